@@ -1,0 +1,1 @@
+"""Compiling kernels with numba, and the elementary functions that vectorise in them."""

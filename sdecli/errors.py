@@ -1,0 +1,27 @@
+"""The errors that sdecli raises on purpose."""
+
+
+class ConfigError(ValueError):
+    """Bad input. The message names each cause and its remedy."""
+
+
+class RunError(RuntimeError):
+    """The run cannot go on for a reason outside the config, such as a full disk."""
+
+
+class RowError(Exception):
+    """Ends one row of results. The message becomes the row's note."""
+
+    status = "failed"
+
+
+class Skipped(RowError):
+    """The combination does not apply."""
+
+    status = "skipped"
+
+
+class Diverged(RowError):
+    """The method gives no usable answer here, which is a finding about the method."""
+
+    status = "diverged"

@@ -1,0 +1,1 @@
+"""What is priced: models, their parameters and named sets, and contracts."""
