@@ -1,0 +1,1 @@
+"""Finite-difference solvers for the Heston PDE."""
