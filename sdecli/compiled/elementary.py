@@ -1,0 +1,97 @@
+"""exp, log, sine and cosine without calls or branches, so that loops over paths vectorise.
+
+The polynomials are Chebyshev fits, and each function is good to a few units in the last place.
+"""
+
+import math
+
+from sdecli.compiled.intrinsics import bits_of, from_bits, polynomial
+from sdecli.compiled.jit import inline
+
+# fmt: off
+_EXP = (
+    2.5110046444457486e-08, 2.76326511328741e-07, 2.7557240894691074e-06,
+    2.4801485451264055e-05, 0.00019841269890069431, 0.0013888888952343797, 0.008333333333319592,
+    0.04166666666648799, 0.1666666666666668, 0.5000000000000019, 1.0, 1.0,
+)
+_LOG = (
+    0.14616576421644387, 0.15331711346672997, 0.18182889433757515, 0.22222211130560726,
+    0.28571428626001427, 0.3999999999989945, 0.666666666666667,
+)
+_SINE = (
+    3.7808689593022957, -15.093804209987114, 42.058685020160894, -76.70585970427454,
+    81.60524927594804, -41.341702240399634, 6.283185307179586,
+)
+_COSINE = (
+    -1.6968494702918826, 7.903091687751697, -26.426250908622137, 60.244641328867296,
+    -85.45681720652271, 64.93939402266795, -19.739208802178716, 1.0,
+)
+# fmt: on
+_LN2_HIGH, _LN2_LOW = 0.6931471803691238, 1.9082149292705877e-10
+_ROOT_HALF_BITS = 0x3FE6A09E667F3BCD
+# Adding this rounds a float to a whole number, which then stands in the low bits.
+_ROUNDER = 1.5 * 2.0**52
+_ROUNDER_BITS = 0x4338000000000000
+SMALLEST = 2.2250738585072014e-308
+
+
+@inline
+def positive_part(x: float) -> float:
+    """max(x, 0), and NaN stays NaN."""
+    return 0.0 if x < 0.0 else x
+
+
+@inline
+def exp(x: float) -> float:
+    """0 below -708 and infinity above 709."""
+    rounded = x * 1.4426950408889634 + _ROUNDER
+    power = rounded - _ROUNDER
+    rest = x - power * _LN2_HIGH - power * _LN2_LOW
+    value = polynomial(rest, _EXP) * from_bits((bits_of(rounded) + 1023) << 52)
+    value = 0.0 if x < -708.0 else value
+    return math.inf if x > 709.0 else value
+
+
+@inline
+def log_positive(x: float) -> float:
+    """The logarithm of a finite number that is known to be at least SMALLEST."""
+    power = (bits_of(x) - _ROOT_HALF_BITS) >> 52
+    mantissa = from_bits(bits_of(x) - (power << 52))
+    ratio = (mantissa - 1.0) / (mantissa + 1.0)
+    square = ratio * ratio
+    series = polynomial(square, _LOG) * square + 2.0
+    return (from_bits(power + _ROUNDER_BITS) - _ROUNDER) * 0.6931471805599453 + ratio * series
+
+
+@inline
+def log(x: float) -> float:
+    """The logarithm of any float. Subnormal numbers count as zero."""
+    value = log_positive(x)
+    value = value if x < math.inf else x
+    value = -math.inf if x < SMALLEST else value
+    return math.nan if x < 0.0 else value
+
+
+@inline
+def log1p(x: float) -> float:
+    whole = 1.0 + x
+    lost = (x - (whole - 1.0)) / whole
+    return log(whole) + (lost if abs(x) < 0.5 else 0.0)
+
+
+@inline
+def sincos_eighth(turns: float) -> tuple[float, float]:
+    """The sine and cosine of 2 pi turns, for at most an eighth of a turn either way."""
+    square = turns * turns
+    return turns * polynomial(square, _SINE), polynomial(square, _COSINE)
+
+
+@inline
+def sincos_turns(turns: float) -> tuple[float, float]:
+    """The sine and cosine of 2 pi turns, for up to 2**49 turns."""
+    rounded = 4.0 * turns + _ROUNDER
+    quarter = bits_of(rounded)
+    sine, cosine = sincos_eighth(turns - 0.25 * (rounded - _ROUNDER))
+    first = cosine if quarter & 1 else sine
+    second = -sine if quarter & 1 else cosine
+    return (-first if quarter & 2 else first), (-second if quarter & 2 else second)

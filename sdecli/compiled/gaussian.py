@@ -1,0 +1,69 @@
+"""The normal distribution function and its inverse, in a form that vectorises."""
+
+import math
+
+from sdecli.compiled.elementary import exp, log_positive
+from sdecli.compiled.intrinsics import polynomial
+from sdecli.compiled.jit import inline
+
+# fmt: off
+# A Chebyshev fit of Phi(-z) exp(z²/2) (z + 5) in (z - 5)/(z + 5), for z from 0 to 39.
+_TAIL = (
+    2.224938767716443e-09, 7.630410417873182e-09, -1.0618274174239376e-08,
+    -6.667529339227571e-08, 4.375841598285575e-08, 4.3443907263764586e-07,
+    -3.374965203524632e-07, -2.7703209441469523e-06, 3.981182741532577e-06,
+    1.668170360977268e-05, -4.9762853165030135e-05, -5.937586616736071e-05,
+    0.000544899062695852, -0.0007978693748911934, -0.002993376769094473, 0.020795066797569855,
+    -0.06911863870647982, 0.1650203661705007, -0.3135331566712971, 0.49530561596997413,
+    -0.6653825028900567, 0.769193049750063,
+)
+# The rational functions of Wichura (1988), algorithm AS 241.
+_CENTRE_TOP = (
+    2509.0809287301227, 33430.57558358813, 67265.7709270087, 45921.95393154987,
+    13731.69376550946, 1971.5909503065513, 133.14166789178438, 3.3871328727963665,
+)
+_CENTRE_BOTTOM = (
+    5226.495278852854, 28729.085735721943, 39307.89580009271, 21213.794301586597,
+    5394.196021424751, 687.1870074920579, 42.31333070160091, 1.0,
+)
+_NEAR_TOP = (
+    0.0007745450142783414, 0.022723844989269184, 0.2417807251774506, 1.2704582524523684,
+    3.6478483247632045, 5.769497221460691, 4.630337846156546, 1.4234371107496835,
+)
+_NEAR_BOTTOM = (
+    1.0507500716444169e-09, 0.0005475938084995345, 0.015198666563616457, 0.14810397642748008,
+    0.6897673349851, 1.6763848301838038, 2.053191626637759, 1.0,
+)
+_FAR_TOP = (
+    2.0103343992922881e-07, 2.7115555687434876e-05, 0.0012426609473880784, 0.026532189526576124,
+    0.29656057182850487, 1.7848265399172913, 5.463784911164114, 6.657904643501103,
+)
+_FAR_BOTTOM = (
+    2.0442631033899397e-15, 1.421511758316446e-07, 1.8463183175100548e-05,
+    0.0007868691311456133, 0.014875361290850615, 0.1369298809227358, 0.599832206555888, 1.0,
+)
+# fmt: on
+
+
+@inline
+def normal_cdf(z: float) -> float:
+    distance = abs(z)
+    distance = 39.0 if distance > 39.0 else distance
+    inverse = 1.0 / (distance + 5.0)
+    scaled = polynomial((distance - 5.0) * inverse, _TAIL) * inverse
+    tail = scaled * exp(-0.5 * distance * distance)
+    return 1.0 - tail if z > 0.0 else tail
+
+
+@inline
+def normal_quantile(probability: float) -> float:
+    """For a probability strictly between 0 and 1."""
+    offset = probability - 0.5
+    inner = 0.180625 - offset * offset
+    depth = math.sqrt(-log_positive(probability if offset < 0.0 else 1.0 - probability))
+    near, far = depth - 1.6, depth - 5.0
+    top = polynomial(near, _NEAR_TOP) if far <= 0.0 else polynomial(far, _FAR_TOP)
+    bottom = polynomial(near, _NEAR_BOTTOM) if far <= 0.0 else polynomial(far, _FAR_BOTTOM)
+    top = offset * polynomial(inner, _CENTRE_TOP) if inner >= 0.0 else math.copysign(top, offset)
+    bottom = polynomial(inner, _CENTRE_BOTTOM) if inner >= 0.0 else bottom
+    return top / bottom

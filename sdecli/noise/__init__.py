@@ -1,0 +1,1 @@
+"""Random streams, samplers, Sobol points and the Brownian bridge."""
