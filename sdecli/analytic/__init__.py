@@ -1,0 +1,1 @@
+"""Closed forms, Fourier prices, Greeks, implied volatility and exact laws."""

@@ -1,0 +1,92 @@
+"""The Black–Scholes and Bachelier formulas, and implied volatility.
+
+Prices here are undiscounted, `variance` is the total over the option's life, and arrays
+broadcast. A digital pays only strictly beyond its strike, which matters at zero variance.
+"""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import ndtr
+
+from sdecli.analytic.values import is_digital, sign_of
+from sdecli.compiled.jit import Floats, kernel
+
+_ROOT_TWO_PI = math.sqrt(2 * math.pi)
+
+
+def normal_density(score: ArrayLike) -> Floats:
+    return np.exp(-0.5 * np.square(np.clip(score, -40.0, 40.0))) / _ROOT_TWO_PI
+
+
+def log_moneyness(forward: ArrayLike, strike: ArrayLike) -> Floats:
+    """ln(strike/forward): -inf at a strike of zero or less, else inf at a forward of zero."""
+    with np.errstate(all="ignore"):
+        return np.where(np.less_equal(strike, 0), -np.inf, np.log(np.divide(strike, forward)))
+
+
+def _score(gain: Floats, deviation: Floats) -> Floats:
+    """gain/deviation, where a certain gain of zero counts as out of the money."""
+    with np.errstate(all="ignore"):
+        return np.where((deviation == 0) & (gain == 0), -np.inf, gain / deviation)
+
+
+def black_scholes(forward: ArrayLike, strike: ArrayLike, variance: ArrayLike, type: str) -> Floats:
+    """The mean payoff on a lognormal with mean `forward`, whose logarithm has `variance`."""
+    sign, deviation = sign_of(type), np.sqrt(variance)
+    centre = _score(-sign * log_moneyness(forward, strike), deviation)
+    exercised = ndtr(centre - sign * deviation / 2)
+    if is_digital(type):
+        return exercised
+    asset = ndtr(centre + sign * deviation / 2)
+    return np.maximum(sign * (np.multiply(forward, asset) - np.multiply(strike, exercised)), 0.0)
+
+
+def bachelier(mean: ArrayLike, strike: ArrayLike, variance: ArrayLike, type: str) -> Floats:
+    """The mean payoff on a normal variable."""
+    gain, deviation = sign_of(type) * np.subtract(mean, strike), np.sqrt(variance)
+    score = _score(gain, deviation)
+    if is_digital(type):
+        return ndtr(score)
+    return np.maximum(gain * ndtr(score) + deviation * normal_density(score), 0.0)
+
+
+def implied_volatility(
+    price: ArrayLike, forward: ArrayLike, strike: ArrayLike, maturity: float, type: str
+) -> Floats:
+    """The volatility of an undiscounted call or put; NaN unless strictly within its bounds."""
+    intrinsic = np.maximum(sign_of(type) * np.subtract(forward, strike), 0.0)
+    with np.errstate(all="ignore"):
+        share = (price - intrinsic) / np.minimum(forward, strike)
+    share, distance = np.broadcast_arrays(share, np.abs(log_moneyness(forward, strike)))
+    deviations = np.empty(share.size)
+    _solve_deviations(share.flatten(), distance.flatten(), deviations)
+    return deviations.reshape(share.shape) / math.sqrt(maturity)
+
+
+@kernel
+def _solve_deviations(shares: Floats, distances: Floats, deviations: Floats) -> None:
+    """Newton's method within a bracket, on the log of an out-of-the-money price over its cap."""
+    for i in range(shares.size):
+        share, distance = shares[i], distances[i]
+        if not (0 < share < 1 and distance < 700):
+            deviations[i] = math.nan
+            continue
+        low, high = 0.0, 100.0
+        deviation = math.sqrt(2 * distance) + _ROOT_TWO_PI * share
+        for _ in range(200):
+            score = deviation / 2 - distance / deviation
+            asset = math.erfc(-score / math.sqrt(2.0))
+            cash = math.exp(distance) * math.erfc((deviation - score) / math.sqrt(2.0))
+            value = (asset - cash) / 2
+            if value > share:
+                high = deviation
+            else:
+                low = deviation
+            slope = math.exp(-score * score / 2) / _ROOT_TWO_PI
+            step = math.log(share / value) * value / slope
+            if abs(step) < 1e-13 * deviation or high - low < 1e-14 * high:
+                break
+            deviation = deviation + step if low < deviation + step < high else (low + high) / 2
+        deviations[i] = deviation
