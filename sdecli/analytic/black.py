@@ -58,7 +58,7 @@ def implied_volatility(
     """The volatility of an undiscounted call or put; NaN unless strictly within its bounds."""
     intrinsic = np.maximum(sign_of(type) * np.subtract(forward, strike), 0.0)
     with np.errstate(all="ignore"):
-        share = (price - intrinsic) / np.minimum(forward, strike)
+        share = np.subtract(price, intrinsic) / np.minimum(forward, strike)
     share, distance = np.broadcast_arrays(share, np.abs(log_moneyness(forward, strike)))
     deviations = np.empty(share.size)
     _solve_deviations(share.flatten(), distance.flatten(), deviations)

@@ -70,9 +70,12 @@ def invert(integrand: Integrand, moneyness: Floats, power: float, tolerance: flo
     `tolerance` (times the sum of the terms' sizes, if that is above 1).
     """
     results = np.full(moneyness.size, np.nan)
+    lowest, highest = moneyness.min(initial=np.inf), moneyness.max(initial=-np.inf)
     for side in (1, -1):
         for near, far, gap in _BANDS:
             low, high = (near, far) if side > 0 else (-far, -near)
+            if highest < low or lowest >= high:
+                continue
             waiting = np.flatnonzero((low <= moneyness) & (moneyness < high))
             for contour in _contours(side, gap):
                 if not waiting.size:

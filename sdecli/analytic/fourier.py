@@ -8,7 +8,7 @@ import numpy as np
 from sdecli.analytic.black import black_scholes, log_moneyness
 from sdecli.analytic.contour import Complexes, Contour, invert
 from sdecli.analytic.inversion import mean_payoffs
-from sdecli.analytic.transform import log_transform
+from sdecli.analytic.transform import has_no_variance, log_transform
 from sdecli.analytic.values import Values, is_digital, sign_of
 from sdecli.compiled.jit import Floats
 from sdecli.errors import RowError
@@ -31,8 +31,10 @@ def heston_values(model: Heston, maturity: float, strikes: Floats, type: str) ->
     return Values(pricer.prices(), *greeks())
 
 
-def has_no_variance(model: Heston) -> bool:
-    return model.v0 == 0 and model.kappa * model.theta == 0
+def heston_density(model: Heston, time: float, points: Floats) -> Floats:
+    """The density of the spot, which is the calls' second derivative in the strike."""
+    pricer = _Pricer(model, time, points, "call")
+    return pricer.log_spot_density() / np.where(pricer.strikes > 0, pricer.strikes, 1.0)
 
 
 class _Pricer:
@@ -72,11 +74,14 @@ class _Pricer:
 
     def digital_greeks(self) -> tuple[Floats, Floats, Floats]:
         scale = sign_of(self.type) * self.discount
-        density = np.maximum(self._integral(lambda z, _: np.ones_like(z), 0.0), 0.0)
+        density = self.log_spot_density()
         bend = self._integral(lambda z, _: z - 1, 0.0)
         vega = self._integral(lambda z, slope: slope / z, 0.0)
         delta, gamma = self._per_spot(density), self._per_spot(self._per_spot(bend))
         return scale * delta, scale * gamma, scale * vega
+
+    def log_spot_density(self) -> Floats:
+        return np.maximum(self._integral(lambda z, _: np.ones_like(z), 0.0), 0.0)
 
     def _per_spot(self, figures: Floats) -> Floats:
         return figures / self.model.s0 if self.model.s0 else figures

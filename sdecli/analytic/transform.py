@@ -1,15 +1,17 @@
 """Heston's transform, in a form that holds as xi, kappa or the time goes to zero."""
 
 import cmath
+import math
 
 import numpy as np
 
 from sdecli.analytic.contour import Complexes
-from sdecli.compiled.jit import inline, kernel
+from sdecli.compiled.jit import Floats, inline, kernel
 from sdecli.models.builtin import Heston
 
 # Within this radius the closed forms below cancel, and their series are used.
 _SERIES_RADIUS = 0.1
+_WHOLE_RETURN = np.ones(1)
 
 
 @inline
@@ -18,21 +20,30 @@ def _is_small(x: complex) -> bool:
 
 
 @inline
-def decay_shortfall(x: complex) -> complex:
-    """1 - (1 - exp(-x))/x"""
-    if not _is_small(x):
-        return 1 - (1 - cmath.exp(-x)) / x
-    total = 0j
-    for n in range(12, 1, -1):
-        total = x * (1 - total) * (1 / n)
-    return total
+def _reciprocal(x: complex) -> complex:
+    """1/x, but NaN at zero, where numba's complex division raises."""
+    return x.conjugate() * (1 / (x.real * x.real + x.imag * x.imag))
 
 
 @inline
-def log_shortfall(y: complex) -> complex:
+def _mean_decay(x: complex) -> tuple[complex, complex]:
+    """(1 - exp(-x))/x, and 1 minus that, each to full precision."""
+    if not _is_small(x):
+        mean = (1 - cmath.exp(-x)) / x
+        return mean, 1 - mean
+    total = 0j
+    for n in range(12, 1, -1):
+        total = x * (1 - total) * (1 / n)
+    return 1 - total, total
+
+
+@inline
+def _log_shortfall(y: complex) -> complex:
     """1 - log(1 + y)/y"""
     if not _is_small(y):
-        return 1 - cmath.log(1 + y) / y
+        whole = 1 + y
+        size = 0.5 * math.log(whole.real * whole.real + whole.imag * whole.imag)
+        return 1 - complex(size, math.atan2(whole.imag, whole.real)) / y
     total = 0j
     for n in range(17, 1, -1):
         total = y * (1 / n - total)
@@ -42,31 +53,51 @@ def log_shortfall(y: complex) -> complex:
 @kernel
 def _solve_riccati(
     nodes: Complexes,
-    time: float,
+    exposures: Floats,
+    period: float,
     kappa: float,
     xi: float,
     rho: float,
     integrals: Complexes,
     slopes: Complexes,
 ) -> None:
+    """Solves B' = xi² B²/2 - b B - a/2 backwards from B = 0, exactly over each period."""
     for i in range(nodes.size):
-        z = nodes[i]
-        a = z * (1 - z)
-        b = kappa - rho * xi * z
-        # b² + xi² a, expanded so that the terms in z² do not cancel at rho = ±1.
-        linear = xi * (xi - 2 * kappa * rho)
-        d = cmath.sqrt(kappa * kappa + z * (linear - xi * xi * (1 - rho) * (1 + rho) * z))
-        shortfall = decay_shortfall(d * time)
-        e = time * (1 - shortfall)
-        g = -a / (b + d) if b + d != 0 else 0j
-        y = 0.5 * xi * xi * g * e
-        integrals[i] = g * (time * shortfall + e * log_shortfall(y))
-        slopes[i] = -0.5 * a * e / (1 + y)
+        integral = slope = 0j
+        for j in range(exposures.size - 1, -1, -1):
+            z = nodes[i] * exposures[j]
+            a = z * (1 - z)
+            b = kappa - rho * xi * z
+            # b² + xi² a, expanded so that the terms in z² do not cancel at rho = ±1.
+            linear = xi * (xi - 2 * kappa * rho)
+            d = cmath.sqrt(kappa * kappa + z * (linear - xi * xi * (1 - rho) * (1 + rho) * z))
+            # Two forms of the root that B tends to: take the one that does not cancel.
+            if (b * d.conjugate()).real < 0:
+                root = (b - d) * (1 / (xi * xi))
+            else:
+                root = -a / (b + d) if b + d != 0 else 0j
+            mean, shortfall = _mean_decay(d * period)
+            e = period * mean
+            y = 0.5 * xi * xi * (root - slope) * e
+            lost = e * _log_shortfall(y)
+            integral += root * (period * shortfall + lost) + slope * (e - lost)
+            slope += (slope * (0.5 * xi * xi * slope - b) - 0.5 * a) * e * _reciprocal(1 + y)
+        integrals[i], slopes[i] = integral, slope
 
 
-def log_transform(model: Heston, time: float, nodes: Complexes) -> tuple[Complexes, Complexes]:
-    """ln E[(S/F)^z] at each node z, with F the forward, and its derivative in v0."""
+def log_transform(
+    model: Heston, time: float, nodes: Complexes, exposures: Floats = _WHOLE_RETURN
+) -> tuple[Complexes, Complexes]:
+    """ln E[exp(z X)] at each node z, and its derivative in v0.
+
+    X sums the log returns net of drift over equal periods, each times its exposure. By default
+    it is ln(S/F), with F the forward.
+    """
     integrals, slopes = np.empty_like(nodes), np.empty_like(nodes)
-    parameters = float(time), float(model.kappa), float(model.xi), float(model.rho)
-    _solve_riccati(nodes, *parameters, integrals, slopes)
+    parameters = float(model.kappa), float(model.xi), float(model.rho)
+    _solve_riccati(nodes, exposures, time / exposures.size, *parameters, integrals, slopes)
     return model.kappa * model.theta * integrals + model.v0 * slopes, slopes
+
+
+def has_no_variance(model: Heston) -> bool:
+    return model.v0 == 0 and model.kappa * model.theta == 0
