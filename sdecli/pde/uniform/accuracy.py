@@ -1,0 +1,70 @@
+"""Errors of a surface and its Greeks against a reference, over the whole grid."""
+
+import functools
+
+import numpy as np
+
+from sdecli.analytic.fourier import heston_prices
+from sdecli.compiled.jit import Floats
+from sdecli.models.builtin import Heston
+from sdecli.pde.uniform.expansion import expansion_surface
+from sdecli.pde.uniform.grid import Surface, UniformGrid
+
+REFERENCES = ("fourier", "expansion")
+ERROR_NAMES = {
+    "price": "l2_error",
+    "delta": "delta_error",
+    "gamma": "gamma_error",
+    "vega": "vega_error",
+}
+
+
+def fields(surface: Surface) -> dict[str, Floats]:
+    """The price, and its Greeks by second-order differences. Vega is the derivative in v."""
+    values = surface.values
+    spot_step, variance_step = surface.spots[1], surface.variances[1]
+    gamma = np.diff(values, n=2, axis=0) / spot_step**2
+    return {
+        "price": values,
+        "delta": np.gradient(values, spot_step, axis=0, edge_order=2),
+        "gamma": np.pad(gamma, ((1, 1), (0, 0)), mode="reflect", reflect_type="odd"),
+        "vega": np.gradient(values, variance_step, axis=1, edge_order=2),
+    }
+
+
+def reference_fields(
+    model: Heston, maturity: float, grid: UniformGrid, reference: str
+) -> dict[str, Floats]:
+    """The reference price, and the same differences of it that `fields` takes.
+
+    Against exact Greeks, the error of differencing near S = 0 and v = 0 would hide the solver's.
+    """
+    if reference not in REFERENCES:
+        raise ValueError(f"unknown reference {reference!r}; choose from {', '.join(REFERENCES)}")
+    normalised = Heston(1.0, 0.0, model.kappa, model.theta, model.xi, model.rho)
+    values = _reference_values(normalised, maturity, grid, reference)
+    return fields(Surface(grid.spots, grid.variances, values.copy()))
+
+
+def relative_errors(
+    fields: dict[str, Floats], reference_fields: dict[str, Floats]
+) -> dict[str, float]:
+    """The l2 norm of each error over that of its reference, or over 1 if that is zero."""
+    errors = {}
+    for name, column in ERROR_NAMES.items():
+        scale = np.linalg.norm(reference_fields[name]) or 1.0
+        errors[column] = float(np.linalg.norm(fields[name] - reference_fields[name]) / scale)
+    return errors
+
+
+@functools.lru_cache(maxsize=32)
+def _reference_values(model: Heston, maturity: float, grid: UniformGrid, reference: str) -> Floats:
+    if reference == "expansion":
+        return expansion_surface(model, maturity, grid.spots, grid.variances)
+    # A call on S struck at 1 is S calls on 1 struck at 1/S, so one transform serves a whole line.
+    spots = grid.spots[1:]
+    values = np.zeros(grid.shape)
+    for j, variance in enumerate(grid.variances):
+        started = Heston(1.0, float(variance), model.kappa, model.theta, model.xi, model.rho)
+        values[1:, j] = spots * heston_prices(started, maturity, 1 / spots, "call")
+    return values
