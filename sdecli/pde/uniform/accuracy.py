@@ -37,7 +37,7 @@ def reference_fields(
 ) -> dict[str, Floats]:
     """The reference price, and the same differences of it that `fields` takes.
 
-    Against exact Greeks, the error of differencing near S = 0 and v = 0 would hide the solver's.
+    Exact Greeks would mix the error of differencing with the solver's, which can be as small.
     """
     if reference not in REFERENCES:
         raise ValueError(f"unknown reference {reference!r}; choose from {', '.join(REFERENCES)}")
