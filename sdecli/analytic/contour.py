@@ -29,6 +29,10 @@ _GRIDS = ((20, 8), (28, 14), (40, 40), (160, 60), (640, 60))
 _LOG_NEGLIGIBLE = math.log(1e-15)
 _LOG_LARGEST = math.log(1e3)
 _ROUNDING = 1e-14
+# Terms that turn a full circle a node fool the rule and its half alike. Only faint terms,
+# within this factor of negligible, may turn nearly so fast.
+_FASTEST_TURN = 0.6
+_LOG_FAINT = math.log(30)
 # Terms are taken four at a time: the sum's end is sought at every fourth node.
 _STRIDE = 4
 
@@ -66,8 +70,8 @@ def invert(integrand: Integrand, moneyness: Floats, power: float, tolerance: flo
     """The integral of exp(k (power - z)) M(z) f(z) dz/(2 pi i), upwards between 0 and 1.
 
     There is one for each log-moneyness k. It is NaN unless, on some contour, the terms die out
-    without first growing large, and dropping every other node changes the sum by less than
-    `tolerance` (times the sum of the terms' sizes, if that is above 1).
+    without first growing large or outrunning the nodes, and dropping every other node changes
+    the sum by less than `tolerance` (times the sum of the terms' sizes, if that is above 1).
     """
     results = np.full(moneyness.size, np.nan)
     lowest, highest = moneyness.min(initial=np.inf), moneyness.max(initial=-np.inf)
@@ -114,7 +118,9 @@ def _sum_terms(
             if exponent < floors[n]:
                 count = n
                 break
-            if not exponent < _LOG_LARGEST:
+            turns = phase[n] - phase[n - _STRIDE] + k * (spin[n] - spin[n - _STRIDE])
+            aliased = abs(turns) > _STRIDE * _FASTEST_TURN and exponent > floors[n] + _LOG_FAINT
+            if aliased or not exponent < _LOG_LARGEST:
                 break
         for n in range(count):
             sine, cosine = sincos_turns(phase[n] + k * spin[n])

@@ -123,6 +123,13 @@ def test_without_volatility_of_variance_it_is_black_scholes(v0, kappa, type):
     assert heston_prices(model, 1, strikes, type) == pytest.approx(expected, abs=1e-9)
 
 
+def test_a_faint_tail_that_turns_once_a_node_is_not_missed():
+    model = Heston(100, 0.00516814, 2.1427683, 0, 0.275302, -0.936199, 0.109765, 0.075392)
+    strikes = np.linspace(100.3, 100.4, 20_001)
+    # Calls are so smooth here that any jump between contours shows in their fourth differences.
+    assert np.abs(np.diff(heston_prices(model, 1 / 365, strikes, "call"), 4)).max() < 1e-9
+
+
 def test_a_transform_that_barely_decays():
     # At rho = 1, kappa = xi/2 and v0 = 0, the log price is a shifted gamma variable.
     model, strikes = Heston(100, 0, 0.5, 0.04, 1, 1), np.array([98.1, 100, 150, 1e4])
