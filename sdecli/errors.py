@@ -21,6 +21,10 @@ class Skipped(RowError):
     status = "skipped"
 
 
+class TooCoarse(Skipped):
+    """The scheme does not apply at this step size, but would at a smaller one."""
+
+
 class Diverged(RowError):
     """The method gives no usable answer here, which is a finding about the method."""
 

@@ -24,9 +24,9 @@ LEVEL = 0  # what payoffs read, or its logarithm
 SPREAD = 1  # the variance of LEVEL's latest move, for barrier crossings
 RESIDUAL = 2  # the variance of LEVEL that is left, given the variance's path
 UNDERLYING = 3  # what the payoff compares with the strike
-WEIGHT = 4  # what multiplies the payoff: a survival probability, a discount, a later spot
+WEIGHT = 4  # what multiplies the payoff: the probability of having met no barrier
 CONTROL = 5  # a second summary, whose expected payoff is known
-PREVIOUS = 6  # LEVEL a step ago
+PREVIOUS = 6  # LEVEL at an earlier time
 OWN = 7  # the first of the scheme's own rows, such as the variance
 
 Step = Callable[[Floats, Floats, Floats, Words, int], int]

@@ -110,6 +110,10 @@ class Heston:
         return self.r - self.q
 
     @property
+    def rho_bar(self) -> float:
+        return math.sqrt(1 - self.rho**2)
+
+    @property
     def variance(self) -> Cir:
         return Cir(self.v0, self.kappa, self.theta, self.xi)
 
