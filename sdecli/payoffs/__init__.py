@@ -1,0 +1,1 @@
+"""Running summaries of a path, and what they pay."""

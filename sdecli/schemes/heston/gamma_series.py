@@ -1,0 +1,38 @@
+"""The gamma series of the integrated variance (Glasserman and Kim 2011).
+
+Given the ends V and V' and a shape a, the integral is the sum over j >= 1 of
+Gamma(a + Poisson((V + V') rate_j)) scale_j.
+"""
+
+import math
+
+import numpy as np
+
+from sdecli.compiled.jit import Floats
+from sdecli.models.builtin import Heston
+
+
+def series_terms(model: Heston, h: float, indices: Floats) -> tuple[Floats, Floats]:
+    """rate_j and scale_j."""
+    waves = (2 * math.pi * indices) ** 2
+    denominators = (model.kappa * h) ** 2 + waves
+    return 4 * waves / (model.xi**2 * h * denominators), 2 * (model.xi * h) ** 2 / denominators
+
+
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(24)
+
+
+def tail_moments(model: Heston, h: float, skipped: int) -> tuple[float, float, float, float]:
+    """(a, b, c, d): past `skipped` terms the mean is a (V + V') + b shape, the variance likewise.
+
+    The closed forms cancel badly, so the terms are added up, and the far ones integrated.
+    """
+    last = skipped + 2000 + math.ceil(min(model.kappa * h, 1e5))
+    fractions = (_NODES + 1) / 2
+    indices = np.concatenate([np.arange(skipped + 1, last + 1), (last + 0.5) / fractions])
+    weights = np.ones_like(indices)
+    weights[-len(fractions) :] = _WEIGHTS / 2 * (last + 0.5) / fractions**2
+    rates, scales = series_terms(model, h, indices)
+    terms = (rates * scales, scales, 2 * rates * scales**2, scales**2)
+    first, second, third, fourth = (float(np.sum(weights * term)) for term in terms)
+    return first, second, third, fourth

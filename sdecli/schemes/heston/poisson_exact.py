@@ -1,0 +1,80 @@
+"""Exact simulation by Poisson conditioning (Choi and Kwok 2023).
+
+The Poisson count behind the next variance fixes the shape of the integral's gamma series, so no
+Bessel function is needed. The first `terms` of the series are drawn, and one inverse Gaussian
+with the right mean and variance stands for the rest. It is the fast exact scheme.
+"""
+
+import math
+
+import numpy as np
+
+from sdecli.compiled.jit import Floats, Words
+from sdecli.compiled.stage import LANES, OWN, Stage, StageKernel
+from sdecli.models.builtin import Heston
+from sdecli.models.options import Number
+from sdecli.noise.samplers import fill_gamma, fill_poisson, next_inverse_gaussian
+from sdecli.schemes.base import Scheme, Stepper
+from sdecli.schemes.heston.gamma_series import series_terms, tail_moments
+from sdecli.schemes.heston.spot import advance_spot, read_spot, spot_constants
+from sdecli.schemes.heston.variance import draw_exact, exact_constants, safe_to_divide
+
+NEXT, INTEGRAL, _SHAPE, _INPUT, _DRAW = range(OWN + 1, OWN + 6)
+_MOST_TERMS = 200
+
+
+@StageKernel
+def _step(state: Floats, normals: Floats, constants: Floats, stream: Words, index: int) -> int:
+    spot, terms = read_spot(constants, 3), int(constants[11])
+    end_mean, shape_mean, end_variance, shape_variance = constants[7:11]
+    draw_exact(stream, constants, state[OWN], state[_SHAPE], state[NEXT])
+    base_shape = constants[1]
+    for lane in range(LANES):
+        ends, shape = state[OWN, lane] + state[NEXT, lane], base_shape + 2.0 * state[_SHAPE, lane]
+        mean = end_mean * ends + shape_mean * shape
+        variance = end_variance * ends + shape_variance * shape
+        state[_SHAPE, lane] = shape
+        state[INTEGRAL, lane] = next_inverse_gaussian(stream, lane, mean, variance)
+    for term in range(terms):
+        rate, scale = constants[12 + term], constants[12 + terms + term]
+        for lane in range(LANES):
+            state[_INPUT, lane] = rate * (state[OWN, lane] + state[NEXT, lane])
+        fill_poisson(stream, state[_INPUT], state[_DRAW])
+        for lane in range(LANES):
+            state[_INPUT, lane] = state[_SHAPE, lane] + state[_DRAW, lane]
+        fill_gamma(stream, state[_INPUT], state[_DRAW])
+        for lane in range(LANES):
+            state[INTEGRAL, lane] += scale * state[_DRAW, lane]
+    for lane in range(LANES):
+        advance_spot(state, lane, spot, state[NEXT, lane], state[INTEGRAL, lane], normals[0, lane])
+    return 0
+
+
+def default_terms(model: Heston, h: float) -> int:
+    """The series decays only once 2 pi j passes kappa h, and its size goes with xi h."""
+    return min(4 + math.floor(min(model.kappa, 4 * model.xi) * h / 2 + model.xi * h / 1.5), 64)
+
+
+def _build(model: Heston, h: float, terms: int | None = None) -> Stepper:
+    model = safe_to_divide(model)
+    terms = default_terms(model, h) if terms is None else terms
+    rates, scales = series_terms(model, h, np.arange(1.0, terms + 1))
+    constants = (*exact_constants(model, h), *spot_constants(model, h))
+    return Stepper(
+        (Stage(_step, (*constants, *tail_moments(model, h, terms), terms, *rates, *scales)),),
+        normals=1,
+        own_rows=(model.v0, *[0.0] * 5),
+        nanoseconds=28 + 18 * terms,
+        logarithmic=True,
+        own_stream=True,
+        keeps_mean=True,
+    )
+
+
+SCHEME = Scheme(
+    "poisson-exact",
+    _build,
+    "Exact, by a gamma series; fast",
+    exact=True,
+    options={"terms": Number(0, _MOST_TERMS, whole=True)},
+)

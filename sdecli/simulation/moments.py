@@ -1,0 +1,106 @@
+"""Counts, means and centred sums of series of path values, and their exact merging."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from sdecli.compiled.jit import Floats, kernel
+from sdecli.errors import Diverged
+from sdecli.noise.sobol import SCRAMBLINGS
+
+_MEAN, _SQUARES, _CUBES, _FOURTHS, _NOT_FINITE, _GROUPS = range(6)
+_WIDTH = 4 * SCRAMBLINGS
+
+
+@kernel
+def _summarise(values: Floats) -> Floats:
+    """Side-by-side partial sums let the loops vectorise without reordering any addition."""
+    sums = np.zeros((4, _WIDTH))
+    for first in range(0, len(values), _WIDTH):
+        part = values[first : first + _WIDTH]
+        for lane in range(len(part)):
+            sums[0, lane] += part[lane]
+    mean = sums[0].sum() / len(values)
+    for first in range(0, len(values), _WIDTH):
+        part = values[first : first + _WIDTH]
+        for lane in range(len(part)):
+            gap = part[lane] - mean
+            square = gap * gap
+            sums[1, lane] += square
+            sums[2, lane] += square * gap
+            sums[3, lane] += square * square
+    row = np.zeros(_GROUPS + SCRAMBLINGS)
+    row[_MEAN] = mean
+    for lane in range(_WIDTH):
+        row[_GROUPS + lane % SCRAMBLINGS] += sums[0, lane]
+        for power in range(1, 4):
+            row[power] += sums[power, lane]
+    for path in range(0 if math.isfinite(mean) else len(values)):
+        row[_NOT_FINITE] += not math.isfinite(values[path])
+    return row
+
+
+@kernel
+def _merge(first: Floats, m: float, second: Floats, n: float) -> Floats:
+    """Pébay's (2008) formulas, for m and n values."""
+    merged = np.empty_like(first)
+    for series in range(len(first)):
+        a, b, row = first[series], second[series], merged[series]
+        for column in range(len(row)):
+            row[column] = a[column] + b[column]
+        share = (b[_MEAN] - a[_MEAN]) / (m + n)
+        weight = share * share * (m + n) * m * n
+        row[_MEAN] = a[_MEAN] + share * n
+        row[_SQUARES] += weight
+        row[_CUBES] += share * (weight * (m - n) + 3 * (m * b[_SQUARES] - n * a[_SQUARES]))
+        crossed = 6 * (m * m * b[_SQUARES] + n * n * a[_SQUARES])
+        row[_FOURTHS] += share * share * (weight * (m * m - m * n + n * n) + crossed)
+        row[_FOURTHS] += 4 * share * (m * b[_CUBES] - n * a[_CUBES])
+    return merged
+
+
+@dataclass(frozen=True)
+class Moments:
+    count: int
+    table: Floats  # one row a series
+
+    @classmethod
+    def of(cls, count: int, series: Iterable[Floats]) -> "Moments":
+        return cls(count, np.array([_summarise(values) for values in series]))
+
+    def __add__(self, later: "Moments") -> "Moments":
+        table = _merge(self.table, float(self.count), later.table, float(later.count))
+        return Moments(self.count + later.count, table)
+
+    def mean(self, series: int) -> float:
+        return float(self.table[series, _MEAN])
+
+    def variance(self, series: int) -> float:
+        return float(self.table[series, _SQUARES]) / max(self.count - 1, 1)
+
+    def std_error(self, series: int) -> float:
+        return math.sqrt(self.variance(series) / self.count)
+
+    def scrambling_error(self, series: int) -> float:
+        """The standard error from the scatter of the Sobol scramblings' means."""
+        means = self.table[series, _GROUPS:] * (SCRAMBLINGS / self.count)
+        return float(means.std(ddof=1)) / math.sqrt(SCRAMBLINGS)
+
+    def kurtosis(self, series: int) -> float:
+        """Infinite if every value is the same, to rounding."""
+        squares, fourths = map(float, self.table[series, [_SQUARES, _FOURTHS]])
+        if math.sqrt(squares / self.count) <= 1e-14 * abs(self.mean(series)):
+            return math.inf
+        return self.count * (fourths / squares / squares)
+
+    def require_finite(self, series: Iterable[int] | None = None) -> None:
+        rows = self.table if series is None else self.table[list(series)]
+        if blown_up := int(rows[:, _NOT_FINITE].max()):
+            raise Diverged(
+                f"{blown_up:,} of {self.count:,} paths blew up (infinite or undefined); "
+                "take more steps, or check the equation"
+            )
+        if not np.isfinite(rows[:, _SQUARES]).all():
+            raise Diverged("the paths grew too large to sum; take more steps")
