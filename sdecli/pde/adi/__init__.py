@@ -1,0 +1,1 @@
+"""The Heston PDE on non-uniform grids, by alternating directions."""

@@ -1,0 +1,39 @@
+"""The range of prices that admit no arbitrage."""
+
+import math
+from dataclasses import astuple, replace
+
+from sdecli.errors import Diverged
+from sdecli.models.builtin import Heston
+from sdecli.models.contract import Contract
+from sdecli.pde.result import PdeValue
+
+# A price this far outside the range, as a share of its top, is more than a grid's usual error.
+_SLACK = 0.01
+
+
+def within_bounds(value: PdeValue, model: Heston, contract: Contract) -> PdeValue:
+    """Move a price that is just outside the range onto its edge, and refuse any other outside."""
+    if not all(map(math.isfinite, astuple(value))):
+        raise Diverged("the solution is not finite; try a finer grid")
+    low, high = _price_range(model, contract)
+    slack = _SLACK * high
+    if not low - slack <= value.price <= high + slack:
+        raise Diverged(
+            f"the price {value.price:.6g} is outside the no-arbitrage range "
+            f"{low:.6g} to {high:.6g}; try a finer grid"
+        )
+    return replace(value, price=min(max(value.price, low), high))
+
+
+def _price_range(model: Heston, contract: Contract) -> tuple[float, float]:
+    discount = math.exp(-model.r * contract.maturity)
+    if contract.is_digital:
+        return 0.0, discount
+    share, cash = model.s0 * math.exp(-model.q * contract.maturity), contract.strike * discount
+    low = 0.0 if contract.has_barrier else max(0.0, contract.sign * (share - cash))
+    high = share if contract.sign > 0 else cash
+    if contract.exercise == "american":
+        low = max(low, contract.sign * (model.s0 - contract.strike))
+        high = max(high, model.s0 if contract.sign > 0 else contract.strike)
+    return low, high
