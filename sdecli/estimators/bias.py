@@ -1,0 +1,119 @@
+"""Estimates a scheme's bias from how the price moves as the step halves. No reference is read."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from sdecli.compiled.stage import LANES
+from sdecli.estimators.base import Goal, Problem
+from sdecli.estimators.control import Controls
+from sdecli.estimators.design import Design, combine, is_unbiased
+from sdecli.models.custom import Custom
+from sdecli.models.registry import variance_process
+
+MOST_STEPS = 1 << 20
+FIRST_PATHS = 4096
+_PILOT_SHARE = 0.7  # of the time budget
+_SLOWEST, _FASTEST = 1.05, 3.0  # the range believed of the bias's fall for each halving
+
+Move = tuple[float, float]  # a change in price, and its standard error
+
+
+@dataclass(frozen=True)
+class Bias:
+    """The bias left on the finest grid, as the sum of a geometric series of further moves."""
+
+    size: float
+    noise: float
+    fall: float
+
+    @property
+    def bound(self) -> float:
+        return self.size + self.noise
+
+    @classmethod
+    def after(cls, coarse: Move, fine: Move, usual_fall: float, order: float) -> "Bias":
+        """From the last two moves. `usual_fall` stands in while noise hides their ratio."""
+        (before, before_error), (last, last_error) = coarse, fine
+        fastest = min(2**order, _FASTEST)
+        fall = usual_fall
+        if abs(before) > 3 * before_error:
+            least = (abs(before) - before_error) / (abs(last) + last_error + 1e-300)
+            if abs(last) <= 3 * last_error:
+                fall = max(fall, least)
+            elif before * last > 0:
+                fall = least
+        fall = min(max(fall, _SLOWEST), fastest)
+        # The last move can be small by chance, where the bias turns or changes sign.
+        move = max(abs(last), (abs(before) - before_error) / 2 ** max(order, 2))
+        return cls(move / (fall - 1), last_error / (fall - 1), fall)
+
+    def calls_for_finer(self, allowed: float) -> bool:
+        """Whether a smaller step, rather than more paths, is the way under `allowed`."""
+        return self.size > 2 * self.noise and self.size > 0.7 * allowed
+
+
+def usual_fall(problem: Problem, steps: int) -> float:
+    """First order, except where the order is known to drop."""
+    cir = variance_process(problem.model)
+    rough = cir is not None and cir.feller_ratio < 1 and not problem.stepper(steps).own_stream
+    return math.sqrt(2) if rough or isinstance(problem.model, Custom) else 2.0
+
+
+def payoff_size(problem: Problem, steps: int) -> float:
+    """The scale of a rare payoff: 1 for a digital, else the underlying's spread."""
+    if problem.contract.is_digital:
+        return 1.0
+    walk = Design().sampler(replace(problem, label=(*problem.label, "size")), [{steps: 1.0}]).walk
+    low, high = np.quantile(walk.run(0, LANES)[0, 0, 0], [0.02, 0.98])
+    return float(high - low) / 4
+
+
+def choose_steps(
+    problem: Problem,
+    design: Design,
+    controls: Controls | None,
+    first_steps: int,
+    goal: Goal,
+    paths_needed: float,
+) -> tuple[int, float]:
+    """The steps, and a bound on their bias, from three grids on the same Brownian paths.
+
+    Pilots stop once a finer grid for the `paths_needed` is cheaper than learning more.
+    """
+    if is_unbiased(problem):
+        return problem.contract.step_multiple, 0.0
+    steps, paths, moments = first_steps, FIRST_PATHS, None
+    pilot = design.sharpest(problem, steps)
+    problem = replace(problem, label=(*problem.label, "pilot"))
+    size, fall = payoff_size(problem, steps), usual_fall(problem, steps)
+    order, allowed = design.weak_order(problem) + design.richardson, goal.bias_allowed
+    while True:
+        blends = [pilot.blend(problem, steps << level) for level in range(3)]
+        differences = [combine((1, blends[level + 1]), (-1, blends[level])) for level in range(2)]
+        sampler = pilot.sampler(problem, differences, controls)
+        cost = sampler.walk.nanoseconds
+        goal.spend(cost * (paths - (moments.count if moments else 0)))
+        moments = goal.context.total(sampler, paths, moments)
+        moments.require_finite()
+        coarse, fine = ((moments.mean(i), sampler.cautious_error(moments, i, size)) for i in (0, 1))
+        bias = Bias.after(coarse, fine, fall, order)
+
+        middle = bias.bound + abs(fine[0]) + fine[1]
+        bounds = (middle + abs(coarse[0]) + coarse[1], middle, bias.bound)
+        for level, bound in enumerate(bounds):
+            if bound <= allowed:
+                return steps << level, bound
+
+        finer = bias.calls_for_finer(allowed)
+        next_cost = cost * paths * (2 if finer else 3)
+        halvings = math.ceil(math.log(bias.bound / allowed) / math.log(min(bias.fall, 2.5)))
+        if halvings <= 2 and (2**halvings - 1) * paths_needed * cost / 2 < next_cost:
+            return 4 * steps << halvings, bias.bound / min(bias.fall, 2.5) ** halvings
+        if next_cost > goal.affordable(_PILOT_SHARE) or sampler.walk.steps >= MOST_STEPS:
+            return 4 * steps, bias.bound
+        if finer:
+            steps, moments, fall = 2 * steps, None, min(bias.fall, 2.0) if bias.fall > 1.2 else fall
+        else:
+            paths *= 4

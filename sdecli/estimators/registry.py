@@ -1,0 +1,57 @@
+"""Every estimator by name, with its options."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from sdecli.estimators.base import Estimator
+from sdecli.estimators.design import Design
+from sdecli.estimators.multilevel import Multilevel
+from sdecli.estimators.sampled import Sampled
+from sdecli.estimators.sparse_grid import SparseGrid
+from sdecli.models.options import POSITIVE, Choice, Flag, Number, Rule
+
+
+@dataclass(frozen=True)
+class EstimatorKind:
+    build: Callable[..., Estimator]
+    summary: str
+    options: Mapping[str, Rule]
+
+
+_RICHARDSON = {"richardson": Number(0, 3, whole=True), "order": Number(0.1, 8)}
+
+
+def _sampled(summary: str, more: Mapping[str, Rule] | None = None, **flags: Any) -> EstimatorKind:
+    options = {**_RICHARDSON, **(more or {})}
+    return EstimatorKind(lambda **given: Sampled(Design(**flags, **given)), summary, options)
+
+
+def _sparse_grid(tolerance: float | None = None, **given: Any) -> Estimator:
+    return SparseGrid(Design(conditional=True, **given), tolerance)
+
+
+ESTIMATORS = {
+    "plain": _sampled("The mean of independent paths"),
+    "antithetic": _sampled("Pairs of mirrored paths", antithetic=True),
+    "control": _sampled("The final value or geometric average as control", control=True),
+    "conditional": _sampled(
+        "Black–Scholes given the variance's path", {"control": Flag()}, conditional=True
+    ),
+    "sobol": _sampled("Scrambled Sobol points on a Brownian bridge", sobol=True),
+    "conditional-sobol": _sampled("Conditioning with Sobol points", conditional=True, sobol=True),
+    "sparse-grid": EstimatorKind(
+        _sparse_grid,
+        "Adaptive quadrature of the conditioned price",
+        {**_RICHARDSON, "tolerance": POSITIVE},
+    ),
+    "mlmc": EstimatorKind(
+        lambda **given: Multilevel(Design(**given)),
+        "Multilevel Monte Carlo",
+        {"conditional": Flag()},
+    ),
+}
+
+
+def estimator_of(choice: Choice) -> Estimator:
+    return ESTIMATORS[choice.name].build(**choice.options)

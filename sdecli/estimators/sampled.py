@@ -1,0 +1,114 @@
+"""The estimators that average independent or Sobol paths on one grid."""
+
+import math
+from dataclasses import dataclass, replace
+
+from sdecli.compiled.stage import LANES
+from sdecli.estimators.base import Estimate, Goal, Problem
+from sdecli.estimators.bias import FIRST_PATHS, choose_steps, payoff_size
+from sdecli.estimators.control import Controls
+from sdecli.estimators.design import Design, is_unbiased
+from sdecli.estimators.sampler import PayoffSampler, rests_on_few
+from sdecli.execution.blocks import Context
+from sdecli.noise.sobol import SCRAMBLINGS
+from sdecli.simulation.moments import Moments
+
+
+def whole_tiles(paths: float) -> int:
+    return LANES * math.ceil(paths / LANES)
+
+
+def reliability_notes(moments: Moments, series: int) -> list[str]:
+    if moments.kurtosis(series) == math.inf:
+        return ["every path gave the same value, so the error bar says nothing of rarer paths"]
+    if rests_on_few(moments, series):
+        return ["a few paths carry the variance, so the error bar is unreliable; take more paths"]
+    return []
+
+
+@dataclass(frozen=True)
+class Sampled:
+    design: Design
+
+    def on_grid(self, problem: Problem, steps: int, paths: int, context: Context) -> list[Estimate]:
+        design = self.design
+        design.check(problem, steps)
+        count = paths
+        if design.sobol:
+            count = max(SCRAMBLINGS, 1 << (paths - 1).bit_length())
+        elif design.antithetic:
+            count = max(2, math.ceil(paths / 2))
+        controls = design.controls(problem, steps, context)
+        sampler = design.sampler(problem, [design.blend(problem, steps)], controls)
+        moments = context.total(sampler, count)
+        estimates = [
+            self._read(problem, steps, sampler, controls, moments, series)
+            for series in range(len(problem.contracts))
+        ]
+        for estimate in estimates:
+            if estimate.paths != paths:
+                shape = "a power of two for Sobol points" if design.sobol else "whole pairs"
+                estimate.notes.append(f"paths were rounded up to {shape}")
+        return estimates
+
+    def to_tolerance(self, problem: Problem, first_steps: int, goal: Goal) -> Estimate:
+        design = self.design
+        design.check(problem, first_steps)
+        controls = design.controls(problem, first_steps, goal.context)
+        size, needed = payoff_size(problem, first_steps), 0.0
+        if not is_unbiased(problem):
+            trial = replace(problem, label=(*problem.label, "trial"))
+            sampler = design.sampler(trial, [{first_steps: 1.0}], controls)
+            moments = goal.context.total(sampler, FIRST_PATHS)
+            moments.require_finite()
+            excess = sampler.cautious_error(moments, 0, size) / goal.noise_allowed(math.inf)
+            needed = FIRST_PATHS * max(excess, 1) ** (1.5 if design.sobol else 2)
+        steps, bias = choose_steps(problem, design, controls, first_steps, goal, needed)
+
+        sampler = design.sampler(problem, [design.blend(problem, steps)], controls)
+        allowed, cost = goal.noise_allowed(bias), sampler.walk.nanoseconds
+        paths, so_far = FIRST_PATHS if FIRST_PATHS * cost < goal.affordable() else LANES, None
+        while True:
+            goal.spend(cost * (paths - (so_far.count if so_far else 0)))
+            so_far = goal.context.total(sampler, paths, so_far)
+            so_far.require_finite()
+            error = sampler.cautious_error(so_far, 0, size)
+            if error <= allowed or bias > goal.tolerance + 10 * error:
+                break
+            paths = self._more_paths(paths, error / allowed, paths + goal.affordable() / cost)
+            if paths <= so_far.count:
+                break
+        estimate = self._read(problem, steps, sampler, controls, so_far, 0)
+        estimate.error_estimate = math.hypot(bias, error)
+        estimate.missed = estimate.error_estimate > goal.tolerance
+        return estimate
+
+    def _more_paths(self, paths: int, excess: float, most: float) -> int:
+        """Sobol points stay a power of two, and may cut the error as fast as 1/paths."""
+        if self.design.sobol:
+            return 1 << int(math.log2(min(paths * min(max(excess, 2), 16), most)))
+        wanted = paths * min(1.02 * excess**2, 32)
+        return whole_tiles(min(wanted, most)) if most > min(wanted, 1.1 * paths) else paths
+
+    def _read(
+        self,
+        problem: Problem,
+        steps: int,
+        sampler: PayoffSampler,
+        controls: Controls | None,
+        moments: Moments,
+        series: int,
+    ) -> Estimate:
+        moments.require_finite([series])
+        notes = reliability_notes(moments, series)
+        if controls and not is_unbiased(problem):
+            if controls.kind == "geometric" or not problem.stepper(steps).keeps_mean:
+                notes.append("the control's mean is exact, so the bias is not the scheme's own")
+        return Estimate(
+            moments.mean(series),
+            sampler.error(moments, series),
+            steps,
+            moments.count * (2 if self.design.antithetic else 1),
+            (SCRAMBLINGS if self.design.sobol else moments.count) - 1,
+            notes=notes,
+        )

@@ -1,0 +1,65 @@
+"""Samples payoffs on the tracks of a walk, and linear combinations of them."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+from sdecli.compiled.jit import Floats
+from sdecli.compiled.stage import CONTROL, UNDERLYING
+from sdecli.models.contract import Contract
+from sdecli.payoffs.summaries import PayoffObserver
+from sdecli.payoffs.values import path_values
+from sdecli.simulation.moments import Moments
+from sdecli.simulation.walk import Walk
+
+Mix = tuple[float, ...]  # a weight for each track
+
+
+def geometric_twin(contract: Contract) -> Contract:
+    return replace(contract, average="geometric", lower=None, upper=None, knock="out")
+
+
+@dataclass(frozen=True)
+class PayoffSampler:
+    """One series for each contract and mix. A control enters as slope * (mean - control)."""
+
+    walk: Walk
+    contracts: tuple[Contract, ...]
+    mixes: tuple[Mix, ...]
+    controls: tuple[tuple[float, float], ...] = ()  # slope and known mean, by contract
+
+    def sample(self, first: int, count: int) -> Moments:
+        return Moments.of(count, self.series(self.walk.run(first, count)))
+
+    def series(self, out: Floats) -> Iterator[Floats]:
+        tracks = [dict(zip(self.walk.observer.rows, track[0], strict=True)) for track in out]
+        for index, contract in enumerate(self.contracts):
+            values = [path_values(contract, self.walk.model.rate, track) for track in tracks]
+            if self.controls:
+                slope, mean = self.controls[index]
+                values = [
+                    value + slope * (mean - self.control_values(contract, track[CONTROL]))
+                    for value, track in zip(values, tracks, strict=True)
+                ]
+            for mix in self.mixes:
+                terms = [v if w == 1 else w * v for w, v in zip(mix, values, strict=True) if w]
+                yield sum(terms[1:], terms[0])
+
+    def control_values(self, contract: Contract, levels: Floats) -> Floats:
+        observer = self.walk.observer
+        if isinstance(observer, PayoffObserver) and observer.control == "geometric":
+            return path_values(geometric_twin(contract), self.walk.model.rate, {UNDERLYING: levels})
+        return levels
+
+    def error(self, moments: Moments, series: int) -> float:
+        return moments.scrambling_error(series) if self.walk.sobol else moments.std_error(series)
+
+    def cautious_error(self, moments: Moments, series: int, payoff_size: float) -> float:
+        """While a few paths carry the variance, allow for a payoff that has not come up yet."""
+        unseen = 2 * payoff_size / moments.count if rests_on_few(moments, series) else 0.0
+        return math.hypot(self.error(moments, series), unseen)
+
+
+def rests_on_few(moments: Moments, series: int) -> bool:
+    """The count over the kurtosis is about the number of paths that make up the variance."""
+    return not moments.count / moments.kurtosis(series) >= 8

@@ -1,0 +1,90 @@
+"""Dimension-adaptive sparse-grid quadrature (Gerstner and Griebel 2003) of the conditioned price.
+
+There is no standard error. The error estimate is a heuristic: the size of the surpluses on the
+grid's frontier, or the price's latest movement if that is larger.
+"""
+
+import bisect
+import heapq
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+from sdecli.estimators.base import Estimate, Goal, Problem
+from sdecli.estimators.bias import FIRST_PATHS, choose_steps
+from sdecli.estimators.design import Design
+from sdecli.estimators.quadrature import NODES, Index, Quadrature, point_count, shifted
+from sdecli.execution.blocks import Context
+
+_MOST_POINTS = 5_000_000
+
+
+def _adapt(rule: Quadrature, accuracy: float, has_room: Callable[[], bool]) -> tuple[float, float]:
+    """Grow the grid where surplus for cost is largest. Returns the price and its error."""
+    price = rule.surplus(())
+    frontier: list[tuple[float, float, Index]] = [(0.0, 0.0, ())]
+    onward: dict[Index, set[int]] = {}  # the dimensions in which an index has a refined child
+    sizes, prices = [0], [price]
+    open_error = 0.0
+    while True:
+        _, size, index = heapq.heappop(frontier)
+        # The finest rule has no successor, so its surplus stays in the error.
+        open_error -= size if all(level + 1 < len(NODES) for _, level in index) else 0.0
+        parents = [(dimension, shifted(index, dimension, -1)) for dimension, _ in index]
+        for dimension, parent in parents:
+            onward.setdefault(parent, set()).add(dimension)
+        directions = set(range(rule.dimensions)) if not index else onward[parents[0][1]].copy()
+        for _, parent in parents:
+            directions &= onward[parent]
+        levels = dict(index)
+        children = [
+            shifted(index, dimension, 1)
+            for dimension in sorted(directions)
+            if levels.get(dimension, 0) + 1 < len(NODES)
+        ]
+        rule.evaluate(children)
+        for child in children:
+            surplus = rule.surplus(child)
+            price += surplus
+            open_error += abs(surplus)
+            heapq.heappush(frontier, (-abs(surplus) / point_count(child), abs(surplus), child))
+        sizes.append(rule.points)
+        prices.append(price)
+        is_last = not frontier or rule.points >= _MOST_POINTS or not has_room()
+        if is_last or open_error <= accuracy:
+            recent = prices[bisect.bisect_right(sizes, rule.points // 4) - 1 :]
+            error = max(open_error, max(recent) - price, price - min(recent))
+            if is_last or error <= accuracy:
+                return price, error
+
+
+@dataclass(frozen=True)
+class SparseGrid:
+    """A row's `paths` are the budget of points."""
+
+    design: Design
+    tolerance: float | None = None
+
+    def on_grid(self, problem: Problem, steps: int, paths: int, context: Context) -> list[Estimate]:
+        singles = (replace(problem, contracts=(contract,)) for contract in problem.contracts)
+        return [self._within(single, steps, paths) for single in singles]
+
+    def _within(self, problem: Problem, steps: int, paths: int) -> Estimate:
+        rule = Quadrature(problem, self.design, steps)
+        accuracy = self.tolerance or 1e-12 * problem.model.initial
+        price, error = _adapt(rule, accuracy, lambda: rule.points < paths)
+        notes = ["quadrature has no standard error; error_estimate is a heuristic"]
+        if self.tolerance and error > self.tolerance:
+            notes.append("the quadrature's tolerance was not met within the budget of points")
+        return Estimate(price, None, steps, rule.points, error_estimate=error, notes=notes)
+
+    def to_tolerance(self, problem: Problem, first_steps: int, goal: Goal) -> Estimate:
+        Quadrature(problem, self.design, first_steps)
+        steps, bias = choose_steps(problem, self.design, None, first_steps, goal, 64 * FIRST_PATHS)
+        rule = Quadrature(problem, self.design, steps)
+        accuracy = goal.noise_allowed(bias) / 2
+        price, error = _adapt(rule, accuracy, lambda: goal.context.seconds < goal.budget)
+        # Neither error is random, so they add.
+        total = bias + error
+        missed = not math.isfinite(total) or total > goal.tolerance
+        return Estimate(price, None, steps, rule.points, error_estimate=total, missed=missed)

@@ -1,0 +1,1 @@
+"""Runs jobs and blocks of paths on threads or a Dask cluster, with checkpoints."""
