@@ -1,0 +1,146 @@
+"""Reads a config's top level into a `Spec`."""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+from sdecli.config import payoff
+from sdecli.config.cases import Cases
+from sdecli.config.methods import STEPS, read_estimators, read_grids, read_schemes
+from sdecli.config.models import Family, read_models
+from sdecli.config.names import match
+from sdecli.config.published import read_published
+from sdecli.config.section import Section, refuse
+from sdecli.config.tree import Text, Tree
+from sdecli.config.values import read_text
+from sdecli.estimators.quadrature import NODES
+from sdecli.experiments.kind import Kind
+from sdecli.experiments.registry import EXPERIMENTS
+from sdecli.experiments.spec import Spec
+from sdecli.models.options import Flag, Number, OneOf, Rule
+from sdecli.models.registry import MODELS
+from sdecli.pde.uniform.accuracy import REFERENCES
+from sdecli.pde.uniform.solve import BOUNDARIES
+
+MOST_ROWS = 100_000
+MOST_REPLICATES = 500_000
+_COMMON = (
+    "experiment",
+    "name",
+    "description",
+    "model",
+    "parameters",
+    "maturity",
+    "seed",
+    "published",
+)
+TOP_KEYS = tuple(dict.fromkeys([*_COMMON, *(k for e in EXPERIMENTS.values() for k in e.keys)]))
+
+_SINGLE: dict[str, Rule] = {
+    "seed": Number(0, 2**64, whole=True),
+    "budget": Number(0, 1e7, above=True),
+    "replications": Number(1, 100_000, whole=True),
+    "levels": Number(1, len(NODES) - 1, whole=True),
+    "directions": Number(1, 16, whole=True),
+    "save": Number(0, 100_000, whole=True),
+    "overlay": Flag(),
+    "reference": OneOf(REFERENCES),
+}
+_SWEPT: dict[str, Rule] = {
+    "paths": Number(2, 1e12, whole=True),
+    "tolerance": Number(1e-12),
+    "boundaries": OneOf(BOUNDARIES),
+    "h": Number(0.005, 1),
+}
+_EXAMPLES = {
+    "schemes": "a list of schemes; `sdecli list schemes` shows them",
+    "steps": "steps: [8, 16, 32], or dt",
+    "paths": "paths: 1e5",
+    "grid": "grid: {spot: 100, variance: 50, time: 50}",
+    "h": "h: [0.2, 0.1]",
+}
+
+
+def _top_section(
+    entries: dict[Text, Tree], label: str, problems: list[str]
+) -> tuple[Section, Kind]:
+    named = {key: value for key, value in entries.items() if match(key, ["experiment"])}
+    known = len(problems)
+    first = Section(named, ["experiment"], problems, origin=label)
+    name = first.one("experiment", OneOf(tuple(EXPERIMENTS)), "pricing")
+    kind = EXPERIMENTS[name]
+    valid = TOP_KEYS if len(problems) > known else (*_COMMON, *kind.keys)
+    hints = {key: "belongs under parameters" for model in MODELS.values() for key in model.rules}
+    hints |= dict.fromkeys(payoff.KEYS, "belongs under payoff")
+    hints |= dict.fromkeys(TOP_KEYS, f"does not apply to the {name} experiment; remove it")
+    rest = {key: value for key, value in entries.items() if key not in named}
+    top = Section(rest, valid, problems, origin=label, hints=hints)
+    top.resolved["experiment"] = name
+    return top, kind
+
+
+def read_experiment(entries: dict[Text, Tree], label: str, name: str, problems: list[str]) -> Spec:
+    top, kind = _top_section(entries, label, problems)
+    top.exclude("steps", "dt")
+    top.exclude("tolerance", "steps", "dt", "paths", "grid")
+    name = top.one("name", read_text) or name
+    description = top.one("description", read_text, "")
+    model, families = read_models(top, kind.all_columns)
+    if model and kind.models and model not in kind.models:
+        top.complain("model", f"the {kind.name} experiment needs {' or '.join(kind.models)}")
+    cases = Cases(top, families, payoff.read_payoffs(top, model), top.sweep("steps", STEPS))
+    settings: dict[str, Any] = {
+        key: top.one(key, rule, getattr(Spec, key))
+        for key, rule in _SINGLE.items()
+        if key in kind.keys or key == "seed"
+    }
+    settings |= {key: tuple(top.sweep(key, rule)) for key, rule in _SWEPT.items() if key in top}
+    spec = Spec(
+        kind.name,
+        name,
+        description,
+        schemes=tuple(read_schemes(top, model)),
+        estimators=tuple(read_estimators(top)),
+        methods=tuple(top.sweep("methods", OneOf(kind.methods), kind.methods[:1])),
+        grid=tuple(read_grids(top)),
+        has_payoff="payoff" in top,
+        published=tuple(read_published(top, [*_parameter_names(families), *kind.all_columns])),
+        **settings,
+    )
+    _check_presence(top, kind, spec)
+    rows = cases.count * kind.rows_per_contract(spec, cases.step_count)
+    if max(rows, cases.count) > MOST_ROWS:
+        size = f"{max(rows, cases.count):,}" if rows < 1e15 else f"1e{math.log10(rows):.0f}"
+        top.complain(
+            "", f"the sweeps give {size} rows, over the limit of {MOST_ROWS:,}; split them"
+        )
+    elif rows * spec.replications > MOST_REPLICATES:
+        top.complain("replications", f"times the rows may be at most {MOST_REPLICATES:,}; cut it")
+    else:
+        spec = replace(spec, cases=tuple(cases.build(spec.schemes)))
+        for key, message in () if problems else kind.check(spec):
+            top.complain(key, message)
+    if problems:
+        raise refuse(problems)
+    return replace(
+        spec, resolved={key: top.resolved[key] for key in TOP_KEYS if key in top.resolved}
+    )
+
+
+def _parameter_names(families: list[Family]) -> list[str]:
+    builtin = [key for model in MODELS.values() for key in model.rules]
+    return list(
+        dict.fromkeys([*builtin, *(key for family in families[:1] for key in family.sweeps)])
+    )
+
+
+def _check_presence(top: Section, kind: Kind, spec: Spec) -> None:
+    own_steps = [bool(scheme.steps) for scheme in spec.schemes]
+    if "tolerance" in top:
+        if any(own_steps):
+            top.complain("schemes", "a scheme's steps cannot stand with tolerance; keep one")
+        return
+    for key in kind.required:
+        if not (key == "steps" and ("dt" in top or (own_steps and all(own_steps)))):
+            other = ", or give tolerance" if "tolerance" in kind.keys else ""
+            top.require(key, _EXAMPLES[key] + other)

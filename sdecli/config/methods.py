@@ -1,0 +1,104 @@
+"""Reads schemes, estimators and PDE grids."""
+
+import itertools
+import math
+from collections.abc import Mapping
+
+from sdecli.config.names import match, unknown
+from sdecli.config.section import Section
+from sdecli.config.tree import Text, Tree, shown
+from sdecli.estimators.bias import MOST_STEPS
+from sdecli.estimators.registry import ESTIMATORS
+from sdecli.experiments.spec import Method
+from sdecli.models.options import Choice, Number, Rule
+from sdecli.schemes.registry import SCHEMES
+
+STEPS = Number(1, MOST_STEPS, whole=True)
+_GRID_AXES = {
+    "spot": Number(8, 4096, whole=True),
+    "variance": Number(8, 2048, whole=True),
+    "time": Number(1, 100_000, whole=True),
+}
+_MOST_COMBINATIONS = 1000
+
+
+def _combinations(section: Section, rules: Mapping[str, Rule]) -> list[dict[str, object]]:
+    sweeps = {key: section.sweep(key, rule) for key, rule in rules.items() if key in section}
+    if math.prod(map(len, sweeps.values())) > _MOST_COMBINATIONS:
+        section.complain("", f"one entry may sweep at most {_MOST_COMBINATIONS:,} combinations")
+        return []
+    return [
+        dict(zip(sweeps, values, strict=True)) for values in itertools.product(*sweeps.values())
+    ]
+
+
+def _read_methods(
+    top: Section, key: str, known: Mapping[str, Mapping[str, Rule]], what: str, own_steps: bool
+) -> list[Method]:
+    """Each entry is a name, or a mapping of a name and its options."""
+    methods: dict[Method, None] = {}
+    resolved = []
+    for item in top.items(key):
+        entries = {Text.at("name", item.origin): item} if isinstance(item, Text) else item
+        entries = entries if isinstance(entries, dict) else {}
+        names = [value for written, value in entries.items() if match(written, ["name"])]
+        if not names or not isinstance(names[0], Text):
+            top.complain(key, f"found {shown(item)}; write a name, or {{name: ..., option: ...}}")
+            continue
+        name = match(names[0], known)
+        if name is None:
+            top.complain(key, unknown(names[0], known, what), names[0])
+            continue
+        section = top.child(key, entries, ["name", *known[name], *["steps"] * own_steps])
+        steps = tuple(section.sweep("steps", STEPS))
+        for options in _combinations(section, known[name]):
+            method = Method(Choice.of(name, **options), steps)
+            if method in methods:
+                top.complain(key, f"{name} is in the list twice; keep one", names[0])
+            methods[method] = None
+        if len(methods) > 10 * _MOST_COMBINATIONS:
+            top.complain(key, f"there may be at most {10 * _MOST_COMBINATIONS:,}; split the run")
+            break
+        resolved.append({"name": name, **section.resolved} if section.resolved else name)
+    if resolved:
+        top.resolved[key] = resolved
+    return list(methods)
+
+
+def read_schemes(top: Section, model: str | None) -> list[Method]:
+    """With the model at fault, any model's scheme passes."""
+    tables = [SCHEMES[model]] if model else SCHEMES.values()
+    known = {name: scheme.options for table in tables for name, scheme in table.items()}
+    return _read_methods(top, "schemes", known, f"a scheme of {model or 'any model'}", True)
+
+
+def read_estimators(top: Section) -> list[Choice]:
+    known = {name: kind.options for name, kind in ESTIMATORS.items()}
+    return [m.choice for m in _read_methods(top, "estimators", known, "an estimator", False)]
+
+
+def read_grids(top: Section) -> list[tuple[int, int, int]]:
+    items: list[Tree] = top.items("grid")
+    if len(items) == 3 and all(isinstance(item, Text) for item in items):
+        items = [dict(zip(map(Text, _GRID_AXES), items, strict=True))]
+    grids: list[tuple[int, int, int]] = []
+    for item in items[:_MOST_COMBINATIONS]:
+        if not isinstance(item, dict):
+            top.complain(
+                "grid", f"found {shown(item)}; write {{spot: 100, variance: 50, time: 50}}"
+            )
+            continue
+        section = top.child("grid", item, _GRID_AXES)
+        for axis in _GRID_AXES:
+            section.require(axis, "its number of intervals")
+        for sizes in _combinations(section, _GRID_AXES):
+            if len(sizes) == 3:
+                spot, variance, time = (int(str(size)) for size in sizes.values())
+                grids.append((spot, variance, time))
+                if spot * variance > 2_000_000:
+                    section.complain("", "spot times variance may be at most 2,000,000")
+    if len(items) > _MOST_COMBINATIONS:
+        top.complain("grid", f"there may be at most {_MOST_COMBINATIONS:,} grids; split the run")
+    if grids:
+        top.resolved["grid"] = [dict(zip(_GRID_AXES, grid, strict=True)) for grid in grids]
+    return grids

@@ -1,0 +1,48 @@
+"""The way in for every config: a file, a bundled name or a mapping, with any overrides."""
+
+import os
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from sdecli.config.bundled import find_config
+from sdecli.config.decoding import read_text
+from sdecli.config.experiment import TOP_KEYS, read_experiment
+from sdecli.config.overrides import apply_override
+from sdecli.config.tree import Text, Tree, from_python, located, shown
+from sdecli.config.values import Invalid, read_value
+from sdecli.config.yaml_reader import read_yaml
+from sdecli.errors import ConfigError
+from sdecli.experiments.spec import Spec
+from sdecli.models.options import Number
+
+Source = str | os.PathLike[str] | Mapping[str, Any]
+
+
+def load(config: Source, overrides: Sequence[tuple[str, str]] = ()) -> Spec:
+    """Each override is a `key=value` and where it came from."""
+    problems: list[str] = []
+    tree: Tree
+    if isinstance(config, Mapping):
+        tree, label, name = from_python(config), "", "run"
+    elif isinstance(config, str | os.PathLike):
+        label = os.fspath(config)
+        path = find_config(label)
+        tree = read_yaml(read_text(path, label), lambda line: f"{label}, line {line}", problems)
+        name = path.stem
+    else:
+        kind = type(config).__name__
+        raise ConfigError(f"config must be a path, a bundled name or a mapping, not {kind}")
+    if not isinstance(tree, dict):
+        found = f"holds {shown(tree)}" if tree else "is empty"
+        advice = "a config is a mapping of keys such as model; `sdecli init NAME` writes one"
+        raise ConfigError(located(label, f"the file {found}, but {advice}"))
+    for setting, origin in overrides:
+        apply_override(tree, setting, origin, TOP_KEYS, problems)
+    return read_experiment(tree, label, name, problems)
+
+
+def read_threads(threads: object) -> int | None:
+    try:
+        return None if threads is None else read_value(Text(threads), Number(1, 1024, whole=True))
+    except Invalid as error:
+        raise ConfigError(f"threads: {error}") from None

@@ -1,0 +1,70 @@
+"""The one form that all input takes: mappings and lists of text that knows where it came from."""
+
+import numbers
+from collections.abc import Iterable, Mapping
+from os import PathLike
+from typing import Any
+
+from sdecli.errors import ConfigError
+
+MOST_BYTES = 1_000_000
+MOST_DEPTH = 32
+MOST_NODES = 120_000
+
+
+class Text(str):
+    origin = ""  # such as "run.yaml, line 3"
+    overrides = False  # A key given on the command line replaces its synonyms.
+
+    @classmethod
+    def at(cls, text: str, origin: str, overrides: bool = False) -> "Text":
+        placed = cls(text)
+        placed.origin, placed.overrides = origin, overrides
+        return placed
+
+
+Tree = Text | list["Tree"] | dict[Text, "Tree"] | None
+
+
+def located(origin: str, message: str) -> str:
+    return f"{origin}: {message}" if origin else message
+
+
+def shown(value: Any) -> str:
+    """A value as a message quotes it: short, and on one line."""
+    if isinstance(value, dict):
+        return "a mapping"
+    if isinstance(value, list):
+        return "a list" if value else "an empty list"
+    if value is None or value == "":
+        return "an empty value"
+    return repr(str(value) if len(value) <= 40 else f"{value[:37]}...")
+
+
+def from_python(config: Mapping[Any, Any]) -> Tree:
+    """Numbers become their exact text, so that they are read by the same rules as a file's."""
+    nodes = size = 0
+
+    def convert(value: Any, depth: int) -> Tree:
+        nonlocal nodes, size
+        nodes += 1
+        if depth > MOST_DEPTH:
+            raise ConfigError(f"the config nests deeper than {MOST_DEPTH} levels; flatten it")
+        if nodes > MOST_NODES or size > MOST_BYTES:
+            raise ConfigError(f"the config has over {MOST_NODES:,} values or 1 MB; split the run")
+        if getattr(value, "ndim", None) == 0:
+            value = value.item()
+        if value is None:
+            return None
+        if isinstance(value, Mapping):
+            return {Text(key): convert(item, depth + 1) for key, item in value.items()}
+        if isinstance(value, int) and value.bit_length() > 1024:
+            return Text("a huge number")
+        if isinstance(value, str | numbers.Number | PathLike):
+            size += len(text := Text(value))
+            return text
+        if isinstance(value, Iterable) and not isinstance(value, bytes | set | frozenset):
+            return [convert(item, depth + 1) for item in value]
+        return Text(f"a {type(value).__name__}")
+
+    return convert(config, 0)

@@ -1,0 +1,86 @@
+"""Reads one value from its text, by a rule."""
+
+import math
+import operator
+import re
+from collections.abc import Callable
+from typing import Any
+
+from sdecli.config.names import match, unknown
+from sdecli.config.tree import Tree, shown
+from sdecli.models.expression import Call, Expression, ExpressionError, parse
+from sdecli.models.options import Flag, Number, OneOf, Rule
+
+_PLAIN = re.compile(r"[-+]?([0-9]{1,30}\.?[0-9]{0,60}|\.[0-9]{1,60})([eE][-+]?[0-9]{1,4})?")
+_COMMA = re.compile(r"([-+]?[0-9]+),([0-9]+)([eE][-+]?[0-9]+|%)?")
+_THOUSANDS = re.compile(r"[-+]?[1-9][0-9]{0,2}([.,][0-9]{3})+")
+# Sums are left out: `4-64` is more likely a range than a difference.
+_OPERATIONS: dict[str, Callable[..., float]] = {
+    "negate": operator.neg,
+    "*": operator.mul,
+    "/": operator.truediv,
+    "pow": math.pow,
+    "sqrt": math.sqrt,
+}
+_FLAGS = dict.fromkeys(("true", "yes", "on"), True) | dict.fromkeys(("false", "no", "off"), False)
+
+
+class Invalid(ValueError):
+    """A value breaks its rule. The reader adds the place and the key."""
+
+
+def _evaluate(expression: Expression) -> float:
+    if isinstance(expression, Call):
+        return _OPERATIONS[expression.function](*map(_evaluate, expression.arguments))
+    return float(expression)
+
+
+def _number(written: str, rule: Number) -> float:
+    text = written.strip().replace("−", "-").replace("–", "-").replace(" %", "%")
+    if _THOUSANDS.fullmatch(text) and ("," in text or rule.whole):
+        raise Invalid(
+            f"{shown(written)} is ambiguous: the mark could split thousands, decimals or a list. "
+            "Write 100000, 1e5 or 100_000, a decimal point, or a list in brackets"
+        )
+    if comma := _COMMA.fullmatch(text):
+        whole, fraction = comma[1].lstrip("+-"), comma[2]
+        if rule.whole or (2 <= len(whole) <= len(fraction) and not fraction.startswith("0")):
+            raise Invalid(
+                f"{shown(written)} is ambiguous: one number, or two? Write a decimal point, or a "
+                f"list such as [{comma[1][:20]}, {fraction[:20]}]"
+            )
+        text = text.replace(",", ".")
+    try:
+        if _PLAIN.fullmatch(text):
+            value = int(text) if rule.whole and text.isdigit() else float(text)
+        else:
+            value = _evaluate(parse(text, ()))
+    except (ExpressionError, ArithmeticError, ValueError, KeyError):
+        advice = "; put a list in brackets" if "," in text else ""
+        raise Invalid(f"{shown(written)} must be {rule}{advice}") from None
+    if rule.whole and math.isfinite(value) and abs(value - round(value)) < 1e-9:
+        value = round(value)
+    if not rule.allows(value):
+        raise Invalid(f"{shown(written)} must be {rule}")
+    return value if rule.whole else value + 0.0
+
+
+def read_value(tree: Tree, rule: Rule) -> Any:
+    if not isinstance(tree, str) or not tree.strip():
+        raise Invalid(f"found {shown(tree)}, but it must be {rule}")
+    if isinstance(rule, OneOf):
+        if (name := match(tree, rule.names)) is None:
+            raise Invalid(unknown(tree, rule.names, "a known name"))
+        return name
+    if isinstance(rule, Flag):
+        if tree.lower() not in _FLAGS:
+            raise Invalid(f"{shown(tree)} must be {rule}")
+        return _FLAGS[tree.lower()]
+    return _number(tree, rule)
+
+
+def read_text(tree: Tree) -> str:
+    if not isinstance(tree, str):
+        raise Invalid(f"found {shown(tree)}, but it must be text; put it in quotes")
+    # Control characters could drive a terminal, and lone surrogates cannot be saved.
+    return re.sub("[\x00-\x1f\x7f-\x9f\ud800-\udfff]", " ", tree).strip()

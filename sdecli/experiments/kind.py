@@ -1,0 +1,103 @@
+"""What a kind of experiment declares, and the input columns that its rows share."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field
+
+from sdecli.execution.jobs import Columns, Job, Outcome, Row
+from sdecli.experiments.spec import Case, Spec
+from sdecli.models.contract import Contract
+from sdecli.models.options import Choice
+from sdecli.models.registry import parameters_of
+
+PAYOFF_COLUMNS = (
+    *("payoff", "strike", "average", "lower", "upper"),
+    *("knock", "monitoring", "start", "exercise"),
+)
+LAST_COLUMNS = ("seconds", "status", "note")
+_LABELS = ("parameter_set", "scheme", "estimator", "method", "boundary", "steps", "h")
+
+
+def case_columns(case: Case) -> Row:
+    model = {"model": case.model.name, "parameter_set": case.parameter_set}
+    return {**model, **parameters_of(case.model), "maturity": case.maturity}
+
+
+def payoff_columns(contract: Contract) -> Row:
+    return {
+        "payoff": contract.type,
+        "strike": None if contract.type == "bond" else contract.strike,
+        "average": contract.average,
+        "lower": contract.lower,
+        "upper": contract.upper,
+        "knock": contract.knock if contract.has_barrier else None,
+        "monitoring": (contract.dates or "continuous") if contract.is_monitored else None,
+        "start": contract.start,
+        "exercise": contract.exercise,
+    }
+
+
+def choice_columns(key: str, choice: Choice) -> Row:
+    return {key: choice.name, f"{key}_options": choice.options_text}
+
+
+def join_notes(notes: Iterable[str | None]) -> str:
+    return "; ".join(dict.fromkeys(note for note in notes if note))
+
+
+def as_columns(rows: Sequence[Row]) -> Columns:
+    return {key: [row.get(key) for row in rows] for key in (rows[0] if rows else ())}
+
+
+@dataclass
+class Results:
+    rows: list[Row] = field(default_factory=list)
+    tables: dict[str, Columns] = field(default_factory=dict)
+
+    def extend_table(self, name: str, columns: Columns, labels: Row) -> None:
+        """Append lines, each led by the labels. A column that a part lacks is left empty."""
+        table = self.tables.setdefault(name, {})
+        before = len(next(iter(table.values()), ()))
+        added = len(next(iter(columns.values()), ()))
+        for key, values in ({k: [v] * added for k, v in labels.items()} | columns).items():
+            table.setdefault(key, [None] * before).extend(values)
+        for values in table.values():
+            values += [None] * (before + added - len(values))
+
+
+def gather(spec: Spec, jobs: Sequence[Job], outcomes: Sequence[Outcome]) -> Results:
+    """A longer table's `row` is a row of results.csv, counted from 0.
+
+    It is the job's first, plus the table's own `offset` column if it has one.
+    """
+    results = Results()
+    for job, outcome in zip(jobs, outcomes, strict=True):
+        inputs = job.inputs()
+        for name, columns in outcome.tables.items():
+            shared = [key for key in _LABELS if len({row.get(key) for row in inputs}) == 1]
+            labels = {key: inputs[0][key] for key in shared if inputs[0].get(key) is not None}
+            first, lines = len(results.rows), dict(columns)
+            if offsets := lines.pop("offset", None):
+                lines["row"] = [first + offset for offset in offsets]
+            results.extend_table(name, lines, {"row": first, **labels})
+        results.rows += [given | found for given, found in zip(inputs, outcome.rows, strict=True)]
+    return results
+
+
+@dataclass(frozen=True)
+class Kind:
+    name: str
+    keys: tuple[str, ...]  # of the config, beside those that every experiment has
+    required: tuple[str, ...]  # unless there is a tolerance
+    columns: tuple[str, ...]
+    plan: Callable[[Spec], Sequence[Job]]
+    rows_per_contract: Callable[[Spec, int], int]  # given how many numbers of steps there are
+    finish: Callable[[Spec, Sequence[Job], Sequence[Outcome]], Results] = gather
+    check: Callable[[Spec], Iterable[tuple[str, str]]] = lambda spec: ()  # keys and their faults
+    models: tuple[str, ...] = ()  # all, if empty
+    methods: tuple[str, ...] = ()  # the first is the default
+
+    @property
+    def all_columns(self) -> tuple[str, ...]:
+        """Apart from the model's parameters."""
+        payoff = PAYOFF_COLUMNS if "payoff" in self.keys else ()
+        return "model", "parameter_set", "maturity", *payoff, *self.columns, *LAST_COLUMNS

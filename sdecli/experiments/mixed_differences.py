@@ -1,0 +1,95 @@
+"""How fast the sparse grid's surpluses fall, along one bridge dimension or two together."""
+
+import itertools
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from sdecli.errors import RowError
+from sdecli.estimators.base import Problem
+from sdecli.estimators.design import Design
+from sdecli.estimators.quadrature import NODES, Quadrature
+from sdecli.execution.blocks import Context
+from sdecli.execution.jobs import Job, Outcome, Row
+from sdecli.experiments.kind import Kind, case_columns, choice_columns, payoff_columns
+from sdecli.experiments.spec import Case, Spec
+from sdecli.models.options import Choice
+
+_ROUNDING = 1e-13  # of the price
+
+
+@dataclass(frozen=True)
+class DifferencesJob(Job):
+    divisible = False
+    case: Case  # with one contract
+    scheme: Choice
+    steps: int
+    levels: int
+    dimensions: int  # the first ones, which are studied
+
+    @property
+    def _problem(self) -> Problem:
+        return Problem(self.case.model, self.scheme, self.case.contracts, ())
+
+    def _directions(self) -> list[tuple[int, ...]]:
+        try:
+            drivers = max(self._problem.stepper(self.steps).normals - 1, 1)
+        except RowError:
+            drivers = 1
+        axes = range(min(self.dimensions, self.steps * drivers))
+        return [*itertools.combinations(axes, 1), *itertools.combinations(axes, 2)]
+
+    def inputs(self) -> list[Row]:
+        shared = case_columns(self.case) | payoff_columns(self.case.contracts[0])
+        shared |= choice_columns("scheme", self.scheme) | {"steps": self.steps}
+        return [
+            shared
+            | {
+                "direction": "+".join(str(axis + 1) for axis in direction),
+                "level": level,
+                "points": NODES[level] ** len(direction),
+            }
+            for direction in self._directions()
+            for level in range(1, self.levels + 1)
+        ]
+
+    def run(self, context: Context) -> Outcome:
+        rule = Quadrature(self._problem, Design(conditional=True), self.steps)
+        floor, rows = _ROUNDING * max(abs(rule.surplus(())), 1e-300), []
+        for direction in self._directions():
+            sizes = [
+                abs(rule.surplus(tuple((axis, level) for axis in direction)))
+                for level in range(1, self.levels + 1)
+            ]
+            clear = [(level, -math.log2(size)) for level, size in enumerate(sizes) if size > floor]
+            rate = float(np.polyfit(*np.array(clear).T, 1)[0]) if len(clear) > 1 else None
+            rows += [{"difference": size, "rate": rate} for size in sizes]
+        return Outcome(rows)
+
+
+def _plan(spec: Spec) -> list[DifferencesJob]:
+    return [
+        DifferencesJob(replace(case, contracts=(c,)), scheme, steps, spec.levels, spec.directions)
+        for case in spec.cases
+        for c in case.contracts
+        for scheme, steps in spec.grids_of(case)
+    ]
+
+
+def _rows(spec: Spec, step_count: int) -> int:
+    return spec.grid_count(step_count) * spec.levels * math.comb(spec.directions + 1, 2)
+
+
+KIND = Kind(
+    "mixed-differences",
+    keys=("payoff", "schemes", "steps", "dt", "levels", "directions"),
+    required=("schemes", "steps"),
+    columns=(
+        *("scheme", "scheme_options", "steps", "direction", "level", "points"),
+        *("difference", "rate"),
+    ),
+    plan=_plan,
+    rows_per_contract=_rows,
+    models=("heston",),
+)

@@ -1,0 +1,65 @@
+"""Sets published figures beside the rows that they belong to."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+from sdecli.execution.jobs import Row
+from sdecli.experiments.kind import Results, as_columns
+from sdecli.experiments.spec import Figure
+
+_STANDARD_ERRORS = {
+    "price": "std_error",
+    "bias": "std_error",
+    "strong_error": "strong_se",
+    "weak_error": "weak_se",
+}
+
+
+def _same(found: Any, wanted: Any) -> bool:
+    if isinstance(found, int | float) and isinstance(wanted, float):
+        return math.isclose(found, wanted, rel_tol=1e-9)
+    return (
+        str(found).casefold() == (wanted if isinstance(wanted, str) else f"{wanted:g}").casefold()
+    )
+
+
+def _allowance(figure: Figure, row: Row) -> float | None:
+    """The larger of the absolute and relative allowances, plus the noise's."""
+    if figure.column == "seconds" or {figure.absolute, figure.relative, figure.std_errors} == {
+        None
+    }:
+        return None
+    noise = row.get(_STANDARD_ERRORS.get(figure.column, "")) or 0.0
+    fixed = max(figure.absolute or 0.0, (figure.relative or 0.0) * abs(figure.value))
+    return fixed + (figure.std_errors or 0.0) * noise
+
+
+def add_published(results: Results, figures: Sequence[Figure]) -> None:
+    """Adds the table `published`, and a column `published_x` for each figure x."""
+    lines = []
+    for figure in figures:
+        for number, row in enumerate(results.rows):
+            if not all(_same(row.get(key), wanted) for key, wanted in figure.where.items()):
+                continue
+            row.setdefault(f"published_{figure.column}", figure.value)
+            ours, allowance, verdict = row.get(figure.column), _allowance(figure, row), None
+            if isinstance(ours, int | float) and allowance is not None:
+                verdict = "agrees" if abs(ours - figure.value) <= allowance else "differs"
+            place = (f"{v:g}" if isinstance(v, float) else v for v in figure.where.values())
+            lines.append(
+                {
+                    "row": number,
+                    "source": figure.source,
+                    "keys": " ".join(figure.where),
+                    "where": " ".join(place),
+                    "figure": figure.column,
+                    "published": figure.value,
+                    "ours": ours if isinstance(ours, int | float) else None,
+                    "allowance": allowance,
+                    "verdict": verdict,
+                    "note": figure.note,
+                }
+            )
+    if lines:
+        results.tables["published"] = as_columns(lines)

@@ -1,0 +1,69 @@
+"""Confidence intervals, and the pooling of a row's independent replicates."""
+
+import math
+import statistics
+from collections.abc import Sequence
+
+from scipy.special import stdtrit
+
+from sdecli.execution.jobs import Outcome, Row
+from sdecli.experiments.kind import as_columns, join_notes
+
+_KEPT = ("steps", "paths", "price", "std_error", "reference", "bias", "seconds", "status", "note")
+
+
+def interval(price: float, std_error: float | None, degrees: float) -> Row:
+    """95%, by Student's t."""
+    if std_error is None:
+        return {}
+    reach = float(stdtrit(min(degrees, 1e9), 0.975)) * std_error
+    return {"ci_low": price - reach, "ci_high": price + reach}
+
+
+def _pool(rows: Sequence[Row]) -> Row:
+    count = len(rows)
+    shared = {"replications": count, "seconds": sum(row["seconds"] for row in rows)}
+    troubled = [row for row in rows if row["status"] != "ok"]
+    if troubled:
+        tally = f"in {len(troubled)} of {count} replications" if len(troubled) < count else ""
+        shared |= {
+            "status": troubled[0]["status"],
+            "note": join_notes([troubled[0]["note"], tally]),
+        }
+    if any(row.get("price") is None for row in rows):
+        return shared
+
+    def root_mean_square(key: str) -> float | None:
+        values = [row[key] for row in rows]
+        return None if None in values else math.hypot(*values) / math.sqrt(count)
+
+    prices, reference = [row["price"] for row in rows], rows[0]["reference"]
+    price, typical_error = statistics.fmean(prices), root_mean_square("std_error")
+    std_error = None if typical_error is None else typical_error / math.sqrt(count)
+    notes = (part for row in rows for part in row["note"].split("; "))
+    return {
+        "steps": statistics.median_high(row["steps"] for row in rows),
+        "paths": statistics.median_high(row["paths"] for row in rows),
+        "price": price,
+        "std_error": std_error,
+        **interval(price, std_error, sum(row["degrees"] for row in rows)),
+        "error_estimate": root_mean_square("error_estimate"),
+        "reference": reference,
+        "bias": None if reference is None else price - reference,
+        "sd": statistics.stdev(prices),
+        "rmse": root_mean_square("bias"),
+        "status": "ok",
+        "note": join_notes(notes),
+    } | shared
+
+
+def pool_replicates(outcomes: Sequence[Outcome]) -> Outcome:
+    """One row for each contract, and a table that keeps every replicate."""
+    by_contract = list(zip(*(outcome.rows for outcome in outcomes), strict=True))
+    kept = [
+        {"offset": offset, "replicate": number} | {key: row.get(key) for key in _KEPT}
+        for offset, rows in enumerate(by_contract)
+        for number, row in enumerate(rows, 1)
+    ]
+    tables = outcomes[0].tables | {"replicates": as_columns(kept)}
+    return Outcome([_pool(rows) for rows in by_contract], tables)

@@ -1,0 +1,71 @@
+"""A validated experiment. The field defaults here are the config's defaults."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from sdecli.models.contract import Contract
+from sdecli.models.custom import Model
+from sdecli.models.options import Choice
+
+
+@dataclass(frozen=True)
+class Method:
+    choice: Choice
+    steps: tuple[int, ...] = ()  # in place of the run's own
+
+
+@dataclass(frozen=True)
+class Case:
+    model: Model
+    parameter_set: str | None
+    maturity: float
+    contracts: tuple[Contract, ...]
+    steps: tuple[int, ...]
+
+
+@dataclass(frozen=True)
+class Figure:
+    """A published value of `column` in the rows that match `where`, and how close is close."""
+
+    source: str
+    note: str
+    where: dict[str, Any]
+    column: str
+    value: float
+    absolute: float | None
+    relative: float | None
+    std_errors: float | None
+
+
+@dataclass(frozen=True)
+class Spec:
+    experiment: str
+    name: str
+    description: str
+    cases: tuple[Case, ...] = ()
+    has_payoff: bool = False
+    schemes: tuple[Method, ...] = ()
+    estimators: tuple[Choice, ...] = ()
+    paths: tuple[int, ...] = ()
+    tolerance: tuple[float, ...] = ()
+    budget: float = 20.0
+    replications: int = 1
+    seed: int = 1
+    save: int = 0
+    overlay: bool = False
+    levels: int = 6
+    directions: int = 4
+    methods: tuple[str, ...] = ()
+    boundaries: tuple[str, ...] = ("mapabc2",)
+    grid: tuple[tuple[int, int, int], ...] = ()
+    h: tuple[float, ...] = ()
+    reference: str = "fourier"
+    published: tuple[Figure, ...] = ()
+    resolved: dict[str, Any] = field(default_factory=dict)  # a config that gives this run again
+
+    def grids_of(self, case: Case) -> list[tuple[Choice, int]]:
+        """Each scheme with each of its numbers of steps."""
+        return [(s.choice, steps) for s in self.schemes for steps in s.steps or case.steps]
+
+    def grid_count(self, step_count: int) -> int:
+        return sum(len(scheme.steps) or step_count for scheme in self.schemes)
