@@ -1,3 +1,50 @@
-"""An experiment runner for stochastic differential equations and the Heston model."""
+"""An experiment runner for stochastic differential equations and the Heston model.
+
+The public Python surface is `run`, `ConfigError`, `RunError` and `__version__`. Every submodule is
+internal, and may change in any release.
+"""
+
+from collections.abc import Mapping
+from os import PathLike
+from typing import TYPE_CHECKING, Any
+
+from sdecli.errors import ConfigError, RunError
+
+if TYPE_CHECKING:
+    import pandas
 
 __version__ = "0.1.0"
+__all__ = ["ConfigError", "RunError", "__version__", "run"]
+
+
+def run(
+    config: str | PathLike[str] | Mapping[str, Any],
+    out: str | PathLike[str] | None = None,
+    threads: int | None = None,
+    scheduler: str | None = None,
+) -> "pandas.DataFrame":
+    """Run an experiment and return the table that results.csv holds.
+
+    `config` is a path, a bundled name or a mapping. With `out=None` nothing is written.
+    `threads` defaults to every core. `scheduler` is a Dask address, or "local".
+
+    Raises `ConfigError` for bad input, and `RunError` if a disk or a cluster fails midway.
+    A row that fails raises nothing: read its `status` and `note`.
+    """
+    # Imported here so that `import sdecli` and `sdecli --help` stay quick.
+    import io
+    from pathlib import Path
+
+    import pandas
+
+    from sdecli.config.reader import load, read_threads
+    from sdecli.output.files import results_text
+    from sdecli.runner import execute
+
+    if not isinstance(out, str | PathLike | None):
+        raise ConfigError(f"out: {out!r} must be a folder's path, or None")
+    folder = None if out is None else Path(out)
+    rows = execute(load(config), folder, read_threads(threads), scheduler).rows
+    return pandas.read_csv(
+        io.StringIO(results_text(rows)), float_precision="round_trip", low_memory=False
+    )

@@ -1,0 +1,259 @@
+"""Declares the commands and their flags."""
+
+import sys
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from sdecli import __version__
+from sdecli.config.bundled import bundled_configs
+from sdecli.errors import ConfigError, RunError
+
+STUDIES = ("gbm", "ou", "cir", "heston")
+
+
+def _examples(*lines: str) -> str:
+    return "\b\nExamples:\n" + "\n".join(f"  sdecli {line}" for line in lines)
+
+
+app = typer.Typer(
+    help="Which scheme, how many steps and how many paths? Experiments on SDEs and Heston.",
+    epilog=_examples(
+        "run heston_set3",
+        "price --parameters set4 --simulate --tol 1e-3",
+        "convergence gbm",
+        "init my_study",
+    ),
+    no_args_is_help=True,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+
+def _complete_config(incomplete: str) -> list[str]:
+    folder = Path(incomplete) if incomplete.endswith("/") else Path(incomplete).parent
+    files = [str(path) for path in folder.glob("*") if path.suffix in (".yaml", ".yml", ".json")]
+    return [name for name in (*bundled_configs(), *files) if name.startswith(incomplete)]
+
+
+def _option(text: str, metavar: str, *names: str) -> Any:
+    return typer.Option(*names, help=text, metavar=metavar, show_default=False)
+
+
+Config = Annotated[
+    str, typer.Argument(help="A YAML file, or a bundled name.", autocompletion=_complete_config)
+]
+Out = Annotated[Path | None, _option("Where to write [default: results/NAME].", "FOLDER")]
+Settings = Annotated[
+    list[str] | None,
+    _option("Override a key; dotted keys reach inside. Repeatable.", "KEY=VALUE", "--set"),
+]
+Threads = Annotated[str | None, _option("Threads, or local workers [default: every core].", "N")]
+Scheduler = Annotated[str | None, _option("A Dask scheduler's address, or 'local'.", "ADDRESS")]
+NoPlots = Annotated[bool, typer.Option("--no-plots", help="Draw no plots.")]
+Quiet = Annotated[bool, typer.Option("--quiet", "-q", help="Print only warnings and errors.")]
+Parameter = Annotated[str | None, _option("A parameter of the model.", "X")]
+
+
+class Topic(StrEnum):
+    models = "models"
+    schemes = "schemes"
+    estimators = "estimators"
+    sets = "sets"
+    configs = "configs"
+
+
+class Format(StrEnum):
+    text = "text"
+    markdown = "markdown"
+    latex = "latex"
+
+
+def _overrides(settings: list[str] | None) -> list[tuple[str, str]]:
+    return [(setting, f"--set {setting[:60]}") for setting in settings or ()]
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"sdecli {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[
+        bool,
+        typer.Option(
+            "--version", help="Print the version.", callback=_print_version, is_eager=True
+        ),
+    ] = False,
+) -> None:
+    pass
+
+
+@app.command(
+    epilog=_examples(
+        "run heston_set3",
+        "run heston_set3 --set parameters.rho=-0.5 --set paths=1e5",
+        "run my_study.yaml --out results/first --scheduler local",
+    )
+)
+def run(
+    config: Config,
+    out: Out = None,
+    settings: Settings = None,
+    threads: Threads = None,
+    scheduler: Scheduler = None,
+    no_plots: NoPlots = False,
+    quiet: Quiet = False,
+) -> None:
+    """Run a config: simulate, write the results, print tables."""
+    from sdecli.cli.running import run_config
+
+    raise typer.Exit(
+        run_config(config, _overrides(settings), out, threads, scheduler, not no_plots, quiet)
+    )
+
+
+@app.command(epilog=_examples("convergence gbm", "convergence cir --set parameters.sigma=0.5"))
+def convergence(
+    model: Annotated[str, typer.Argument(help=", ".join(STUDIES), autocompletion=lambda: STUDIES)],
+    out: Out = None,
+    settings: Settings = None,
+    threads: Threads = None,
+    scheduler: Scheduler = None,
+    no_plots: NoPlots = False,
+    quiet: Quiet = False,
+) -> None:
+    """Measure strong and weak orders in a bundled study."""
+    from sdecli.config.names import match, unknown
+
+    if (name := match(model, STUDIES)) is None:
+        raise ConfigError(unknown(model, STUDIES, "a model with a bundled study"))
+    run(
+        str(bundled_configs()[f"convergence_{name}"]),
+        out,
+        settings,
+        threads,
+        scheduler,
+        no_plots,
+        quiet,
+    )
+
+
+@app.command(
+    epilog=_examples(
+        "price --parameters set3 --strike 110",
+        "price --parameters set4 --simulate --tol 1e-3 --json",
+        "price --parameters set3 --upper 130 --monitoring 12 --tol 0.01",
+        "price --model gbm --s0 100 --sigma 0.2 --r 5% --maturity 1",
+    )
+)
+def price(
+    context: typer.Context,
+    model: Annotated[str | None, _option("The model [default: heston].", "NAME")] = None,
+    parameters: Annotated[str | None, _option("A named set, such as set3.", "NAME")] = None,
+    s0: Annotated[str | None, _option("The spot.", "X", "--s0", "--spot")] = None,
+    x0: Parameter = None,
+    v0: Parameter = None,
+    kappa: Parameter = None,
+    theta: Parameter = None,
+    xi: Annotated[str | None, _option("Heston's vol of vol.", "X", "--xi", "--vol-of-vol")] = None,
+    sigma: Parameter = None,
+    rho: Parameter = None,
+    mu: Parameter = None,
+    r: Parameter = None,
+    q: Parameter = None,
+    maturity: Annotated[str | None, _option("In years.", "X", "--maturity", "-T")] = None,
+    kind: Annotated[
+        str | None,
+        _option("call, put, digital-call, digital-put or bond.", "NAME", "--type", "--payoff"),
+    ] = None,
+    strike: Annotated[str | None, _option("[default: at the money]", "X")] = None,
+    average: Annotated[str | None, _option("arithmetic or geometric.", "NAME")] = None,
+    lower: Annotated[str | None, _option("A lower barrier.", "X")] = None,
+    upper: Annotated[str | None, _option("An upper barrier.", "X")] = None,
+    knock: Annotated[str | None, _option("out or in.", "NAME")] = None,
+    monitoring: Annotated[str | None, _option("A number of dates, or continuous.", "N")] = None,
+    start: Annotated[str | None, _option("The time of a forward start.", "X")] = None,
+    exercise: Annotated[str | None, _option("european or american.", "NAME")] = None,
+    tolerance: Annotated[
+        str | None,
+        _option("The error to reach [default: 1e-4 of the spot].", "X", "--tol", "--tolerance"),
+    ] = None,
+    simulate: Annotated[
+        bool, typer.Option("--simulate", help="Simulate, whatever else exists.")
+    ] = False,
+    scheme: Annotated[str | None, _option("Simulate with this scheme.", "NAME")] = None,
+    estimator: Annotated[str | None, _option("Simulate with this estimator.", "NAME")] = None,
+    steps: Annotated[str | None, _option("With --paths, in place of --tol.", "N")] = None,
+    paths: Annotated[str | None, _option("With --steps, in place of --tol.", "N")] = None,
+    seed: Annotated[str | None, _option("[default: 1]", "N")] = None,
+    budget: Annotated[str | None, _option("Seconds allowed for --tol [default: 20].", "X")] = None,
+    settings: Settings = None,
+    threads: Threads = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
+) -> None:
+    """Give one price from flags, with its error and its method."""
+    from sdecli.cli.price import print_price
+
+    raise typer.Exit(print_price(context.params, _overrides(settings), simulate, threads, as_json))
+
+
+@app.command("list", epilog=_examples("list", "list schemes"))
+def list_command(
+    topic: Annotated[Topic | None, typer.Argument(case_sensitive=False)] = None,
+) -> None:
+    """List models, schemes, estimators, sets or configs."""
+    from sdecli.cli.listing import print_listing
+
+    print_listing([topic] if topic else list(Topic))
+
+
+@app.command(epilog=_examples("init my_study", "init sabr_study --from sabr"))
+def init(
+    name: Annotated[str, typer.Argument(help="The file to write; .yaml is added.")],
+    source: Annotated[
+        str | None, _option("Start from this bundled config.", "NAME", "--from")
+    ] = None,
+) -> None:
+    """Write a commented config to start from."""
+    from sdecli.cli.starter import write_starter
+
+    print(f"Wrote {(path := write_starter(name, source))}. Edit it, then: sdecli run {path}")
+
+
+@app.command(epilog=_examples("check my_study.yaml"))
+def check(config: Config, settings: Settings = None) -> None:
+    """Validate a config and count its rows, without running it."""
+    from sdecli.cli.running import check_config
+
+    check_config(config, _overrides(settings))
+
+
+@app.command(
+    epilog=_examples("show results/heston_set3", "show results/heston_set3 --format latex")
+)
+def show(
+    folder: Annotated[Path, typer.Argument(help="A finished run's folder.")],
+    style: Annotated[Format, typer.Option("--format", case_sensitive=False)] = Format.text,
+    everything: Annotated[bool, typer.Option("--all", help="Do not summarise a long run.")] = False,
+) -> None:
+    """Print a finished run's tables again."""
+    from sdecli.cli.showing import show_folder
+
+    show_folder(folder, style, everything)
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if reconfigure := getattr(stream, "reconfigure", None):
+            reconfigure(errors="replace")
+    try:
+        app(prog_name="sdecli")
+    except (ConfigError, RunError) as error:
+        print(f"error: {error}", file=sys.stderr)
+        sys.exit(2 if isinstance(error, ConfigError) else 1)

@@ -1,0 +1,84 @@
+"""`list`, read from the registries."""
+
+from collections.abc import Callable, Sequence
+
+import yaml
+from rich.console import Console
+
+from sdecli.config.bundled import bundled_configs
+from sdecli.estimators.registry import ESTIMATORS
+from sdecli.models.custom import Custom
+from sdecli.models.registry import MODELS
+from sdecli.models.sets import SETS
+from sdecli.output.run_data import short
+from sdecli.output.tables.render import print_tables
+from sdecli.output.tables.table import Table
+from sdecli.schemes.registry import SCHEMES
+
+
+def _text_table(title: str, headers: list[str], cells: list[list[str]], *notes: str) -> Table:
+    return Table([title], headers, cells, len(headers), list(notes))
+
+
+def _models() -> list[Table]:
+    cells = [
+        [name, ", ".join(kind.rules), kind.build.__doc__ or ""] for name, kind in MODELS.items()
+    ]
+    cells.append(["a mapping", "its own", Custom.__doc__ or ""])
+    return [_text_table("Models", ["model", "parameters", "equation"], cells)]
+
+
+def _schemes() -> list[Table]:
+    tables = []
+    for model, schemes in SCHEMES.items():
+        cells = [
+            [
+                name,
+                "exact" if s.exact else f"{short(s.strong_order) or '-'}/{short(s.weak_order)}",
+                s.summary,
+                ", ".join(s.options),
+            ]
+            for name, s in schemes.items()
+        ]
+        tables.append(
+            _text_table(f"Schemes for {model}", ["scheme", "orders", "step", "options"], cells)
+        )
+    tables[-1].notes.append("Orders are strong/weak; for cir and heston, at a large Feller ratio.")
+    return tables
+
+
+def _estimators() -> list[Table]:
+    cells = [[name, kind.summary, ", ".join(kind.options)] for name, kind in ESTIMATORS.items()]
+    return [_text_table("Estimators", ["estimator", "method", "options"], cells)]
+
+
+def _sets() -> list[Table]:
+    keys = ["v0", "kappa", "theta", "xi", "rho", "r"]
+    cells = [
+        [name, short(named.maturity), *(short(getattr(named.model, key)) for key in keys)]
+        for name, named in SETS.items()
+    ]
+    notes = ["Each has s0 = strike = 100 and q = 0."]
+    notes += [f"{name}: {named.summary}." for name, named in SETS.items()]
+    return [Table(["Named Heston sets"], ["set", "maturity", *keys], cells, 1, notes)]
+
+
+def _configs() -> list[Table]:
+    cells = [
+        [name, yaml.safe_load(path.read_text(encoding="utf-8"))["description"]]
+        for name, path in bundled_configs().items()
+    ]
+    return [_text_table("Bundled configs", ["config", "description"], cells)]
+
+
+_LISTINGS: dict[str, Callable[[], list[Table]]] = {
+    "models": _models,
+    "schemes": _schemes,
+    "estimators": _estimators,
+    "sets": _sets,
+    "configs": _configs,
+}
+
+
+def print_listing(topics: Sequence[str]) -> None:
+    print_tables([table for topic in topics for table in _LISTINGS[topic]()], Console())

@@ -1,0 +1,58 @@
+"""`run` and `check`."""
+
+import logging
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+
+from rich.console import Console
+
+from sdecli.cli.feedback import feedback
+from sdecli.config.reader import load, read_threads
+from sdecli.experiments.cautions import INFINITE_VARIANCE, feller_note, has_infinite_variance
+from sdecli.experiments.registry import EXPERIMENTS
+from sdecli.output.folder import default_folder
+from sdecli.output.tables.render import print_tables
+from sdecli.output.tables.report import tables_of
+from sdecli.runner import execute
+
+Overrides = Sequence[tuple[str, str]]
+
+
+def run_config(
+    config: str,
+    overrides: Overrides,
+    out: Path | None,
+    threads: str | None,
+    scheduler: str | None,
+    plots: bool,
+    quiet: bool,
+) -> int:
+    """Returns the exit status."""
+    spec = load(config, overrides)
+    out = out or default_folder(spec.name)
+    farewell = f"Interrupted. The finished work is kept in {out}; run the same command to resume."
+    with feedback(quiet, farewell) as report:
+        run = execute(spec, out, read_threads(threads), scheduler, plots, report)
+    if not quiet:
+        print_tables(tables_of(run), Console())
+    log = logging.getLogger("sdecli")
+    log.info("wrote %s to %s", ", ".join(reversed(run.record["files"])), out)
+    if failed := [row for row in run.rows if row["status"] == "failed"]:
+        log.warning(
+            "%d of %d rows failed; the first: %s", len(failed), len(run.rows), failed[0]["note"]
+        )
+    return 1 if failed else 0
+
+
+def check_config(config: str, overrides: Overrides) -> None:
+    spec = load(config, overrides)
+    jobs = EXPERIMENTS[spec.experiment].plan(spec)[:: spec.replications]
+    rows = sum(len(job.inputs()) for job in jobs)
+    repeats = f", each replicated {spec.replications:,} times" if spec.replications > 1 else ""
+    print(f"{config} is valid: {spec.experiment}, {rows} row{'s' * (rows != 1)}{repeats}")
+    if note := feller_note(spec):
+        print(f"note: {note}", file=sys.stderr)
+    pairs = ((case.model, contract) for case in spec.cases for contract in case.contracts)
+    if spec.experiment == "pricing" and any(has_infinite_variance(*pair) for pair in pairs):
+        print(f"warning: {INFINITE_VARIANCE}", file=sys.stderr)

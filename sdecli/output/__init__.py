@@ -1,0 +1,1 @@
+"""Files, tables and plots. This package sees only rows, never a model or a scheme."""

@@ -1,0 +1,1 @@
+"""Plots as PNG. matplotlib is imported only when one is drawn."""

@@ -1,0 +1,109 @@
+"""Prints tables. Cells are always text, never markup."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import replace
+
+from rich import box
+from rich.console import Console
+from rich.table import Table as RichTable
+from rich.text import Text
+
+from sdecli.output.tables.table import Table
+
+_LATEX = {
+    **{sign: f"\\{sign}" for sign in "&%$#_{}"},
+    **{"\\": r"\textbackslash{}", "^": r"\textasciicircum{}", "~": r"$\sim$", "[": "{[}"},
+    **{"±": r"$\pm$", "×": r"$\times$", "–": "--", "<": "$<$", ">": "$>$", "|": "$|$"},
+}
+
+
+def _widths(table: Table) -> list[int]:
+    return [max(map(len, column)) for column in zip(table.headers, *table.cells, strict=True)]
+
+
+def _fitted(table: Table, width: int) -> Iterator[Table]:
+    """Split a table whose figures would not fit, rather than cut a number short."""
+    columns = list(zip(table.headers, *table.cells, strict=True))
+    widths = _widths(table)
+    words = [max(len(w) for c in column for w in c.split() or [""]) for column in columns]
+    room = width + 1 - sum(size + 1 for size in words[: table.labels])
+    groups: list[list[int]] = [[]]
+    for index in range(table.labels, len(widths)):
+        if groups[-1] and sum(widths[i] + 1 for i in (*groups[-1], index)) > room:
+            groups.append([])
+        groups[-1].append(index)
+    for group in groups:
+        headers, *cells = zip(*columns[: table.labels], *(columns[i] for i in group), strict=True)
+        yield replace(table, headers=list(headers), cells=[list(line) for line in cells])
+
+
+def _rich(table: Table, width: int) -> RichTable:
+    widths = _widths(table)
+    padding = 1 if sum(widths) + 2 * (len(widths) - 1) <= width else 0
+    drawn = RichTable(
+        box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 0, 0, padding)
+    )
+    lines = [list(line) for line in (table.headers, *table.cells)]
+    for index, size in enumerate(widths):
+        cells = [line[index] for line in table.cells]
+        is_text = index < table.labels and any(cell[:1].isalpha() for cell in cells)
+        # Padded here, as rich would strip the trailing spaces that hold the place of a mark.
+        for line in () if is_text else lines:
+            line[index] = line[index].rjust(size)
+        may_wrap = is_text and any(" " in cell for cell in cells)
+        drawn.add_column(Text(lines[0][index]), no_wrap=not may_wrap, overflow="fold")
+    for line in lines[1:]:
+        drawn.add_row(*(Text(cell, "dim" if cell.endswith("~") else "") for cell in line))
+    return drawn
+
+
+def print_tables(tables: list[Table], console: Console) -> None:
+    for table in tables:
+        for position, line in enumerate(table.title):
+            console.print(Text(line, "" if position else "bold"))
+        for part in _fitted(table, console.width):
+            console.print(_rich(part, console.width))
+        for note in table.notes:
+            console.print(Text(note))
+        console.print()
+
+
+def markdown(table: Table) -> str:
+    def escaped(text: str) -> str:
+        return re.sub(r"([\\`*\[\]<>|$~]|\b_|_\b)", r"\\\1", text.strip())
+
+    def line(cells: list[str]) -> str:
+        return f"| {' | '.join(map(escaped, cells))} |"
+
+    rule = (
+        "|"
+        + "|".join("---" if i < table.labels else "--:" for i in range(len(table.headers)))
+        + "|"
+    )
+    heading = "; ".join([f"**{escaped(table.title[0])}**", *map(escaped, table.title[1:])])
+    body = "\n".join([line(table.headers), rule, *map(line, table.cells)])
+    return "\n\n".join([heading, body, *map(escaped, table.notes)]) + "\n"
+
+
+def latex(table: Table) -> str:
+    def escaped(text: str) -> str:
+        return "".join(_LATEX.get(sign, sign) for sign in text.strip())
+
+    def line(cells: list[str]) -> str:
+        return " & ".join(map(escaped, cells)) + r" \\"
+
+    alignment = "l" * table.labels + "r" * (len(table.headers) - table.labels)
+    caption = " ".join([f"{'; '.join(table.title)}.", *table.notes])
+    return "\n".join(
+        [
+            r"\begin{table}",
+            r"\centering",
+            f"\\caption{{{escaped(caption)}}}",
+            f"\\begin{{tabular}}{{{alignment}}}",
+            *(r"\hline", line(table.headers), r"\hline", *map(line, table.cells), r"\hline"),
+            r"\end{tabular}",
+            r"\end{table}",
+            "",
+        ]
+    )

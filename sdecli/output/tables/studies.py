@@ -1,0 +1,186 @@
+"""Tables of the experiments other than pricing."""
+
+from sdecli.output.run_data import Row, RunData, grouped, problem_keys, short
+from sdecli.output.tables.table import (
+    TIME,
+    Column,
+    Table,
+    brief,
+    by_problem,
+    figure,
+    first_of_each,
+    label,
+    order_column,
+    tabulate,
+    to_precision,
+)
+
+_GREEKS = [figure(name, name, ".5g") for name in ("delta", "gamma", "vega")]
+_SHOWN_TIMES = 4
+
+
+def _with_error(header: str, key: str, error_key: str) -> list[Column]:
+    return [
+        Column(header, lambda row: to_precision(row[key], row[error_key])),
+        Column("± s.e.", lambda row: to_precision(row[error_key], row[error_key])),
+    ]
+
+
+def analytic_tables(run: RunData) -> list[Table]:
+    figures = [figure("price", "price", ".8g"), figure("impl. vol", "implied_vol", ".5f"), *_GREEKS]
+    return [tabulate(run.rows, [label("formula")], figures)]
+
+
+def _error_columns(name: str) -> list[Column]:
+    def text(row: Row) -> str:
+        error, std_error = row[f"{name}_error"], row[f"{name}_se"]
+        return "" if error is None else f"{error:.3e}{' ~' if error <= 2 * std_error else '  '}"
+
+    return [Column(f"{name} error  ", text), figure("± s.e.", f"{name}_se", ".1e")]
+
+
+def _order_columns(name: str) -> list[Column]:
+    fitted = order_column(name)
+    applies = lambda row: row[f"{name}_error"] is not None and row["weak_theory"]  # noqa: E731
+    return [
+        Column(fitted.header, lambda row: fitted.text(row) if applies(row) else ""),
+        figure("theory", f"{name}_theory", "g"),
+    ]
+
+
+def convergence_tables(run: RunData) -> list[Table]:
+    tables = []
+    for rows in by_problem(run.rows):
+        labels, figures = [label("scheme"), label("paths")], _error_columns("strong")
+        quiet = [row | {"note": None} if row["status"] == "ok" else row for row in rows]
+        errors = tabulate(quiet, [*labels, label("steps")], figures + _error_columns("weak"))
+        if any("~" in cell for line in errors.cells for cell in line):
+            errors.notes.append("~ only noise: within two standard errors of zero, and not fitted.")
+        firsts = first_of_each(rows, "scheme", "paths")
+        orders = tabulate(firsts, labels, _order_columns("strong") + _order_columns("weak"))
+        for name, of in (("strong", "final value"), ("weak", rows[0]["payoff"] or "mean")):
+            truths = grouped((row for row in firsts if row[f"{name}_truth"]), [f"{name}_truth"])
+            against = [
+                truth + (f" ({', '.join(r['scheme'] for r in group)})" if len(truths) > 1 else "")
+                for (truth,), group in truths.items()
+            ]
+            if against:
+                orders.notes.append(
+                    f"The {name} error is the {of}'s, against {' or '.join(against)}."
+                )
+        if rows[0]["model"] in ("cir", "heston"):
+            orders.notes.append("Theory holds for a large Feller ratio; orders drop as that falls.")
+        tables += [errors, brief("Fitted orders, with 95% intervals", orders)]
+    return tables
+
+
+def paths_tables(run: RunData) -> list[Table]:
+    tables = []
+    labels = [label("scheme"), label("steps"), label("paths")]
+    for rows in by_problem(run.rows):
+        runs = list(
+            grouped(
+                rows, [*problem_keys(rows), "scheme", "scheme_options", "steps", "paths"]
+            ).values()
+        )
+        parts = _SHOWN_TIMES if len(runs) <= 3 else 1
+        picked = [
+            r[i]
+            for r in runs
+            for i in sorted({k * (len(r) - 1) // parts for k in range(1, parts + 1)})
+        ]
+        mean, variance = (
+            [
+                *_with_error(key, key, f"{key}_se"),
+                Column("exact", lambda r, k=key: to_precision(r[f"exact_{k}"], r[f"{k}_se"])),  # type: ignore[misc]
+            ]
+            for key in ("mean", "variance")
+        )
+        tables.append(tabulate(picked, [*labels, label("time")], mean + variance))
+        ends = [r[-1] | {"note": None} for r in runs if r[-1]["status"] == "ok"]
+        if ends:
+            quantiles = [figure(key, key, ".5g") for key in ("q05", "q25", "median", "q75", "q95")]
+            tables.append(brief("Quantiles at maturity", tabulate(ends, labels, quantiles)))
+        if ends and ends[0]["negative_share"] is not None:
+            figures = [
+                figure("Feller ratio", "feller_ratio", ".3g"),
+                figure("measured", "negative_share", ".3%"),
+                figure("Euler formula", "negative_probability", ".3%"),
+            ]
+            heading = "Steps that took the variance from above zero to below it"
+            tables.append(brief(heading, tabulate(ends, labels, figures)))
+    return tables
+
+
+def stability_tables(run: RunData) -> list[Table]:
+    figures = [
+        figure("factor", "growth_factor", ".5g"),
+        figure("measured", "measured_factor", ".5g"),
+        figure("dt limit", "step_limit", ".4g"),
+    ]
+    tables = [
+        tabulate(rows, [label("scheme"), label("dt")], figures) for rows in by_problem(run.rows)
+    ]
+    tables[-1].notes.append("A step multiplies the mean square by the factor; below 1 is stable.")
+    return tables
+
+
+def differences_tables(run: RunData) -> list[Table]:
+    """Each direction's levels side by side. Of the pairs, only the first is shown."""
+    levels = sorted({row["level"] for row in run.rows})
+    keys = [*problem_keys(run.rows), "scheme", "scheme_options", "steps", "direction"]
+    lines = [
+        group[0] | {f"level {row['level']}": row["difference"] for row in group}
+        for group in grouped(run.rows, keys).values()
+        if short(group[0]["direction"]) in ("1", "2", "1+2")
+    ]
+    figures = [figure(f"k={level}", f"level {level}", ".0e") for level in levels]
+    labels = [label("scheme"), label("steps"), label("direction", "dir")]
+    tables = [
+        tabulate(g, labels, [*figures, figure("rate", "rate", ".1f")]) for g in by_problem(lines)
+    ]
+    tables[-1].notes.append(
+        "The rate is the bits of accuracy gained with each level k. Other directions are in results.csv."
+    )
+    return tables
+
+
+def pde_tables(run: RunData) -> list[Table]:
+    def grid(row: Row) -> str:
+        sizes = [row[f"{axis}_steps"] for axis in ("spot", "variance", "time")]
+        return "" if None in sizes else "×".join(map(str, sizes))
+
+    tables = []
+    for rows in by_problem(run.rows):
+        labels = [label("method"), label("boundary"), label("tolerance", "tol")]
+        sizes = Column("grid", grid)
+        figures = [
+            Column("price", lambda row: to_precision(row["price"], row["error_estimate"] or 1e-5)),
+            figure("± error", "error_estimate", ".1e"),
+            figure("true error", "error", "+.1e"),
+            TIME,
+        ]
+        has_tolerance = rows[0]["tolerance"] is not None
+        labels, figures = (
+            (labels, [sizes, *figures]) if has_tolerance else ([*labels, sizes], figures)
+        )
+        tables.append(tabulate(rows, labels, figures))
+        if solved := [r | {"note": None, "status": "ok"} for r in rows if r["price"] is not None]:
+            tables.append(
+                brief("Greeks; vega is the derivative in v0", tabulate(solved, labels, _GREEKS))
+            )
+    return tables
+
+
+def pde_error_tables(run: RunData) -> list[Table]:
+    tables = []
+    labels = [label("method"), label("boundary"), label("h")]
+    for rows in by_problem(run.rows):
+        figures = [figure("l2 error", "l2_error", ".5f"), figure("order", "order", ".2f")]
+        tables.append(tabulate(rows, labels, [*figures, figure("sweeps", "sweeps", ".0f"), TIME]))
+        if solved := [row for row in rows if row["status"] == "ok"]:
+            greeks = [figure(g, f"{g}_error", ".5f") for g in ("delta", "gamma", "vega")]
+            tables.append(
+                brief("Relative l2 errors of the Greeks", tabulate(solved, labels, greeks))
+            )
+    return tables

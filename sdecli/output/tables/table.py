@@ -1,0 +1,131 @@
+"""A table as plain text cells, and how rows of results become one."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+
+from sdecli.output.run_data import (
+    Row,
+    describe,
+    grouped,
+    method_name,
+    parameter_keys,
+    problem_keys,
+    short,
+    title,
+    varying,
+)
+
+_MOST_TABLES = 12
+_MOST_FOOTNOTES = 12
+
+
+@dataclass
+class Table:
+    title: list[str]
+    headers: list[str]
+    cells: list[list[str]]
+    labels: int  # how many leading columns name the row
+    notes: list[str] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class Column:
+    header: str
+    text: Callable[[Row], str]
+
+
+def to_precision(value: float | None, error: float | None, sign: str = "") -> str:
+    """To the second significant digit of its error, and at most ten digits."""
+    if value is None:
+        return ""
+    scale = max(error or 0.0, 1e-9 * abs(value))
+    places = 1 - math.floor(math.log10(scale)) if scale else 0
+    if abs(value) >= 1e7 or places > 9:
+        return f"{value:{sign}.2e}"
+    return f"{value:{sign}.{max(places, 0)}f}"
+
+
+def duration(seconds: float | None) -> str:
+    if seconds is None:
+        return ""
+    if seconds >= 0.9995:
+        return f"{seconds:.1f} s" if seconds < 100 else f"{seconds:.0f} s"
+    return f"{seconds * 1e3:.1f} ms" if seconds < 0.00995 else f"{seconds * 1e3:.0f} ms"
+
+
+def count(value: int | None) -> str:
+    if value is None:
+        return ""
+    brief = f"{value:.2g}".replace("e+0", "e").replace("e+", "e")
+    return brief if value >= 1e7 or (value >= 1e4 and float(brief) == value) else str(value)
+
+
+def figure(header: str, key: str, style: str = ".6g") -> Column:
+    return Column(header, lambda row: "" if row.get(key) is None else f"{row[key]:{style}}")
+
+
+def label(key: str, header: str | None = None) -> Column:
+    if key in ("scheme", "estimator"):
+        return Column(key, lambda row: method_name(row, key))
+    text = count if key == "paths" else short
+    return Column(header or key.replace("parameter_", ""), lambda row: text(row.get(key)))
+
+
+def order_column(name: str) -> Column:
+    def text(row: Row) -> str:
+        order, low, high = (row.get(f"{name}_order{end}") for end in ("", "_low", "_high"))
+        return "cannot tell" if order is None else f"{order:.2f} ({low:.2f}, {high:.2f})"
+
+    return Column(f"{name} order", text)
+
+
+TIME = Column("time", lambda row: duration(row["seconds"]))
+
+
+def by_problem(rows: Sequence[Row]) -> list[list[Row]]:
+    """One group for each problem, unless that would give many tables or one-line ones."""
+    groups = list(grouped(rows, problem_keys(rows)).values())
+    return groups if len(groups) <= _MOST_TABLES and len(rows) > 2 * len(groups) else [list(rows)]
+
+
+def tabulate(rows: Sequence[Row], labels: Sequence[Column], figures: Sequence[Column]) -> Table:
+    """Labels that never change move to the title, empty columns go, and notes become footnotes."""
+    parameters = parameter_keys(rows[0])
+    differing = varying(rows, parameters)
+    heading = [title(rows), describe(rows[0], [key for key in parameters if key not in differing])]
+    changing = [column for column in labels if len({column.text(row) for row in rows}) > 1]
+    leading = [*map(label, problem_keys(rows)), *changing] or list(labels[:1])
+    fixed = [(c.header, c.text(rows[0])) for c in labels if c not in leading]
+    heading.append(", ".join(f"{header} {text}" for header, text in fixed if text))
+    shown = [column for column in figures if any(column.text(row) for row in rows)]
+    footnotes: dict[str, int] = {}
+
+    def remark(row: Row) -> str:
+        status = "" if row["status"] == "ok" else row["status"]
+        if not row.get("note"):
+            return status
+        number = footnotes.setdefault(row["note"], len(footnotes) + 1)
+        return f"{status} [{number if number <= _MOST_FOOTNOTES else '+'}]".strip()
+
+    if any(row["status"] != "ok" or row.get("note") for row in rows):
+        shown.append(Column("", remark))
+    cells = [[column.text(row) for column in (*leading, *shown)] for row in rows]
+    notes = [f"[{number}] {note}" for note, number in footnotes.items()][:_MOST_FOOTNOTES]
+    if len(footnotes) > _MOST_FOOTNOTES:
+        notes.append("[+] see the note in results.csv")
+    headers = [column.header for column in (*leading, *shown)]
+    return Table([line for line in heading if line], headers, cells, len(leading), notes)
+
+
+def brief(heading: str, table: Table) -> Table:
+    """A follow-up table, which need not repeat the problem."""
+    table.title = [heading]
+    return table
+
+
+def first_of_each(rows: Sequence[Row], *keys: str) -> list[Row]:
+    """One row for each problem and each value of the keys, a good one if there is any."""
+    options = [f"{key}_options" for key in keys]
+    groups = grouped(rows, [*problem_keys(rows), *keys, *options]).values()
+    return [next((row for row in group if row["status"] == "ok"), group[0]) for group in groups]
