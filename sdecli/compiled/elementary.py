@@ -73,10 +73,12 @@ def log(x: float) -> float:
 
 
 @inline
-def log1p(x: float) -> float:
+def log1p_positive(x: float) -> float:
+    """log(1 + x), for a finite x above -1."""
     whole = 1.0 + x
-    lost = (x - (whole - 1.0)) / whole
-    return log(whole) + (lost if abs(x) < 0.5 else 0.0)
+    # What the sum rounded away, over 1 + x; a few digits of so small a term are enough.
+    lost = (x - (whole - 1.0)) * (1.0 - x + x * x)
+    return log_positive(whole) + (lost if abs(x) < 0.5 else 0.0)
 
 
 @inline

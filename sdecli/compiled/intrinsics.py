@@ -23,6 +23,20 @@ def from_bits(typing_context: Any, bits: Any) -> Any:
 
 
 @intrinsic
+def select(typing_context: Any, condition: Any, chosen: Any, otherwise: Any) -> Any:
+    """`chosen if condition else otherwise`, for a value that is about to be stored.
+
+    LLVM turns the plain form into a conditional store, whose alias check can send the whole
+    loop down its scalar path.
+    """
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.select(*arguments)
+
+    return types.float64(types.boolean, types.float64, types.float64), generate
+
+
+@intrinsic
 def polynomial(typing_context: Any, x: Any, coefficients: Any) -> Any:
     """A polynomial from a tuple, highest power first, as two chains that run side by side."""
 
@@ -41,6 +55,24 @@ def polynomial(typing_context: Any, x: Any, coefficients: Any) -> Any:
         return multiply_add(horner(rising[1::2][::-1]), arguments[0], horner(rising[::2][::-1]))
 
     return types.float64(types.float64, coefficients), generate
+
+
+@intrinsic(prefer_literal=True)
+def scratch(typing_context: Any, length: Any) -> Any:
+    """Uninitialised floats on the caller's stack. The array must not outlive that call."""
+    kind = types.float64[::1]
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        memory = cgutils.alloca_once(builder, ir.DoubleType(), length.literal_value)
+        memory.align = 64
+        count, size = (context.get_constant(types.intp, n) for n in (length.literal_value, 8))
+        array = context.make_array(kind)(context, builder)
+        context.populate_array(
+            array, data=memory, shape=[count], strides=[size], itemsize=size, meminfo=None
+        )
+        return array._getvalue()
+
+    return (kind(length), generate) if isinstance(length, types.IntegerLiteral) else None
 
 
 @intrinsic

@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from sdecli.compiled.gaussian import normal_quantile
+from sdecli.compiled.intrinsics import scratch
 from sdecli.compiled.jit import Floats, Integers, Words, inline, kernel
 from sdecli.compiled.stage import LANES
 from sdecli.noise.streams import split_mix, to_uniform, word
@@ -85,8 +86,9 @@ def scramble(numbers: Words, seed: np.uint64) -> Words:
 
 
 @inline
-def fill_uniforms(table: Words, tile: int, uniforms: Floats) -> None:
-    offset = np.zeros(SCRAMBLINGS, word)
+def fill_points(table: Words, tile: int, uniforms: Floats) -> None:
+    offset = scratch(SCRAMBLINGS).view(word)
+    offset[:] = 0
     row = _TABLE_ROWS
     while tile:
         if tile & 1:
@@ -103,6 +105,6 @@ def fill_uniforms(table: Words, tile: int, uniforms: Floats) -> None:
 def fill_sobol_normals(tables: Words, tile: int, normals: Floats) -> None:
     for dimension in range(len(tables)):
         row = normals[dimension]
-        fill_uniforms(tables[dimension], tile, row)
+        fill_points(tables[dimension], tile, row)
         for lane in range(LANES):
             row[lane] = normal_quantile(row[lane])

@@ -1,4 +1,4 @@
-"""One xoshiro256++ generator (Blackman and Vigna 2021) for each path, run side by side."""
+"""One xoshiro256++ generator (Blackman and Vigna 2021) for each lane, run side by side."""
 
 import hashlib
 import math
@@ -7,7 +7,7 @@ import numpy as np
 
 from sdecli.compiled.elementary import log_positive, sincos_eighth
 from sdecli.compiled.intrinsics import bits_of, from_bits
-from sdecli.compiled.jit import Floats, Words, inline
+from sdecli.compiled.jit import Floats, Words, inline, kernel
 from sdecli.compiled.stage import LANES
 
 word = np.uint64
@@ -76,17 +76,28 @@ def _on_circle(radius: float, bits: np.uint64) -> tuple[float, float]:
     return signed * (sine if swap else cosine), signed * (cosine if swap else sine)
 
 
-@inline
-def next_normal_pair(stream: Words, lane: int) -> tuple[float, float]:
-    """Box–Muller."""
-    radius = math.sqrt(-2.0 * log_positive(next_uniform(stream, lane)))
-    return _on_circle(radius, next_word(stream, lane))
+@kernel
+def draw_uniforms(stream: Words, uniforms: Floats, lanes: int) -> None:
+    for lane in range(lanes):
+        uniforms[lane] = next_uniform(stream, lane)
 
 
 @inline
-def fill_normals(stream: Words, first: Floats, second: Floats) -> None:
-    """The same draws as `next_normal_pair`, in short loops that keep the pipeline full."""
-    for lane in range(LANES):
+def fill_normals(stream: Words, first: Floats, second: Floats, lanes: int) -> None:
+    """Box–Muller, in two short loops that keep the pipeline full."""
+    for lane in range(lanes):
         first[lane] = -2.0 * log_positive(next_uniform(stream, lane))
-    for lane in range(LANES):
+    for lane in range(lanes):
         first[lane], second[lane] = _on_circle(math.sqrt(first[lane]), next_word(stream, lane))
+
+
+@inline
+def whole_batches(lanes: int) -> int:
+    """Rounds up to where a vectorised loop leaves no scalar remainder."""
+    return (lanes + 31) & -32
+
+
+@kernel
+def draw_normals(stream: Words, normals: Floats, lanes: int) -> None:
+    half = whole_batches(lanes // 2)
+    fill_normals(stream, normals, normals[half:], half)

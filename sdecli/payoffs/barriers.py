@@ -2,9 +2,8 @@
 
 import math
 
-import numpy as np
-
 from sdecli.compiled.elementary import exp, positive_part
+from sdecli.compiled.intrinsics import scratch, select
 from sdecli.compiled.jit import Floats, Words, inline
 from sdecli.compiled.stage import LANES, LEVEL, PREVIOUS, SPREAD, WEIGHT, Stage, StageKernel
 from sdecli.models.contract import Contract
@@ -17,7 +16,7 @@ def _on_a_date(state: Floats, _: Floats, constants: Floats, __: Words, index: in
     lower, upper = constants[:2]
     for lane in range(LANES):
         level = state[LEVEL, lane]
-        state[WEIGHT, lane] = state[WEIGHT, lane] if (lower < level) & (level < upper) else 0.0
+        state[WEIGHT, lane] *= select((lower < level) & (level < upper), 1.0, 0.0)
     return 0
 
 
@@ -29,7 +28,7 @@ def _one_barrier(state: Floats, _: Floats, constants: Floats, __: Words, index: 
         before, after = state[PREVIOUS, lane] - barrier, state[LEVEL, lane] - barrier
         survives = 1.0 - exp(-2.0 * before * after / state[SPREAD, lane])
         inside = (side * before > 0.0) & (side * after > 0.0)
-        state[WEIGHT, lane] = state[WEIGHT, lane] * survives if inside else 0.0
+        state[WEIGHT, lane] *= select(inside, survives, 0.0)
         state[PREVIOUS, lane] = state[LEVEL, lane]
     return 0
 
@@ -50,8 +49,7 @@ def _further_images(before: float, after: float, width: float, spread: float) ->
 @StageKernel
 def _two_barriers(state: Floats, _: Floats, constants: Floats, __: Words, index: int) -> int:
     lower, width = constants[:2]
-    survival = np.empty(LANES)
-    needs_more = np.empty(LANES, np.bool_)
+    survival, needs_more = scratch(LANES), scratch(LANES)
     any_needs_more = 0
     for lane in range(LANES):
         before, after = state[PREVIOUS, lane] - lower, state[LEVEL, lane] - lower
@@ -61,7 +59,7 @@ def _two_barriers(state: Floats, _: Floats, constants: Floats, __: Words, index:
         # With a spread of twenty squared widths, the chance of staying inside is below 1e-40.
         alive = inside & (state[WEIGHT, lane] > 0.0) & (rate * width * width < -0.1)
         more = alive & (-rate * width * (width - abs(after - before)) < _NEGLIGIBLE_EXPONENT)
-        survival[lane], needs_more[lane] = survives if alive else 0.0, more
+        survival[lane], needs_more[lane] = select(alive, survives, 0.0), select(more, 1.0, 0.0)
         any_needs_more += more
     for lane in range(LANES if any_needs_more else 0):
         if needs_more[lane]:

@@ -44,6 +44,7 @@ class StateObserver:
     other_rows: tuple[int, ...] = ()
     variance: Cir | None = None  # to count its negative steps
     reflects: bool = False
+    reads_end_only = False
 
     @property
     def rows(self) -> tuple[int, ...]:

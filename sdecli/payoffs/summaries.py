@@ -82,6 +82,10 @@ class PayoffObserver:
         }
         return tuple(row for row, needed in wanted.items() if needed)
 
+    @property
+    def reads_end_only(self) -> bool:
+        return self.contract.is_vanilla
+
     def observe(self, initial: float, steps: int, logarithmic: bool) -> Observation:
         contract, plan = self.contract, Observation()
 

@@ -1,12 +1,11 @@
 """Error estimates from a sequence of grids, for any PDE method."""
 
 import itertools
-import math
 import time
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import astuple, dataclass
+from dataclasses import dataclass
 
-from sdecli.errors import Diverged, RowError
+from sdecli.errors import Diverged, RowError, Skipped
 from sdecli.pde.result import PdeValue
 
 # The numbers of spot, variance and time intervals.
@@ -17,11 +16,10 @@ Solve = Callable[[Sizes], PdeValue]
 _MOST_NODES = 3_000_000
 # A coarse grid may diverge where finer ones do not.
 _MOST_DIVERGENCES = 2
-_SAFETY = 1.5
+_SAFETY = 2.0
 # However slowly the prices settle, the estimate assumes at least this order.
 _LEAST_ORDER = 0.5
-# How far the observed order may be from the stated one for extrapolation.
-_ORDER_SLACK = 0.25
+_GRIDS_FOR_AN_ESTIMATE = 5
 
 
 @dataclass(frozen=True)
@@ -56,9 +54,48 @@ def to_tolerance(
     solve: Solve, first_sizes: Sizes, order: float, tolerance: float, budget_seconds: float
 ) -> Refined:
     """Refine until the estimate is within the tolerance, or the next grid would cost too much."""
-    started = time.perf_counter()
-    values: list[PdeValue] = []
-    divergences = 0
-    ladder = _ladder(first_sizes)
-    for sizes, next_sizes in itertools.pairwise(ladder):
-        ...
+    started, divergences = time.perf_counter(), 0
+    prices: list[float] = []
+    best: Refined | None = None
+    for sizes in _ladder(first_sizes):
+        began = time.perf_counter()
+        try:
+            value = solve(sizes)
+        except Diverged:
+            divergences, prices = divergences + 1, []
+            if divergences > _MOST_DIVERGENCES:
+                raise
+            continue
+        except Skipped:  # The method takes no grid this large.
+            if best is None:
+                raise
+            break
+        prices.append(value.price)
+        error = _error_estimate(prices, order) if len(prices) >= _GRIDS_FOR_AN_ESTIMATE else None
+        best = Refined(value, sizes, error, error is not None and error <= tolerance)
+        now = time.perf_counter()
+        if best.met or now - started + 1.5**3 * (now - began) > budget_seconds:
+            break
+    assert best is not None
+    return best
+
+
+def _scaled(sizes: Sizes, scale: float) -> Sizes:
+    spot, variance, steps = (round(scale * size) for size in sizes)
+    return spot, variance, steps
+
+
+def _ladder(first: Sizes) -> Iterator[Sizes]:
+    """1, 1.5, 2, 3, 4, 6... times the first grid, so that every second rung doubles it."""
+    scales = (half * 2**power for power in itertools.count() for half in (1, 1.5))
+    grids = (_scaled(first, scale) for scale in scales)
+    return itertools.takewhile(lambda sizes: sizes[0] * sizes[1] <= _MOST_NODES, grids)
+
+
+def _error_estimate(prices: Sequence[float], order: float) -> float:
+    """The sum of the moves still to come, from the last three doublings of the grid."""
+    oldest, older, last = (abs(prices[i] - prices[i - 2]) for i in (-3, -2, -1))
+    # The last move can be small by chance, where errors of opposite signs cancel.
+    move = max(last, older / 2 ** (order / 2), oldest / 2 ** (order + 1))
+    fall = min(max(oldest / move if move else 0.0, 2**_LEAST_ORDER), 2**order)
+    return _SAFETY * move / (fall - 1)

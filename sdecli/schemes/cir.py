@@ -52,6 +52,7 @@ def _variance_step(scheme: Scheme, model: Cir, h: float, **options: Any) -> Step
         normals=stepper.normals - 1,
         logarithmic=False,
         keeps_mean=False,
+        shortcuts=None,
     )
 
 

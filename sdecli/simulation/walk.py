@@ -1,14 +1,14 @@
-"""A simulation as plain data: it can be hashed, sent to a worker, and run for any range of paths."""
+"""A simulation as plain data, to be hashed, sent to a worker, and run for any range of paths."""
 
 import functools
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Protocol
 
 import numpy as np
 
 from sdecli.compiled.jit import Floats, Words
-from sdecli.compiled.stage import LANES, LEVEL, OWN
+from sdecli.compiled.stage import LANES, LEVEL, OWN, Stage
 from sdecli.models.custom import Model
 from sdecli.models.options import Choice
 from sdecli.noise import sobol
@@ -16,6 +16,7 @@ from sdecli.noise.bridge import bridge_plan
 from sdecli.noise.streams import stream_key
 from sdecli.payoffs.summaries import Observation
 from sdecli.schemes.base import Stepper
+from sdecli.schemes.heston.spot import add_deferred_noise
 from sdecli.schemes.registry import stepper_of
 from sdecli.simulation.walker import Noise, Program, walk
 
@@ -27,6 +28,9 @@ _NO_TABLES, _NO_NORMALS = np.zeros((0, 0, 0), np.uint64), np.zeros((0, 0, 0))
 class Observer(Protocol):
     @property
     def rows(self) -> tuple[int, ...]: ...
+
+    @property
+    def reads_end_only(self) -> bool: ...
 
     def observe(self, initial: float, steps: int, logarithmic: bool) -> Observation: ...
 
@@ -40,7 +44,7 @@ class Track:
 
 @dataclass(frozen=True)
 class Walk:
-    """Tracks on one Brownian path. The random numbers follow from all but the observer."""
+    """Tracks on one Brownian path."""
 
     model: Model
     maturity: float
@@ -60,8 +64,20 @@ class Walk:
         return [stepper_of(self.model, t.scheme, self.maturity / t.steps) for t in self.tracks]
 
     @property
+    def is_free(self) -> bool:
+        """Whether only the law of the paths matters, and not the Brownian path behind them."""
+        return len(self.tracks) == 1 and not self.sobol
+
+    @property
+    def defers_spot_noise(self) -> bool:
+        """Given the variance's path, the spot's own noise sums to one normal, drawn at the end."""
+        may_defer = self.is_free and self.observer.reads_end_only and not self.conditional
+        return may_defer and self.steppers[0].shortcuts is not None
+
+    @property
     def drivers(self) -> int:
-        return max(stepper.normals for stepper in self.steppers) - self.conditional
+        left_out = self.conditional or self.defers_spot_noise
+        return max(stepper.normals for stepper in self.steppers) - left_out
 
     @functools.cached_property
     def nanoseconds(self) -> float:
@@ -81,7 +97,8 @@ class Walk:
         padded = np.pad(normals, ((0, 0), (0, -count % LANES))).reshape(dimensions, -1, LANES)
         given = np.ascontiguousarray(padded.transpose(1, 0, 2))
         plan = bridge_plan(self.steps, self.steps)
-        return self._run(Noise(stream_key(), *plan, _NO_TABLES, given), 0, count)
+        driven = replace(self, sobol=True)
+        return driven._run(Noise(stream_key(), *plan, _NO_TABLES, given), 0, count)
 
     def _run(self, noise: Noise, first: int, count: int) -> Floats:
         program = _program(self)
@@ -104,6 +121,14 @@ def _noise(plan: Walk) -> Noise:
     return Noise(key, *bridge_plan(plan.steps, segments), tables, _NO_NORMALS)
 
 
+def _scheme_stages(plan: Walk, stepper: Stepper) -> tuple[Stage, ...]:
+    if stepper.shortcuts is None:
+        return stepper.stages
+    if plan.defers_spot_noise:
+        return *stepper.shortcuts(True, False), Stage(add_deferred_noise, every=plan.steps)
+    return stepper.shortcuts(plan.is_free, not plan.conditional)
+
+
 @functools.lru_cache(maxsize=16)
 def _program(plan: Walk) -> Program:
     steppers, initial = plan.steppers, plan.model.initial
@@ -116,7 +141,7 @@ def _program(plan: Walk) -> Program:
         start[OWN : OWN + len(stepper.own_rows)] = stepper.own_rows
         for row, value in observation.starts.items():
             start[row] = value
-        for stage in (*stepper.stages, *observation.stages):
+        for stage in (*_scheme_stages(plan, stepper), *observation.stages):
             calls.append((stage.kernel.address, stage.every, len(constants)))
             constants += stage.constants
         bounds.append(len(calls))

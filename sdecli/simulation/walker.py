@@ -116,7 +116,7 @@ def walk(program: Program, noise: Noise, first_tile: int, out: Floats) -> int:
                 break
             if step & 1 == 0 and segments < steps:
                 for driver in range(drivers):
-                    fill_normals(stream, drawn[0, driver], drawn[1, driver])
+                    fill_normals(stream, drawn[0, driver], drawn[1, driver], LANES)
             normals = drawn[step & 1]
             if segments > 0 and knots[knot] == step:
                 knot += 1

@@ -39,8 +39,8 @@ def test_price_and_greeks_between_nodes_match_fourier(method, type):
         (MODEL, replace(CALL, exercise="american"), "European calls and puts"),
         (MODEL, replace(CALL, upper=150.0), "European calls and puts"),
         (MODEL, replace(CALL, strike=0.0), "must be positive"),
-        (MODEL, replace(CALL, strike=20.0), "raise spot_max"),
-        (replace(MODEL, v0=4.5), CALL, "raise variance_max"),
+        (MODEL, replace(CALL, strike=20.0), "times the strike"),
+        (replace(MODEL, v0=4.5), CALL, "ends at a variance"),
         (replace(MODEL, r=1000.0), CALL, "overflows"),
     ],
 )

@@ -41,7 +41,9 @@ class SpotGrid:
         first, last = self._stretch(self.log_ends)
         targets = first + positions * ((last - first) / self.intervals)
         span = np.arcsinh(np.abs(self.log_ends[:, None] - self.centres).max() / self.widths.min())
-        table = np.sort(self.centres + self.widths * np.sinh(np.linspace(-span, span, 256))[:, None], axis=None)
+        table = np.sort(
+            self.centres + self.widths * np.sinh(np.linspace(-span, span, 256))[:, None], axis=None
+        )
         found = np.interp(targets, self._stretch(table), table)
         for _ in range(3):
             slope = (1 / np.hypot(found[:, None] - self.centres, self.widths)).sum(axis=1)
@@ -58,7 +60,9 @@ def spot_grid(model: Heston, contract: Contract, intervals: int) -> SpotGrid:
     low, high = log_spot_range(model, contract)
     deviation = math.sqrt(_mean_variance(model, maturity) * maturity)
     # The second term is there because a drift carries the kink away from the strike.
-    width = max(0.6 * deviation * _skew_shrinkage(model, maturity), 0.1 * abs(model.drift) * maturity)
+    width = max(
+        0.6 * deviation * _skew_shrinkage(model, maturity), 0.1 * abs(model.drift) * maturity
+    )
     barriers = []
     if contract.lower is not None:
         low = math.log(contract.lower)
@@ -69,7 +73,9 @@ def spot_grid(model: Heston, contract: Contract, intervals: int) -> SpotGrid:
     log_strike = math.log(contract.strike) if contract.strike > 0 else -math.inf
     centre = log_strike if low < log_strike < high else math.log(model.s0)
     widths = [width] + [0.5 * min(width, high - low)] * len(barriers)
-    return SpotGrid(np.array([centre, *barriers]), np.array(widths), np.array([low, high]), intervals)
+    return SpotGrid(
+        np.array([centre, *barriers]), np.array(widths), np.array([low, high]), intervals
+    )
 
 
 def log_spot_range(model: Heston, contract: Contract) -> tuple[float, float]:

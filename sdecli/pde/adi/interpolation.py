@@ -6,7 +6,9 @@ from sdecli.compiled.jit import Floats
 from sdecli.pde.result import PdeValue
 
 
-def value_at(values: Floats, spots: Floats, variances: Floats, spot: float, variance: float) -> PdeValue:
+def value_at(
+    values: Floats, spots: Floats, variances: Floats, spot: float, variance: float
+) -> PdeValue:
     """From a local polynomial, of high enough degree to leave the scheme's error dominant."""
     rows, by_spot = _weights(spots, spot, 6)
     columns, by_variance = _weights(variances, variance, 4)

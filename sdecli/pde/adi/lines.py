@@ -104,7 +104,9 @@ def solve_along_variance(factors: Floats, field: Floats) -> None:
         for j in range(nodes):
             far, near, inverse = factors[j + 2, 0, 0], factors[j + 2, 1, 0], factors[j + 2, 2, 0]
             for i in range(block.shape[0]):
-                block[i, j + 2] = inverse * block[i, j + 2] - far * block[i, j] - near * block[i, j + 1]
+                block[i, j + 2] = (
+                    inverse * block[i, j + 2] - far * block[i, j] - near * block[i, j + 1]
+                )
         for j in range(nodes - 1, -1, -1):
             near, far = factors[j + 2, 3, 0], factors[j + 2, 4, 0]
             for i in range(block.shape[0]):

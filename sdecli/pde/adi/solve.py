@@ -48,7 +48,9 @@ def _check_applies(contract: Contract, sizes: tuple[int, int, int]) -> None:
     if contract.exercise == "american" and (contract.is_digital or contract.has_barrier):
         raise Skipped("adi does not price American digitals or American barriers")
     if any(size < least for size, least in zip(sizes, LEAST_SIZES, strict=True)):
-        raise Skipped("adi needs at least {} spot, {} variance and {} time intervals".format(*LEAST_SIZES))
+        raise Skipped(
+            "adi needs at least {} spot, {} variance and {} time intervals".format(*LEAST_SIZES)
+        )
     if sizes[0] * sizes[1] > MOST_NODES:
         raise Skipped(f"adi takes at most {MOST_NODES:,} spot times variance intervals")
 

@@ -7,7 +7,13 @@ one solve in each direction. Early exercise is the splitting of Ikonen and Toiva
 import numpy as np
 
 from sdecli.compiled.jit import Floats, inline, kernel
-from sdecli.pde.adi.lines import MARGIN, factor_lines, solve_along_spot, solve_along_spot_with_exercise, solve_along_variance
+from sdecli.pde.adi.lines import (
+    MARGIN,
+    factor_lines,
+    solve_along_spot,
+    solve_along_spot_with_exercise,
+    solve_along_variance,
+)
 from sdecli.pde.adi.operators import Operator
 
 Five = tuple[float, float, float, float, float]
@@ -18,7 +24,12 @@ _IMPLICIT_WEIGHT = 1 / 3
 
 
 def march(
-    operator: Operator, payoff: Floats, steps: Floats, ends: Floats, exercise: Floats | None, damped_steps: int
+    operator: Operator,
+    payoff: Floats,
+    steps: Floats,
+    ends: Floats,
+    exercise: Floats | None,
+    damped_steps: int,
 ) -> Floats:
     """The values [spot, variance] after all the steps.
 
@@ -48,7 +59,13 @@ def march(
         is_damped = index < damped_steps
         weight = step if is_damped else _IMPLICIT_WEIGHT * step
         if weight != factored_weight:
-            factor_lines(operator.spot_diffusion, operator.variances, operator.spot_drift, weight, spot_factors)
+            factor_lines(
+                operator.spot_diffusion,
+                operator.variances,
+                operator.spot_drift,
+                weight,
+                spot_factors,
+            )
             factor_lines(bands, np.zeros(1), bands, weight, variance_factors)
             premium *= step / last_step
             factored_weight, last_step = weight, step

@@ -84,11 +84,11 @@ def _normalised_spot(model: Heston, contract: Contract, grid: UniformGrid) -> fl
     if spot > grid.spot_max:
         raise Skipped(
             f"the forward is {spot:.4g} times the strike and the grid ends at {grid.spot_max:g}; "
-            "raise spot_max or use the method adi"
+            "use the method adi"
         )
     if model.v0 > grid.variance_max:
         raise Skipped(
             f"v0 is {model.v0:g} and the grid ends at a variance of {grid.variance_max:g}; "
-            "raise variance_max or use the method adi"
+            "use the method adi"
         )
     return spot

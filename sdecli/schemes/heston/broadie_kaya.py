@@ -14,11 +14,11 @@ from sdecli.compiled.stage import LANES, OWN, Stage, StageKernel
 from sdecli.errors import RowError, Skipped
 from sdecli.models.builtin import Heston
 from sdecli.models.options import Number
-from sdecli.noise.streams import next_uniform
+from sdecli.noise.streams import draw_uniforms
 from sdecli.schemes.base import Scheme, Stepper
 from sdecli.schemes.heston.gamma_series import series_terms, tail_moments
 from sdecli.schemes.heston.inversion import MOST_TERMS, draw_integrals
-from sdecli.schemes.heston.spot import advance_spot, read_spot, spot_constants
+from sdecli.schemes.heston.spot import add_spot_noise, advance_spot, read_spot, spot_constants
 from sdecli.schemes.heston.variance import draw_exact, exact_constants, safe_to_divide
 
 _NEXT, _INTEGRAL = OWN + 1, OWN + 2
@@ -29,13 +29,13 @@ _LARGEST_COUNT = 1e8  # Past this, rounding in the transform passes the toleranc
 def _step(state: Floats, normals: Floats, constants: Floats, stream: Words, index: int) -> int:
     spot = read_spot(constants, 3)
     draw_exact(stream, constants, state[OWN], state[_INTEGRAL], state[_NEXT])
-    for lane in range(LANES):
-        state[_INTEGRAL, lane] = next_uniform(stream, lane)
+    draw_uniforms(stream, state[_INTEGRAL], LANES)
     if draw_integrals(constants[7:], state[OWN], state[_NEXT], state[_INTEGRAL]):
         return 1
     for lane in range(LANES):
         following, integral = state[_NEXT, lane], state[_INTEGRAL, lane]
-        advance_spot(state, lane, spot, following, integral, normals[0, lane])
+        advance_spot(state, lane, spot, following, integral)
+        add_spot_noise(state, lane, spot, integral, normals[0, lane])
     return 0
 
 

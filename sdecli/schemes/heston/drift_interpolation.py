@@ -11,7 +11,13 @@ from sdecli.compiled.jit import Floats, Words
 from sdecli.compiled.stage import LANES, OWN, Stage, StageKernel
 from sdecli.models.builtin import Heston
 from sdecli.schemes.base import Scheme, Stepper
-from sdecli.schemes.heston.spot import advance_spot, check_quadrature, read_spot, spot_constants
+from sdecli.schemes.heston.spot import (
+    add_spot_noise,
+    advance_spot,
+    check_quadrature,
+    read_spot,
+    spot_constants,
+)
 from sdecli.schemes.heston.variance import draw_exact, exact_constants, safe_to_divide
 
 _COUNT, _NEXT = OWN + 1, OWN + 2
@@ -24,7 +30,8 @@ def _step(state: Floats, normals: Floats, constants: Floats, stream: Words, inde
     for lane in range(LANES):
         following = state[_NEXT, lane]
         integral = start_weight * state[OWN, lane] + end_weight * following
-        advance_spot(state, lane, spot, following, integral, normals[0, lane])
+        advance_spot(state, lane, spot, following, integral)
+        add_spot_noise(state, lane, spot, integral, normals[0, lane])
     return 0
 
 
@@ -35,7 +42,7 @@ def _build(start_weight: float, model: Heston, h: float) -> Stepper:
         (Stage(_step, (*exact_constants(model, h), *spot_constants(model, h), *weights)),),
         normals=1,
         own_rows=(model.v0, 0.0, 0.0),
-        nanoseconds=22,
+        nanoseconds=18,
         logarithmic=True,
         own_stream=True,
         note=check_quadrature(model, h, start_weight),

@@ -13,10 +13,10 @@ from sdecli.compiled.jit import Floats, Words
 from sdecli.compiled.stage import LANES, OWN, Stage, StageKernel
 from sdecli.models.builtin import Heston
 from sdecli.models.options import Number
-from sdecli.noise.samplers import fill_gamma, fill_poisson, next_inverse_gaussian
+from sdecli.noise.samplers import fill_gamma, fill_inverse_gaussian, fill_poisson
 from sdecli.schemes.base import Scheme, Stepper
 from sdecli.schemes.heston.gamma_series import series_terms, tail_moments
-from sdecli.schemes.heston.spot import advance_spot, read_spot, spot_constants
+from sdecli.schemes.heston.spot import add_spot_noise, advance_spot, read_spot, spot_constants
 from sdecli.schemes.heston.variance import draw_exact, exact_constants, safe_to_divide
 
 NEXT, INTEGRAL, _SHAPE, _INPUT, _DRAW = range(OWN + 1, OWN + 6)
@@ -31,10 +31,10 @@ def _step(state: Floats, normals: Floats, constants: Floats, stream: Words, inde
     base_shape = constants[1]
     for lane in range(LANES):
         ends, shape = state[OWN, lane] + state[NEXT, lane], base_shape + 2.0 * state[_SHAPE, lane]
-        mean = end_mean * ends + shape_mean * shape
-        variance = end_variance * ends + shape_variance * shape
+        state[_INPUT, lane] = end_mean * ends + shape_mean * shape
+        state[_DRAW, lane] = end_variance * ends + shape_variance * shape
         state[_SHAPE, lane] = shape
-        state[INTEGRAL, lane] = next_inverse_gaussian(stream, lane, mean, variance)
+    fill_inverse_gaussian(stream, state[_INPUT], state[_DRAW], state[INTEGRAL])
     for term in range(terms):
         rate, scale = constants[12 + term], constants[12 + terms + term]
         for lane in range(LANES):
@@ -46,7 +46,8 @@ def _step(state: Floats, normals: Floats, constants: Floats, stream: Words, inde
         for lane in range(LANES):
             state[INTEGRAL, lane] += scale * state[_DRAW, lane]
     for lane in range(LANES):
-        advance_spot(state, lane, spot, state[NEXT, lane], state[INTEGRAL, lane], normals[0, lane])
+        advance_spot(state, lane, spot, state[NEXT, lane], state[INTEGRAL, lane])
+        add_spot_noise(state, lane, spot, state[INTEGRAL, lane], normals[0, lane])
     return 0
 
 
@@ -64,7 +65,7 @@ def _build(model: Heston, h: float, terms: int | None = None) -> Stepper:
         (Stage(_step, (*constants, *tail_moments(model, h, terms), terms, *rates, *scales)),),
         normals=1,
         own_rows=(model.v0, *[0.0] * 5),
-        nanoseconds=28 + 18 * terms,
+        nanoseconds=22 + 13 * terms,
         logarithmic=True,
         own_stream=True,
         keeps_mean=True,

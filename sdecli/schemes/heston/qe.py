@@ -2,29 +2,38 @@
 
 The variance's step matches two moments with a squared normal, or near zero with a mass at zero
 and an exponential tail. It costs about two Euler steps and has far less bias: the usual choice.
-Both branches come from one normal, so Sobol points and coupled grids can drive it.
+Where Sobol points or coupled grids drive it, both branches come from one normal.
 """
 
+import functools
 import math
-from functools import partial
 
 from sdecli.compiled.elementary import log_positive, positive_part
 from sdecli.compiled.gaussian import normal_cdf
+from sdecli.compiled.intrinsics import select
 from sdecli.compiled.jit import Floats, Words
 from sdecli.compiled.stage import LANES, LEVEL, OWN, Stage, StageKernel
 from sdecli.errors import TooCoarse
 from sdecli.models.builtin import Heston
 from sdecli.models.options import Number
+from sdecli.noise.streams import next_uniform
 from sdecli.schemes.base import Scheme, Stepper
-from sdecli.schemes.heston.spot import advance_spot, check_quadrature, read_spot, spot_constants
+from sdecli.schemes.heston.spot import (
+    add_spot_noise,
+    advance_spot,
+    check_quadrature,
+    read_spot,
+    spot_constants,
+)
 from sdecli.schemes.heston.variance import safe_to_divide, step_moments
 
-_NEXT, _LOG_MOMENT = OWN + 1, OWN + 2
+_NEXT, _ODDS, _TAIL, _MOMENT, _LOG_MOMENT = range(OWN + 1, OWN + 6)
 _TINY = 1e-100
 
 
-def _kernel(corrected: bool) -> StageKernel:
-    def step(state: Floats, normals: Floats, constants: Floats, _: Words, index: int) -> int:
+@functools.cache
+def _kernel(corrected: bool, is_free: bool, spot_noise: bool) -> StageKernel:
+    def step(state: Floats, normals: Floats, constants: Floats, stream: Words, index: int) -> int:
         keep, inflow, scatter, base, switch, half_step, growth = constants[:7]
         spot = read_spot(constants, 7)
         drift, lever, slope, share = spot
@@ -32,63 +41,66 @@ def _kernel(corrected: bool) -> StageKernel:
         exponent = (slope + 0.5 * share) * half_step + lever
         failures = near_zero = 0
 
-        # V' = (sqrt(centre) + sqrt(scale) Z)², which is Andersen's a (b + Z)².
+        # V' = (sqrt(centre) + sqrt(scale) Z)², which is Andersen's a (b + Z)². Near zero the same
+        # division gives the exponential's mean, which waits in _NEXT.
         for lane in range(LANES):
             mean = keep * state[OWN, lane] + inflow + _TINY
             variance = scatter * state[OWN, lane] + base
             quadratic = variance <= switch * mean * mean
-            centre = math.sqrt(positive_part(mean * mean - 0.5 * variance))
-            scale = 0.5 * variance / (mean + centre)
-            normal = normals[0, lane]
+            centre = select(quadratic, math.sqrt(mean * mean - 0.5 * variance), 0.0)
+            inverse = 1.0 / (mean + centre)
+            scale, normal = 0.5 * variance * inverse, normals[0, lane]
             square = centre + normal * (2.0 * math.sqrt(centre * scale) + scale * normal)
-            state[_NEXT, lane] = positive_part(square)
+            tail_mean = 0.5 * mean + scale
+            state[_NEXT, lane] = select(quadratic, positive_part(square), tail_mean)
+            state[_ODDS, lane] = select(quadratic, 0.0, tail_mean * inverse)
             near_zero += not quadratic
             if corrected:
-                room = 1.0 - 2.0 * exponent * scale
-                state[_LOG_MOMENT, lane] = exponent * centre / room - 0.5 * log_positive(room)
-                failures += quadratic & (room <= 0.0)
+                room = 1.0 - exponent * select(quadratic, 2.0 * scale, tail_mean)
+                gain = exponent * select(quadratic, centre, mean) / room
+                state[_LOG_MOMENT, lane] = select(quadratic, gain, 0.0)
+                state[_MOMENT, lane] = select(quadratic, room, 1.0 + gain)
+                failures += room <= 0.0
 
-        for lane in range(LANES if near_zero else 0):
-            mean = keep * state[OWN, lane] + inflow + _TINY
-            variance = scatter * state[OWN, lane] + base
-            exponential = variance > switch * mean * mean
-            inverse = 1.0 / mean
-            tail_mean = 0.5 * (mean + variance * inverse)
-            # A cheap floor keeps the logarithm's argument a normal number.
-            ratio = normal_cdf(-normals[0, lane]) * tail_mean * inverse + 1e-300
-            draw = positive_part(-log_positive(ratio)) * tail_mean
-            state[_NEXT, lane] = draw if exponential else state[_NEXT, lane]
-            if corrected:
-                room = 1.0 - exponent * tail_mean
-                moment = log_positive(1.0 + exponent * mean / room)
-                state[_LOG_MOMENT, lane] = moment if exponential else state[_LOG_MOMENT, lane]
-                failures += exponential & (room <= 0.0)
+        if near_zero:
+            for lane in range(LANES):
+                tail = next_uniform(stream, lane) if is_free else normal_cdf(-normals[0, lane])
+                state[_TAIL, lane] = tail
+            for lane in range(LANES):
+                # A cheap floor keeps the logarithm's argument a normal number.
+                depth = -log_positive(state[_TAIL, lane] * state[_ODDS, lane] + 1e-300)
+                state[_NEXT, lane] *= select(state[_ODDS, lane] > 0.0, positive_part(depth), 1.0)
 
+        for lane in range(LANES if corrected else 0):
+            power = select(state[_ODDS, lane] > 0.0, 1.0, -0.5)
+            log_moment = state[_LOG_MOMENT, lane] + power * log_positive(state[_MOMENT, lane])
+            state[LEVEL, lane] += growth - drift - log_moment - start_slope * state[OWN, lane]
         for lane in range(LANES):
-            start, following = state[OWN, lane], state[_NEXT, lane]
-            if corrected:
-                wanted = growth - state[_LOG_MOMENT, lane] - start_slope * start
-                state[LEVEL, lane] += wanted - drift
-            integral = half_step * (start + following)
-            advance_spot(state, lane, spot, following, integral, normals[1, lane])
+            following = state[_NEXT, lane]
+            integral = half_step * (state[OWN, lane] + following)
+            advance_spot(state, lane, spot, following, integral)
+            if spot_noise:
+                add_spot_noise(state, lane, spot, integral, normals[1, lane])
         return failures
 
     return StageKernel(step)
 
 
-_KERNELS = {corrected: _kernel(corrected) for corrected in (False, True)}
-
-
 def _build(corrected: bool, model: Heston, h: float, psi_c: float = 1.5) -> Stepper:
     model = safe_to_divide(model)
     constants = (*step_moments(model, h), psi_c, h / 2, model.drift * h, *spot_constants(model, h))
+
+    def stages(is_free: bool, spot_noise: bool) -> tuple[Stage, ...]:
+        return (Stage(_kernel(corrected, is_free, spot_noise), constants),)
+
     return Stepper(
-        (Stage(_KERNELS[corrected], constants),),
+        stages(False, True),
         normals=2,
-        own_rows=(model.v0, 0.0, 0.0),
-        nanoseconds=8 if corrected else 6,
+        own_rows=(model.v0, *[0.0] * 5),
+        nanoseconds=7 if corrected else 6,
         logarithmic=True,
         keeps_mean=corrected,
+        shortcuts=stages,
         failure=(
             TooCoarse,
             "the martingale correction does not exist at this step; take more steps",
@@ -100,7 +112,7 @@ def _build(corrected: bool, model: Heston, h: float, psi_c: float = 1.5) -> Step
 SCHEMES = [
     Scheme(
         name,
-        partial(_build, corrected),
+        functools.partial(_build, corrected),
         summary,
         strong_order=0.5,
         weak_order=2,

@@ -6,10 +6,12 @@ where I is the integral of the variance over the step, drawn or approximated.
 
 import math
 
-from sdecli.compiled.jit import Floats, inline
-from sdecli.compiled.stage import LEVEL, OWN, RESIDUAL, SPREAD
+from sdecli.compiled.intrinsics import scratch
+from sdecli.compiled.jit import Floats, Words, inline
+from sdecli.compiled.stage import LANES, LEVEL, OWN, RESIDUAL, SPREAD, StageKernel
 from sdecli.errors import TooCoarse
 from sdecli.models.builtin import Heston, decay_time
+from sdecli.noise.streams import draw_normals
 
 Spot = tuple[float, float, float, float]
 
@@ -26,15 +28,28 @@ def read_spot(constants: Floats, first: int) -> Spot:
 
 
 @inline
-def advance_spot(
-    state: Floats, lane: int, spot: Spot, following: float, integral: float, normal: float
-) -> None:
+def advance_spot(state: Floats, lane: int, spot: Spot, following: float, integral: float) -> None:
+    """All of the step but the spot's own noise."""
     drift, lever, slope, share = spot
-    move = drift + lever * (following - state[OWN, lane]) + slope * integral
-    state[LEVEL, lane] += move + math.sqrt(share * integral) * normal
+    state[LEVEL, lane] += drift + lever * (following - state[OWN, lane]) + slope * integral
     state[SPREAD, lane] = integral
     state[RESIDUAL, lane] += share * integral
     state[OWN, lane] = following
+
+
+@inline
+def add_spot_noise(state: Floats, lane: int, spot: Spot, integral: float, normal: float) -> None:
+    state[LEVEL, lane] += math.sqrt(spot[3] * integral) * normal
+
+
+@StageKernel
+def add_deferred_noise(state: Floats, _: Floats, __: Floats, stream: Words, index: int) -> int:
+    """The spot's own noise for every step so far, in one draw."""
+    normals = scratch(LANES)
+    draw_normals(stream, normals, LANES)
+    for lane in range(LANES):
+        state[LEVEL, lane] += math.sqrt(state[RESIDUAL, lane]) * normals[lane]
+    return 0
 
 
 def check_quadrature(model: Heston, h: float, start_weight: float) -> str:

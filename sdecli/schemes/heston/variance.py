@@ -3,6 +3,7 @@
 import math
 from dataclasses import replace
 
+from sdecli.compiled.intrinsics import scratch
 from sdecli.compiled.jit import Floats, Words, inline
 from sdecli.compiled.stage import LANES
 from sdecli.models.builtin import Heston, decay_time
@@ -43,6 +44,9 @@ def draw_exact(
     for lane in range(LANES):
         following[lane] = rate * variances[lane]
     fill_poisson(stream, following, counts)
-    fill_gamma(stream, counts + shape, following)
+    shapes = scratch(LANES)
+    for lane in range(LANES):
+        shapes[lane] = counts[lane] + shape
+    fill_gamma(stream, shapes, following)
     for lane in range(LANES):
         following[lane] *= scale
