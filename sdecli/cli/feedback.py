@@ -67,7 +67,7 @@ def feedback(quiet: bool, farewell: str) -> Iterator[Callable[[float], None]]:
     columns = (BarColumn(), TaskProgressColumn(), TimeRemainingColumn(), "left")
     hidden = quiet or not console.is_terminal
     progress = Progress(*columns, console=console, transient=True, disable=hidden)
-    with _stop_on_interrupt(farewell, console), on_compile(compiling):
-        with contextlib.nullcontext() if hidden else progress:
-            task = progress.add_task("", total=1.0)
-            yield lambda share: progress.update(task, completed=share)
+    bar = contextlib.nullcontext() if hidden else progress
+    with _stop_on_interrupt(farewell, console), on_compile(compiling), bar:
+        task = progress.add_task("", total=1.0)
+        yield lambda share: progress.update(task, completed=share)

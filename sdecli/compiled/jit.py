@@ -16,15 +16,16 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Fused multiply-add only: full fastmath would hide NaNs.
 OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}}
+_NO_WRAPPERS = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 
 
 def kernel(function: Function) -> Function:
     """Compile on first use, release the GIL, and cache on disk."""
-    dispatcher = numba.njit(nogil=True, **OPTIONS)(function)
+    dispatcher = numba.njit(nogil=True, no_cfunc_wrapper=True, **OPTIONS)(function)
     dispatcher._cache = cache_for(function)
     return cast(Function, dispatcher)
 
 
 def inline(function: Function) -> Function:
     """A helper that is merged into its callers, so that their loops can vectorise."""
-    return cast(Function, numba.njit(forceinline=True, **OPTIONS)(function))
+    return cast(Function, numba.njit(forceinline=True, **_NO_WRAPPERS, **OPTIONS)(function))

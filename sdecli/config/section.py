@@ -125,7 +125,7 @@ class Section:
 
     def sweep(self, key: str, reader: Reader, default: Collection[Any] = ()) -> list[Any]:
         """The key's valid values; the default if it is absent."""
-        values = {}
+        values: dict[Any, None] = {}
         for tree in self.items(key):
             value = self._read(key, tree, reader)
             if value in values:

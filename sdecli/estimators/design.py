@@ -88,7 +88,8 @@ class Design:
         counts = sorted({count for blend in blends for count in blend})
         tracks = tuple(Track(problem.scheme, count, side) for count in counts for side in sides)
         mixes = tuple(tuple(b.get(t.steps, 0.0) / len(sides) for t in tracks) for b in blends)
-        observer = PayoffObserver(problem.contract, self.conditional, controls and controls.kind)
+        control = controls.kind if controls else None
+        observer = PayoffObserver(problem.contract, self.conditional, control)
         maturity = problem.contract.maturity
         walk = Walk(
             problem.model, maturity, tracks, observer, problem.label, self.sobol, self.conditional

@@ -102,7 +102,8 @@ class Sampled:
         moments.require_finite([series])
         notes = reliability_notes(moments, series)
         if controls and not is_unbiased(problem):
-            if controls.kind == "geometric" or not problem.stepper(steps).keeps_mean:
+            keeps_control = controls.kind == "final" and problem.stepper(steps).keeps_mean
+            if not keeps_control:
                 notes.append("the control's mean is exact, so the bias is not the scheme's own")
         return Estimate(
             moments.mean(series),

@@ -22,7 +22,9 @@ def pick_scheme(model: Model, contract: Contract, estimator: Choice | None) -> C
     if isinstance(model, Heston):
         if name == "sparse-grid":
             return Choice("abr")
-        is_rough = model.variance.feller_ratio < _ROUGH and not contract.is_monitored
+        # Without conditioning, finding QE's bias costs more than exact steps between the dates.
+        least_ratio = _ROUGH if contract.is_vanilla else 1
+        is_rough = model.variance.feller_ratio < least_ratio and not contract.watches_continuously
         return Choice("poisson-exact" if is_rough and may_be_exact else "qe-m")
     if isinstance(model, Cir):
         is_rough = model.feller_ratio < 1 and not contract.watches_continuously
@@ -42,7 +44,7 @@ def pick_estimator(problem: Problem) -> Choice:
         own_stream, conditional = True, problem.contract.is_vanilla
         conditional = conditional and isinstance(problem.model, Heston)
     if own_stream:
-        return Choice.of("conditional", control=True) if conditional else Choice("plain")
+        return Choice.of("conditional", control=True) if conditional else Choice("control")
     return Choice("conditional-sobol" if conditional else "sobol")
 
 

@@ -27,6 +27,7 @@ from sdecli.simulation.moments import Moments
 from sdecli.simulation.walk import Track, Walk
 
 _REFINEMENT = 16  # of the grid that stands in for the truth
+_MOST_SHARED_STEPS = MOST_STEPS // _REFINEMENT
 _MOST_GRIDS = 24
 _ROUNDING = 1e-12
 _VALUE, _DIFFERENCE, _DISTANCE = range(3)
@@ -115,12 +116,13 @@ class ConvergenceJob(Job):
 
     def _measure(self, steps: tuple[int, ...], moments: Moments) -> dict[int, Row]:
         truth, closed, shares = 3 * len(steps), self._closed_form(), self._shares_paths
-        name = self._truth(steps)[1]
+        track, name = self._truth(steps)
+        truth_steps = track.steps if name.startswith("a grid") else math.inf
         # A fine grid that is itself visibly biased would hide the error that it shares.
         is_direct = closed is not None and (
             not shares
             or (
-                name.startswith("a grid")
+                truth_steps < math.inf
                 and not abs(moments.mean(truth) - closed) <= 3 * moments.std_error(truth)
             )
         )
@@ -138,13 +140,12 @@ class ConvergenceJob(Job):
             weak.append(Point(count, bias, max(bias_error, floor)))
             rows[count] = {"weak_error": abs(bias), "weak_se": bias_error}
             if shares:
-                distance, spread = (
-                    moments.mean(first + _DISTANCE),
-                    moments.std_error(first + _DISTANCE),
-                )
+                distance = moments.mean(first + _DISTANCE)
+                spread = moments.std_error(first + _DISTANCE)
                 strong.append(Point(count, distance, max(spread, floor)))
                 rows[count] |= {"strong_error": distance, "strong_se": spread}
-        summary = order_columns("strong", strong) | order_columns("weak", weak)
+        summary = order_columns("strong", strong, truth_steps)
+        summary |= order_columns("weak", weak, math.inf if is_direct else truth_steps)
         summary["strong_truth"] = name if shares else None
         summary["weak_truth"] = "the closed form" if is_direct else name
         note = join_notes(self._notes(summary, {"strong": strong, "weak": weak}))
@@ -183,14 +184,9 @@ def _check(spec: Spec) -> Iterator[tuple[str, str]]:
     for steps in {scheme.steps or case.steps for case in spec.cases for scheme in spec.schemes}:
         if len(steps) > _MOST_GRIDS:
             yield "steps", f"a study may have at most {_MOST_GRIDS} grids; take fewer"
-        elif math.lcm(*steps) > min(16 * max(steps), MOST_STEPS // _REFINEMENT):
-            yield (
-                "steps",
-                (
-                    f"the grids share one Brownian path of {math.lcm(*steps):,} steps, which is too "
-                    f"fine; use steps that divide the largest, of at most {MOST_STEPS // _REFINEMENT:,}"
-                ),
-            )
+        elif (shared := math.lcm(*steps)) > min(16 * max(steps), _MOST_SHARED_STEPS):
+            advice = f"use steps that divide the largest, of at most {_MOST_SHARED_STEPS:,}"
+            yield "steps", f"the grids would share one Brownian path of {shared:,} steps; {advice}"
 
 
 KIND = Kind(

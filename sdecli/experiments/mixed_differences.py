@@ -3,8 +3,7 @@
 import itertools
 import math
 from dataclasses import dataclass, replace
-
-import numpy as np
+from statistics import linear_regression
 
 from sdecli.errors import RowError
 from sdecli.estimators.base import Problem
@@ -63,7 +62,7 @@ class DifferencesJob(Job):
                 for level in range(1, self.levels + 1)
             ]
             clear = [(level, -math.log2(size)) for level, size in enumerate(sizes) if size > floor]
-            rate = float(np.polyfit(*np.array(clear).T, 1)[0]) if len(clear) > 1 else None
+            rate = linear_regression(*zip(*clear, strict=True)).slope if len(clear) > 1 else None
             rows += [{"difference": size, "rate": rate} for size in sizes]
         return Outcome(rows)
 

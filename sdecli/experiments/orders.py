@@ -2,16 +2,17 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import ndtri, stdtrit
+from scipy.special import chdtri, ndtri
 
 from sdecli.compiled.jit import Floats
 from sdecli.execution.jobs import Row
 
 NOISE = 2.0  # An error within this many standard errors of zero is left out.
-_LEAST_RELATIVE_ERROR = 1e-3
+_LEAST_RELATIVE_ERROR = 5e-3
+_CLEARLY_OFF = 1e-3  # the chance of so large a misfit, were the points on one line
 
 
 @dataclass(frozen=True)
@@ -48,30 +49,47 @@ def usable(points: Sequence[Point]) -> list[Point]:
     return kept
 
 
-def fit_order(points: Sequence[Point]) -> tuple[float, float, float] | None:
+def _line(points: Sequence[Point]) -> tuple[float, float, float, float]:
+    """The slope, its standard error, the misfit, and the slope once a bend is allowed for."""
+    h = np.array([points[0].steps / point.steps for point in points])
+    sizes = np.abs([point.error for point in points])
+    errors = np.maximum([point.std_error for point in points] / sizes, _LEAST_RELATIVE_ERROR)
+    design = np.column_stack([np.ones_like(h), np.log(h), h])
+    return *_regress(design[:, :2], np.log(sizes), errors), _regress(design, np.log(sizes), errors)[
+        0
+    ]
+
+
+def fit_order(
+    points: Sequence[Point], truth_steps: float = math.inf
+) -> tuple[float, float, float] | None:
     """The order and its 95% interval, by weighted regression of log error on log step.
 
-    Coarse steps bend the line, so the interval also covers the slope that is left once a term
-    linear in the step is allowed for.
+    Coarse steps bend the line. Those clearly off it are left out while three points remain, and
+    the interval also covers the slope left once a term linear in the step is allowed for. Errors
+    measured against a grid of `truth_steps` lack that grid's own; the interval covers that too.
     """
     kept = usable(points)
+    while len(kept) > 3 and (
+        len({point.error > 0 for point in kept}) > 1
+        or _line(kept)[2] > chdtri(len(kept) - 2, _CLEARLY_OFF)
+    ):
+        kept = kept[1:]
     if len(kept) < 3 or len({point.error > 0 for point in kept}) > 1:
         return None
-    h = np.array([kept[0].steps / point.steps for point in kept])
-    sizes = np.abs([point.error for point in kept])
-    errors = np.maximum([point.std_error for point in kept] / sizes, _LEAST_RELATIVE_ERROR)
-    design = np.column_stack([np.ones_like(h), np.log(h), h])
-    order, error, misfit = _regress(design[:, :2], np.log(sizes), errors)
-    degrees = len(kept) - 2
-    scatter = stdtrit(degrees, 0.975) * math.sqrt(misfit / degrees)
-    reach = error * float(max(ndtri(0.975), min(scatter, 3 * math.sqrt(misfit))))
-    unbent = _regress(design, np.log(sizes), errors)[0]
-    return order, min(order, unbent) - reach, max(order, unbent) + reach
+    order, error, misfit, unbent = _line(kept)
+    reach = error * float(ndtri(0.975)) * math.sqrt(max(misfit / (len(kept) - 2), 1))
+    slopes = [order, unbent]
+    if truth_steps < math.inf and order > 0.25:
+        seen = [1 - (point.steps / truth_steps) ** order for point in kept]
+        whole = [replace(p, error=p.error / share) for p, share in zip(kept, seen, strict=True)]
+        slopes += _line(whole)[::3]
+    return order, min(slopes) - reach, max(slopes) + reach
 
 
-def order_columns(name: str, points: Sequence[Point]) -> Row:
+def order_columns(name: str, points: Sequence[Point], truth_steps: float = math.inf) -> Row:
     keys = (f"{name}_order", f"{name}_order_low", f"{name}_order_high")
-    return dict(zip(keys, fit_order(points) or (None, None, None), strict=True))
+    return dict(zip(keys, fit_order(points, truth_steps) or (None, None, None), strict=True))
 
 
 def why_no_order(name: str, points: Sequence[Point], paths: int, theory: float | None) -> str:

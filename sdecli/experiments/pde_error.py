@@ -55,7 +55,7 @@ def _lines(grid: UniformGrid, found: dict[str, Floats], truth: dict[str, Floats]
     for (axis, (fixed, nodes, along)), wanted in itertools.product(enumerate(axes), _LINES):
         node = int(np.abs(nodes - wanted).argmin())
         values, exact = (
-            {k: f.take(node, axis) for k, f in side.items()} for side in (found, truth)
+            {k: np.moveaxis(f, axis, 0)[node] for k, f in side.items()} for side in (found, truth)
         )
         for i, position in enumerate(along.tolist()):
             place = {"fixed": fixed, "at": round(float(nodes[node]), 9), "position": position}

@@ -115,9 +115,8 @@ def _sharing(case: Case) -> Iterator[Case]:
     """The case, split into groups of contracts that can share their paths."""
     groups = defaultdict(list)
     for c in case.contracts:
-        groups[c.type == "bond", c.average, c.lower, c.upper, c.dates, c.start, c.exercise].append(
-            c
-        )
+        watched = (c.type == "bond", c.average, c.lower, c.upper, c.dates, c.start, c.exercise)
+        groups[watched].append(c)
     for group in groups.values():
         for first in range(0, len(group), _MOST_SHARING):
             yield replace(case, contracts=tuple(group[first : first + _MOST_SHARING]))
@@ -132,7 +131,7 @@ def _on_grids(spec: Spec, case: Case) -> Iterator[PricingJob]:
 
 
 def _to_tolerances(spec: Spec, case: Case) -> Iterator[PricingJob]:
-    schemes = [scheme.choice for scheme in spec.schemes]
+    schemes: list[Choice | None] = [scheme.choice for scheme in spec.schemes]
     for contract, scheme, estimator, tolerance in itertools.product(
         case.contracts, schemes or [None], spec.estimators or [None], spec.tolerance
     ):

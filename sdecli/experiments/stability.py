@@ -99,7 +99,7 @@ class StabilityJob(Job):
             model.drift * h, model.sigma**2 * h, self._implicitness, milstein
         )
         rate, start = 2 * model.drift + model.sigma**2, model.s0**2
-        row = {
+        row: Row = {
             "growth_factor": float(factor),
             "measured_factor": moments.mean(1) / start,
             "measured_se": moments.std_error(1) / start,

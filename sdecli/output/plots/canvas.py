@@ -41,12 +41,14 @@ class Canvas:
 
     def finished(self, heading: str) -> Figure:
         self.figure.suptitle(heading, fontsize=11)
-        entries = {}
+        entries: dict[str, Any] = {}
         for panel in self.panels:
             for handle, name in zip(*panel.get_legend_handles_labels(), strict=True):
                 entries.setdefault(name, handle)
         if entries:
-            self.figure.legend(entries.values(), entries, loc="outside right center", fontsize=8)
+            self.figure.legend(
+                entries.values(), [*entries], loc="outside right center", fontsize="small"
+            )
         return self.figure
 
 
@@ -85,7 +87,9 @@ def draw_errors(
     xs, sizes, bars = ([abs(point[i]) for point in clear] for i in range(3))
     panel.errorbar(xs, sizes, bars, label=name, linewidth=1.2, elinewidth=0.8, **style)
     bounds = [2 * point[2] for point in noise]
-    panel.plot([point[0] for point in noise], bounds, linestyle="", fillstyle="none", **style)
+    # Lines share their bounds, so each is set a little to the side of the last.
+    shift = 1.03 ** (len(panel.containers) % 5 - 2)
+    panel.plot([point[0] * shift for point in noise], bounds, linestyle="", fillstyle="none", **style)
     if clear or noise:
         panel.set_xscale("log", base=2)
         panel.set_yscale("log")

@@ -1,5 +1,7 @@
 """Plots of errors: convergence, mixed differences and the PDE's."""
 
+from typing import Any
+
 from sdecli.output.plots.canvas import (
     Canvas,
     Plots,
@@ -30,18 +32,11 @@ def convergence_plots(run: RunData) -> Plots:
             style, order = canvas.style(line), points[0][f"{name}_order"]
             draw_errors(panel, line, style, errors)
             if order is not None:
-                dt, error, _ = max(errors)
-                panel.annotate(
-                    f"{order:.2f}",
-                    (dt, error),
-                    (5, -3),
-                    textcoords="offset points",
-                    color=style["color"],
-                    fontsize=8,
-                )
-        panel.margins(x=0.12)
+                corner = (0.97, 0.03 + 0.06 * len(panel.texts))
+                place: dict[str, Any] = {"xycoords": "axes fraction", "ha": "right", "fontsize": 8}
+                panel.annotate(f"{line}: order {order:.2f}", corner, color=style["color"], **place)
         name_panel(panel, describe(group[0], keys), "step", f"{name} error")
-    legend = "Numbers are fitted orders. A hollow mark is a bound: the error there is only noise"
+    legend = "A hollow mark is a bound: the error there is only noise"
     yield "convergence", canvas.finished(f"{title(rows)}\n{legend}")
 
 

@@ -106,7 +106,9 @@ def _along_a_sweep(rows: list[Row], key: str, *line_keys: str) -> Plots:
     others = [*line_keys, *(k for k in inputs if k != axis)] or ["model"]
     for line, points in lines_by(rows, *others):
         points = sorted(points, key=lambda row: row[axis])
-        style = canvas.style(line) | ({"marker": ""} if len(points) > 30 else {})
+        style = canvas.style(line)
+        if len(points) > 30:
+            style["marker"] = ""
         canvas.panels[0].plot(column(points, axis), column(points, key), label=line, **style)
     name_panel(canvas.panels[0], "", axis, key.replace("_vol", " volatility"))
     yield "smile" if key == "implied_vol" else "prices", canvas.finished(title(rows))
@@ -118,7 +120,8 @@ def pricing_plots(run: RunData) -> Plots:
         return
     problems = len(grouped(rows, problem_keys(rows)))
     biased = [row for row in rows if row["bias"] is not None]
-    if biased and rows[0]["tolerance"] is None and varying(biased, ["steps"]):
+    ladders = grouped(biased, ["scheme", "scheme_options"]).values()
+    if rows[0]["tolerance"] is None and any(varying(ladder, ["steps"]) for ladder in ladders):
         yield from _bias(biased)
     if (erring := [row for row in rows if _total_error(row) > 0]) and len(rows) > problems:
         yield from _error_against_time(erring)

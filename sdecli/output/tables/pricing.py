@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 
-from sdecli.output.run_data import Row, RunData, describe, grouped, problem_keys, short
+from sdecli.output.run_data import Row, RunData, describe, grouped, problem_keys
 from sdecli.output.tables.table import (
     TIME,
     Column,
@@ -69,6 +69,10 @@ def _scaled(header: str, key: str) -> Column:
 _PRICE = Column("price", lambda row: to_precision(row["price"], _error(row)))
 
 
+def _rank(row: Row) -> tuple[bool, bool, float]:
+    return row["price"] is None, row["status"] != "ok", row["seconds"]
+
+
 def _prices(rows: list[Row]) -> Table:
     against_best = any(row.get("is_best") for row in rows)
     bias = Column("vs best  " if against_best else "bias  ", _bias)
@@ -78,8 +82,7 @@ def _prices(rows: list[Row]) -> Table:
         figures = [_PRICE, bias, Column("± s.e.", lambda r: to_precision(_error(r), _error(r)))]
     else:
         problems = list(grouped(rows, [*problem_keys(rows), "tolerance"]).values())
-        rank = lambda row: (row["status"] != "ok", row["seconds"])  # noqa: E731
-        rows = [row for group in problems for row in sorted(group, key=rank)]
+        rows = [row for group in problems for row in sorted(group, key=_rank)]
         labels = [label("tolerance", "tol"), *_METHOD, label("replications")]
         sizes = [figure("steps", "steps", "d"), Column("paths", lambda row: count(row["paths"]))]
         figures = [*sizes, _PRICE, bias, _scaled("± error", "error_estimate")]
@@ -93,6 +96,7 @@ def _prices(rows: list[Row]) -> Table:
     if any(row["bias"] is not None and is_noise(row) for row in rows):
         legend.append("~ only noise: within two standard errors of zero.")
     if rows[0]["tolerance"] is not None:
+        table.spare = bias.header
         legend.append("Fastest first. The error is estimated, bias and noise together.")
     table.notes[:0] = legend
     return table
@@ -111,20 +115,21 @@ def _orders(rows: list[Row]) -> list[Table]:
             if not is_noise(row):
                 break
             enough = row["steps"]
-        text = short(enough) or f"over {known[0]['steps']}"
-        summaries.append(known[0] | {"enough": text, "note": None})
+        text = f"{enough} steps" if enough else f"over {known[0]['steps']} steps"
+        summaries.append(known[0] | {"enough": text, "note": None, "status": "ok"})
     if not summaries:
         return []
-    figures = [order_column("weak"), Column("steps to reach noise", lambda row: row["enough"])]
+    figures = [order_column("weak"), Column("only noise from", lambda row: row["enough"])]
     table = tabulate(summaries, [*_METHOD, label("paths")], figures)
     table.notes.append("An order, with its 95% interval, needs three biases clear of the noise.")
     return [brief("How the bias falls with the step", table)]
 
 
 def pricing_tables(run: RunData) -> list[Table]:
-    tables = []
+    tables: list[Table] = []
     for rows in by_problem(compared(run.rows)):
-        tables.append(_prices(rows))
+        races = list(grouped(rows, ["tolerance"]).values())
+        tables += map(_prices, races if len(rows) > 2 * len(races) else [rows])
         if rows[0]["tolerance"] is None:
             tables += _orders(rows)
     return tables

@@ -13,8 +13,14 @@ from sdecli.output.tables.table import Table
 
 _LATEX = {
     **{sign: f"\\{sign}" for sign in "&%$#_{}"},
-    **{"\\": r"\textbackslash{}", "^": r"\textasciicircum{}", "~": r"$\sim$", "[": "{[}"},
-    **{"±": r"$\pm$", "×": r"$\times$", "–": "--", "<": "$<$", ">": "$>$", "|": "$|$"},
+    **{sign: f"${sign}$" for sign in "<>|"},
+    "\\": r"\textbackslash{}",
+    "^": r"\textasciicircum{}",
+    "~": r"$\sim$",
+    "[": "{[}",
+    "±": r"$\pm$",
+    "×": r"$\times$",
+    "–": "--",
 }
 
 
@@ -25,7 +31,9 @@ def _widths(table: Table) -> list[int]:
 def _fitted(table: Table, width: int) -> Iterator[Table]:
     """Split a table whose figures would not fit, rather than cut a number short."""
     columns = list(zip(table.headers, *table.cells, strict=True))
-    widths = _widths(table)
+    if table.spare and sum(_widths(table)) + len(columns) - 1 > width:
+        columns = [column for column in columns if column[0] != table.spare]
+    widths = [max(map(len, column)) for column in columns]
     words = [max(len(w) for c in column for w in c.split() or [""]) for column in columns]
     room = width + 1 - sum(size + 1 for size in words[: table.labels])
     groups: list[list[int]] = [[]]

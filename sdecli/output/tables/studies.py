@@ -19,11 +19,11 @@ _GREEKS = [figure(name, name, ".5g") for name in ("delta", "gamma", "vega")]
 _SHOWN_TIMES = 4
 
 
-def _with_error(header: str, key: str, error_key: str) -> list[Column]:
-    return [
-        Column(header, lambda row: to_precision(row[key], row[error_key])),
-        Column("± s.e.", lambda row: to_precision(row[error_key], row[error_key])),
-    ]
+def _moment_columns(key: str) -> list[Column]:
+    def column(header: str, shown: str) -> Column:
+        return Column(header, lambda row: to_precision(row[shown], row[f"{key}_se"]))
+
+    return [column(key, key), column("± s.e.", f"{key}_se"), column("exact", f"exact_{key}")]
 
 
 def analytic_tables(run: RunData) -> list[Table]:
@@ -41,11 +41,11 @@ def _error_columns(name: str) -> list[Column]:
 
 def _order_columns(name: str) -> list[Column]:
     fitted = order_column(name)
-    applies = lambda row: row[f"{name}_error"] is not None and row["weak_theory"]  # noqa: E731
-    return [
-        Column(fitted.header, lambda row: fitted.text(row) if applies(row) else ""),
-        figure("theory", f"{name}_theory", "g"),
-    ]
+
+    def text(row: Row) -> str:
+        return fitted.text(row) if row[f"{name}_error"] is not None and row["weak_theory"] else ""
+
+    return [Column(fitted.header, text), figure("theory", f"{name}_theory", "g")]
 
 
 def convergence_tables(run: RunData) -> list[Table]:
@@ -78,25 +78,16 @@ def paths_tables(run: RunData) -> list[Table]:
     tables = []
     labels = [label("scheme"), label("steps"), label("paths")]
     for rows in by_problem(run.rows):
-        runs = list(
-            grouped(
-                rows, [*problem_keys(rows), "scheme", "scheme_options", "steps", "paths"]
-            ).values()
-        )
+        keys = [*problem_keys(rows), "scheme", "scheme_options", "steps", "paths"]
+        runs = list(grouped(rows, keys).values())
         parts = _SHOWN_TIMES if len(runs) <= 3 else 1
         picked = [
             r[i]
             for r in runs
             for i in sorted({k * (len(r) - 1) // parts for k in range(1, parts + 1)})
         ]
-        mean, variance = (
-            [
-                *_with_error(key, key, f"{key}_se"),
-                Column("exact", lambda r, k=key: to_precision(r[f"exact_{k}"], r[f"{k}_se"])),  # type: ignore[misc]
-            ]
-            for key in ("mean", "variance")
-        )
-        tables.append(tabulate(picked, [*labels, label("time")], mean + variance))
+        moments = _moment_columns("mean") + _moment_columns("variance")
+        tables.append(tabulate(picked, [*labels, label("time")], moments))
         ends = [r[-1] | {"note": None} for r in runs if r[-1]["status"] == "ok"]
         if ends:
             quantiles = [figure(key, key, ".5g") for key in ("q05", "q25", "median", "q75", "q95")]
@@ -118,6 +109,9 @@ def stability_tables(run: RunData) -> list[Table]:
         figure("measured", "measured_factor", ".5g"),
         figure("dt limit", "step_limit", ".4g"),
     ]
+    figures.append(
+        Column("step", lambda row: {True: "stable", False: "unstable"}.get(row["stable"], ""))
+    )
     tables = [
         tabulate(rows, [label("scheme"), label("dt")], figures) for rows in by_problem(run.rows)
     ]
@@ -140,7 +134,7 @@ def differences_tables(run: RunData) -> list[Table]:
         tabulate(g, labels, [*figures, figure("rate", "rate", ".1f")]) for g in by_problem(lines)
     ]
     tables[-1].notes.append(
-        "The rate is the bits of accuracy gained with each level k. Other directions are in results.csv."
+        "The rate is the bits gained with each level k. Other directions are in results.csv."
     )
     return tables
 

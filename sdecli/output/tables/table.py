@@ -27,6 +27,7 @@ class Table:
     cells: list[list[str]]
     labels: int  # how many leading columns name the row
     notes: list[str] = field(default_factory=list)
+    spare: str = ""  # the header of a column to leave out where the table would not fit
 
 
 @dataclass(frozen=True)
@@ -68,6 +69,8 @@ def figure(header: str, key: str, style: str = ".6g") -> Column:
 def label(key: str, header: str | None = None) -> Column:
     if key in ("scheme", "estimator"):
         return Column(key, lambda row: method_name(row, key))
+    if key == "replications":
+        return Column(key, lambda row: short(row[key]) if row[key] > 1 else "")
     text = count if key == "paths" else short
     return Column(header or key.replace("parameter_", ""), lambda row: text(row.get(key)))
 
@@ -99,23 +102,31 @@ def tabulate(rows: Sequence[Row], labels: Sequence[Column], figures: Sequence[Co
     fixed = [(c.header, c.text(rows[0])) for c in labels if c not in leading]
     heading.append(", ".join(f"{header} {text}" for header, text in fixed if text))
     shown = [column for column in figures if any(column.text(row) for row in rows)]
+    shown = shown if shown and shown != [TIME] else list(figures[:1])
     footnotes: dict[str, int] = {}
 
-    def remark(row: Row) -> str:
-        status = "" if row["status"] == "ok" else row["status"]
-        if not row.get("note"):
-            return status
-        number = footnotes.setdefault(row["note"], len(footnotes) + 1)
-        return f"{status} [{number if number <= _MOST_FOOTNOTES else '+'}]".strip()
+    def line(row: Row) -> list[str]:
+        cells, status, note = [column.text(row) for column in shown], row["status"], row.get("note")
+        mark = ""
+        if status != "ok":
+            note = f"{status}: {note}" if note else status
+            if any(cell for cell, column in zip(cells, shown, strict=True) if column is not TIME):
+                mark = "! "
+            else:
+                cells = [status, *[""] * (len(cells) - 1)]
+        if note:
+            number = footnotes.setdefault(note, len(footnotes) + 1)
+            mark += f"[{number if number <= _MOST_FOOTNOTES else '+'}]"
+        return [*(column.text(row) for column in leading), *cells, mark]
 
-    if any(row["status"] != "ok" or row.get("note") for row in rows):
-        shown.append(Column("", remark))
-    cells = [[column.text(row) for column in (*leading, *shown)] for row in rows]
+    cells = [line(row) for row in rows]
+    headers = [*(column.header for column in (*leading, *shown)), ""]
+    if not footnotes:
+        headers, cells = headers[:-1], [cell[:-1] for cell in cells]
     notes = [f"[{number}] {note}" for note, number in footnotes.items()][:_MOST_FOOTNOTES]
     if len(footnotes) > _MOST_FOOTNOTES:
         notes.append("[+] see the note in results.csv")
-    headers = [column.header for column in (*leading, *shown)]
-    return Table([line for line in heading if line], headers, cells, len(leading), notes)
+    return Table([text for text in heading if text], headers, cells, len(leading), notes)
 
 
 def brief(heading: str, table: Table) -> Table:

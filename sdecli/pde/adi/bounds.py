@@ -23,6 +23,10 @@ def within_bounds(value: PdeValue, model: Heston, contract: Contract) -> PdeValu
             f"the price {value.price:.6g} is outside the no-arbitrage range "
             f"{low:.6g} to {high:.6g}; try a finer grid"
         )
+    if contract.exercise == "american" and min(model.r, model.q) >= 0:
+        # Interpolation overshoots beside the exercise boundary, where gamma jumps.
+        delta = contract.sign * min(max(contract.sign * value.delta, 0.0), 1.0)
+        value = replace(value, delta=delta, gamma=max(value.gamma, 0.0), vega=max(value.vega, 0.0))
     return replace(value, price=min(max(value.price, low), high))
 
 

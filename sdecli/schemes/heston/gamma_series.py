@@ -29,7 +29,7 @@ def tail_moments(model: Heston, h: float, skipped: int) -> tuple[float, float, f
     """
     last = skipped + 2000 + math.ceil(min(model.kappa * h, 1e5))
     fractions = (_NODES + 1) / 2
-    indices = np.concatenate([np.arange(skipped + 1, last + 1), (last + 0.5) / fractions])
+    indices = np.append(np.arange(skipped + 1.0, last + 1), (last + 0.5) / fractions)
     weights = np.ones_like(indices)
     weights[-len(fractions) :] = _WEIGHTS / 2 * (last + 0.5) / fractions**2
     rates, scales = series_terms(model, h, indices)
