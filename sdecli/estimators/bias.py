@@ -10,6 +10,7 @@ from sdecli.estimators.base import Goal, Problem
 from sdecli.estimators.control import Controls
 from sdecli.estimators.design import Design, combine, is_unbiased
 from sdecli.models.custom import Custom
+from sdecli.models.options import Choice
 from sdecli.models.registry import variance_process
 
 MOST_STEPS = 1 << 20
@@ -70,6 +71,27 @@ def payoff_size(problem: Problem, steps: int) -> float:
     return float(high - low) / 4
 
 
+def truncation_bias(problem: Problem, steps: int) -> float:
+    """A bound on the bias of an exact scheme that cuts a series short."""
+    truncation = problem.stepper(steps).truncation
+    if truncation is None:
+        return 0.0
+    moves = 0.5 * problem.model.initial * min(truncation.reach, 1.0)
+    return truncation.probability * (1.0 if problem.contract.is_digital else moves)
+
+
+def sharpened(problem: Problem, allowed: float) -> Problem:
+    """The problem with a scheme whose truncation is within `allowed`, as far as that can be."""
+    steps = problem.contract.step_multiple
+    while truncation_bias(problem, steps) > allowed:
+        truncation = problem.stepper(steps).truncation
+        if truncation is None or truncation.sharper is None:
+            break
+        options = {**problem.scheme.options, **truncation.sharper}
+        problem = replace(problem, scheme=Choice.of(problem.scheme.name, **options))
+    return problem
+
+
 def choose_steps(
     problem: Problem,
     design: Design,
@@ -83,7 +105,8 @@ def choose_steps(
     Pilots stop once a finer grid for the `paths_needed` is cheaper than learning more.
     """
     if is_unbiased(problem):
-        return problem.contract.step_multiple, 0.0
+        steps = problem.contract.step_multiple
+        return steps, truncation_bias(problem, steps)
     steps, paths, moments = first_steps, FIRST_PATHS, None
     pilot = design.sharpest(problem, steps)
     problem = replace(problem, label=(*problem.label, "pilot"))

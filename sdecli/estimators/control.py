@@ -1,20 +1,22 @@
 """Control variates: the geometric Asian where its price is known, else the final value.
 
-The slope comes from a pilot of its own, so the estimate stays unbiased.
+Conditioning an exact scheme adds the integrated variance as a second control. The slopes come
+from a pilot of their own, so the estimate stays unbiased.
 """
 
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from sdecli.analytic.laws import exact_moments
 from sdecli.analytic.reference import reference_prices
-from sdecli.compiled.stage import CONTROL
+from sdecli.compiled.stage import LANES
 from sdecli.errors import Skipped
 from sdecli.estimators.base import Problem
-from sdecli.estimators.sampler import PayoffSampler, geometric_twin
-from sdecli.execution.blocks import Context
+from sdecli.estimators.sampler import ControlTerms, PayoffSampler, geometric_twin
+from sdecli.models.builtin import Heston, decay_time
 from sdecli.models.custom import Custom
 from sdecli.simulation.moments import Moments
-from sdecli.simulation.walk import Walk
 
 _PILOT_PATHS = 2048
 
@@ -22,49 +24,42 @@ _PILOT_PATHS = 2048
 @dataclass(frozen=True)
 class Controls:
     kind: str
-    terms: tuple[tuple[float, float], ...]  # slope and known mean, by contract
+    terms: tuple[ControlTerms, ...]  # by contract
 
 
-def known_means(problem: Problem) -> tuple[str, list[float]]:
-    """The kind of control, and its mean for each contract."""
-    model = problem.model
+def known_means(problem: Problem, with_variance: bool) -> tuple[str, list[tuple[float, ...]]]:
+    """The kind of control, and the controls' means for each contract."""
+    model, maturity = problem.model, problem.contract.maturity
     if isinstance(model, Custom):
         raise Skipped("a control needs a known mean, and a custom equation has none; use sobol")
     if problem.contract.average == "arithmetic":
         prices = reference_prices(model, [geometric_twin(c) for c in problem.contracts])
-        if len(known := [price for price in prices if price is not None]) == len(prices):
-            return "geometric", known
-    return "final", [exact_moments(model, problem.contract.maturity)[0]] * len(problem.contracts)
+        if None not in prices:
+            return "geometric", [(price or 0.0,) for price in prices]
+    means = [exact_moments(model, maturity)[0]]
+    if with_variance and isinstance(model, Heston):
+        travel = (model.v0 - model.theta) * decay_time(model.kappa, maturity)
+        means.append(model.rho_bar**2 * (model.theta * maturity + travel))
+    return "final", [tuple(means)] * len(problem.contracts)
 
 
-@dataclass(frozen=True)
-class _SlopeSampler:
-    """The payoff, the control and their sum, whose variances give the covariance."""
-
-    payoffs: PayoffSampler
-
-    @property
-    def walk(self) -> Walk:
-        return self.payoffs.walk
-
-    def sample(self, first: int, count: int) -> Moments:
-        out, series = self.walk.run(first, count), []
-        levels = out[0, 0, self.walk.observer.rows.index(CONTROL)]
-        for contract, values in zip(self.payoffs.contracts, self.payoffs.series(out), strict=True):
-            control = self.payoffs.control_values(contract, levels)
-            series += [values, control, values + control]
-        return Moments.of(count, series)
-
-
-def fit_controls(
-    kind: str, means: list[float], one_track: PayoffSampler, context: Context
-) -> Controls:
+def fit_controls(kind: str, means: list[tuple[float, ...]], one_track: PayoffSampler) -> Controls:
     pilot = replace(one_track.walk, label=(*one_track.walk.label, "slope"))
-    moments = context.total(_SlopeSampler(replace(one_track, walk=pilot)), _PILOT_PATHS)
-    moments.require_finite()
-    terms = []
-    for index, mean in enumerate(means):
-        payoff, control, both = (moments.variance(3 * index + offset) for offset in range(3))
-        varies = control > 1e-20 * moments.mean(3 * index + 1) ** 2 and payoff > 0
-        terms.append(((both - payoff - control) / (2 * control) if varies else 0.0, mean))
+    # A tile at a time, so that an interrupt is heard between them.
+    out = np.concatenate([pilot.run(first, LANES) for first in range(0, _PILOT_PATHS, LANES)], 3)
+    (summaries,), terms = one_track.summaries(out), []
+    Moments.of(_PILOT_PATHS, summaries.values()).require_finite()
+    for contract, values, known in zip(
+        one_track.contracts, one_track.series(out), means, strict=True
+    ):
+        controls = np.array(one_track.control_values(contract, summaries)[: len(known)])
+        scales = controls.std(axis=1)
+        # A control that is constant but for rounding gets no slope.
+        scales[scales <= 1e-10 * np.abs(controls).max(axis=1)] = np.inf
+        centred = (controls.T - controls.mean(axis=1)) / scales
+        # Summed without BLAS, whose bits depend on its threads.
+        covariance = np.einsum("pi,pj->ij", centred, centred)
+        leverage = np.einsum("pi,p->i", centred, values - values.mean())
+        slopes = np.linalg.lstsq(covariance, leverage, rcond=1e-10)[0] / scales
+        terms.append(tuple(zip(slopes.tolist(), known, strict=True)))
     return Controls(kind, tuple(terms))

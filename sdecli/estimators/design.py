@@ -7,7 +7,6 @@ from sdecli.errors import Skipped
 from sdecli.estimators.base import Problem
 from sdecli.estimators.control import Controls, fit_controls, known_means
 from sdecli.estimators.sampler import PayoffSampler
-from sdecli.execution.blocks import Context
 from sdecli.models.builtin import Heston
 from sdecli.payoffs.summaries import PayoffObserver
 from sdecli.schemes.registry import scheme_of
@@ -72,13 +71,13 @@ class Design:
             weights = combine((gain / (gain - 1), finer), (-1 / (gain - 1), weights))
         return weights
 
-    def controls(self, problem: Problem, steps: int, context: Context) -> Controls | None:
+    def controls(self, problem: Problem, steps: int) -> Controls | None:
         if not self.control:
             return None
-        kind, means = known_means(problem)
+        kind, means = known_means(problem, self.conditional and is_unbiased(problem))
         single = Design(conditional=self.conditional)
         sampler = single.sampler(problem, [{steps: 1.0}], Controls(kind, ()))
-        return fit_controls(kind, means, sampler, context)
+        return fit_controls(kind, means, sampler)
 
     def sampler(
         self, problem: Problem, blends: Sequence[Blend], controls: Controls | None = None

@@ -39,7 +39,9 @@ ESTIMATORS = {
         "Black–Scholes given the variance's path", {"control": Flag()}, conditional=True
     ),
     "sobol": _sampled("Scrambled Sobol points on a Brownian bridge", sobol=True),
-    "conditional-sobol": _sampled("Conditioning with Sobol points", conditional=True, sobol=True),
+    "conditional-sobol": _sampled(
+        "Conditioning with Sobol points", {"control": Flag()}, conditional=True, sobol=True
+    ),
     "sparse-grid": EstimatorKind(
         _sparse_grid,
         "Adaptive quadrature of the conditioned price",

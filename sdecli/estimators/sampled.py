@@ -5,7 +5,13 @@ from dataclasses import dataclass, replace
 
 from sdecli.compiled.stage import LANES
 from sdecli.estimators.base import Estimate, Goal, Problem
-from sdecli.estimators.bias import FIRST_PATHS, choose_steps, payoff_size
+from sdecli.estimators.bias import (
+    FIRST_PATHS,
+    choose_steps,
+    payoff_size,
+    sharpened,
+    truncation_bias,
+)
 from sdecli.estimators.control import Controls
 from sdecli.estimators.design import Design, is_unbiased
 from sdecli.estimators.sampler import PayoffSampler, rests_on_few
@@ -38,14 +44,17 @@ class Sampled:
             count = max(SCRAMBLINGS, 1 << (paths - 1).bit_length())
         elif design.antithetic:
             count = max(2, math.ceil(paths / 2))
-        controls = design.controls(problem, steps, context)
+        controls = design.controls(problem, steps)
         sampler = design.sampler(problem, [design.blend(problem, steps)], controls)
         moments = context.total(sampler, count)
         estimates = [
             self._read(problem, steps, sampler, controls, moments, series)
             for series in range(len(problem.contracts))
         ]
-        for estimate in estimates:
+        for contract, estimate in zip(problem.contracts, estimates, strict=True):
+            bias = truncation_bias(replace(problem, contracts=(contract,)), steps)
+            if bias > (estimate.std_error or math.inf):
+                estimate.notes.append(f"the cut series may leave a bias of {bias:.0e}; add terms")
             if estimate.paths != paths:
                 shape = "a power of two for Sobol points" if design.sobol else "whole pairs"
                 estimate.notes.append(f"paths were rounded up to {shape}")
@@ -54,7 +63,10 @@ class Sampled:
     def to_tolerance(self, problem: Problem, first_steps: int, goal: Goal) -> Estimate:
         design = self.design
         design.check(problem, first_steps)
-        controls = design.controls(problem, first_steps, goal.context)
+        if is_unbiased(problem):
+            first_steps = problem.contract.step_multiple
+            problem = sharpened(problem, 0.7 * goal.bias_allowed)
+        controls = design.controls(problem, first_steps)
         size, needed = payoff_size(problem, first_steps), 0.0
         if not is_unbiased(problem):
             trial = replace(problem, label=(*problem.label, "trial"))

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 from sdecli.compiled.jit import Floats
-from sdecli.compiled.stage import CONTROL, UNDERLYING
+from sdecli.compiled.stage import CONTROL, RESIDUAL, UNDERLYING
 from sdecli.models.contract import Contract
 from sdecli.payoffs.summaries import PayoffObserver
 from sdecli.payoffs.values import path_values
@@ -13,6 +13,7 @@ from sdecli.simulation.moments import Moments
 from sdecli.simulation.walk import Walk
 
 Mix = tuple[float, ...]  # a weight for each track
+ControlTerms = tuple[tuple[float, float], ...]  # the slope and known mean of each control
 
 
 def geometric_twin(contract: Contract) -> Contract:
@@ -26,30 +27,33 @@ class PayoffSampler:
     walk: Walk
     contracts: tuple[Contract, ...]
     mixes: tuple[Mix, ...]
-    controls: tuple[tuple[float, float], ...] = ()  # slope and known mean, by contract
+    controls: tuple[ControlTerms, ...] = ()  # by contract
 
     def sample(self, first: int, count: int) -> Moments:
         return Moments.of(count, self.series(self.walk.run(first, count)))
 
+    def summaries(self, out: Floats) -> list[dict[int, Floats]]:
+        """For each track, the observed rows at maturity."""
+        return [dict(zip(self.walk.observer.rows, track[0], strict=True)) for track in out]
+
     def series(self, out: Floats) -> Iterator[Floats]:
-        tracks = [dict(zip(self.walk.observer.rows, track[0], strict=True)) for track in out]
+        tracks = self.summaries(out)
         for index, contract in enumerate(self.contracts):
             values = [path_values(contract, self.walk.model.rate, track) for track in tracks]
-            if self.controls:
-                slope, mean = self.controls[index]
-                values = [
-                    value + slope * (mean - self.control_values(contract, track[CONTROL]))
-                    for value, track in zip(values, tracks, strict=True)
-                ]
+            for place, track in enumerate(tracks if self.controls else ()):
+                found = self.control_values(contract, track)
+                for (slope, mean), control in zip(self.controls[index], found, strict=False):
+                    values[place] = values[place] + slope * (mean - control)
             for mix in self.mixes:
                 terms = [v if w == 1 else w * v for w, v in zip(mix, values, strict=True) if w]
                 yield sum(terms[1:], terms[0])
 
-    def control_values(self, contract: Contract, levels: Floats) -> Floats:
+    def control_values(self, contract: Contract, track: dict[int, Floats]) -> list[Floats]:
         observer = self.walk.observer
         if isinstance(observer, PayoffObserver) and observer.control == "geometric":
-            return path_values(geometric_twin(contract), self.walk.model.rate, {UNDERLYING: levels})
-        return levels
+            average = {UNDERLYING: track[CONTROL]}
+            return [path_values(geometric_twin(contract), self.walk.model.rate, average)]
+        return [track[row] for row in (CONTROL, RESIDUAL) if row in track]
 
     def error(self, moments: Moments, series: int) -> float:
         return moments.scrambling_error(series) if self.walk.sobol else moments.std_error(series)

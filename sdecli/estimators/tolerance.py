@@ -1,18 +1,25 @@
 """Pricing to a tolerance: which method to use if none is named, and where to start."""
 
+import math
+
 from sdecli.errors import Diverged, RowError, TooCoarse
 from sdecli.estimators.base import Estimate, Estimator, Goal, Problem
 from sdecli.estimators.design import why_not_conditional
 from sdecli.estimators.multilevel import coarsest_steps
-from sdecli.models.builtin import Cir, Heston
+from sdecli.models.builtin import Cir, Heston, decay_time
 from sdecli.models.contract import Contract
 from sdecli.models.custom import Custom, Model
 from sdecli.models.options import Choice
 
-# Below this Feller ratio QE's order falls under 1 and Sobol points gain little.
-_ROUGH = 0.2
 _MOST_FIRST_STEPS = 4096
 _NEEDS_NORMALS = ("antithetic", "sobol", "conditional-sobol", "sparse-grid", "mlmc")
+
+
+def _nears_zero(model: Heston, maturity: float, feller_ratio: float) -> bool:
+    """Whether the Feller ratio is below this one, and the variance has the time to get there."""
+    left_of_start = model.v0 * math.exp(-model.kappa * maturity)
+    wanders = left_of_start < model.xi**2 * decay_time(model.kappa, maturity)
+    return wanders and model.variance.feller_ratio < feller_ratio
 
 
 def pick_scheme(model: Model, contract: Contract, estimator: Choice | None) -> Choice:
@@ -22,9 +29,11 @@ def pick_scheme(model: Model, contract: Contract, estimator: Choice | None) -> C
     if isinstance(model, Heston):
         if name == "sparse-grid":
             return Choice("abr")
-        # Without conditioning, finding QE's bias costs more than exact steps between the dates.
-        least_ratio = _ROUGH if contract.is_vanilla else 1
-        is_rough = model.variance.feller_ratio < least_ratio and not contract.watches_continuously
+        # QE needs fine grids where the variance reaches zero, or reverts many times over.
+        is_rough = (
+            _nears_zero(model, contract.maturity, 0.75) or model.kappa * contract.maturity > 12
+        )
+        is_rough = is_rough and not contract.watches_continuously
         return Choice("poisson-exact" if is_rough and may_be_exact else "qe-m")
     if isinstance(model, Cir):
         is_rough = model.feller_ratio < 1 and not contract.watches_continuously
@@ -35,17 +44,20 @@ def pick_scheme(model: Model, contract: Contract, estimator: Choice | None) -> C
 
 
 def pick_estimator(problem: Problem) -> Choice:
+    model, contract = problem.model, problem.contract
     try:
         # A fine grid, as some schemes do not apply on coarse ones.
-        steps = _MOST_FIRST_STEPS
-        own_stream = problem.stepper(steps).own_stream
-        conditional = why_not_conditional(problem, steps) is None
-    except (RowError, ArithmeticError):
-        own_stream, conditional = True, problem.contract.is_vanilla
-        conditional = conditional and isinstance(problem.model, Heston)
+        own_stream = problem.stepper(_MOST_FIRST_STEPS).own_stream
+        conditional = why_not_conditional(problem, _MOST_FIRST_STEPS) is None
+    except (RowError, ArithmeticError):  # Running the row reports it.
+        return Choice("plain")
     if own_stream:
         return Choice.of("conditional", control=True) if conditional else Choice("control")
-    return Choice("conditional-sobol" if conditional else "sobol")
+    if not conditional or not isinstance(model, Heston):
+        return Choice("sobol")
+    if problem.scheme.name == "qe-m" and not _nears_zero(model, contract.maturity, 2):
+        return Choice.of("conditional-sobol", control=True, richardson=1)
+    return Choice("conditional-sobol")
 
 
 def reach(estimator: Estimator, problem: Problem, goal: Goal) -> Estimate:

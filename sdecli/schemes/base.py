@@ -2,10 +2,20 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from typing import Any
 
 from sdecli.compiled.stage import Stage
 from sdecli.errors import RowError
 from sdecli.models.options import Rule
+
+
+@dataclass(frozen=True)
+class Truncation:
+    """What an exact scheme gets wrong by cutting a series short."""
+
+    probability: float  # about the most by which a probability is off
+    reach: float  # the size of the moves in the log of the spot that are affected
+    sharper: Mapping[str, Any] | None = None  # options that make it smaller, if it may change
 
 
 @dataclass(frozen=True)
@@ -23,6 +33,7 @@ class Stepper:
     shortcuts: Callable[[bool, bool], tuple[Stage, ...]] | None = None
     failure: tuple[type[RowError], str] = (RowError, "the step could not be taken")
     note: str = ""
+    truncation: Truncation | None = None
 
 
 @dataclass(frozen=True)

@@ -53,6 +53,7 @@ def _variance_step(scheme: Scheme, model: Cir, h: float, **options: Any) -> Step
         logarithmic=False,
         keeps_mean=False,
         shortcuts=None,
+        truncation=None,
     )
 
 

@@ -89,7 +89,9 @@ def draw_errors(
     bounds = [2 * point[2] for point in noise]
     # Lines share their bounds, so each is set a little to the side of the last.
     shift = 1.03 ** (len(panel.containers) % 5 - 2)
-    panel.plot([point[0] * shift for point in noise], bounds, linestyle="", fillstyle="none", **style)
+    panel.plot(
+        [point[0] * shift for point in noise], bounds, linestyle="", fillstyle="none", **style
+    )
     if clear or noise:
         panel.set_xscale("log", base=2)
         panel.set_yscale("log")
