@@ -32,19 +32,15 @@ def run(
     A row that fails raises nothing: read its `status` and `note`.
     """
     # Imported here so that `import sdecli` and `sdecli --help` stay quick.
-    import io
     from pathlib import Path
-
-    import pandas
 
     from sdecli.config.reader import load, read_threads
     from sdecli.output.files import results_text
+    from sdecli.output.frame import as_frame
     from sdecli.runner import execute
 
     if not isinstance(out, str | PathLike | None):
         raise ConfigError(f"out: {out!r} must be a folder's path, or None")
     folder = None if out is None else Path(out)
     rows = execute(load(config), folder, read_threads(threads), scheduler).rows
-    return pandas.read_csv(
-        io.StringIO(results_text(rows)), float_precision="round_trip", low_memory=False
-    )
+    return as_frame(results_text(rows))

@@ -39,10 +39,14 @@ def analytic_values(model: Builtin, contracts: Sequence[Contract]) -> list[dict[
                 columns |= _black_scholes_columns(model, terms, strikes)
             elif not isinstance(model, Heston):
                 columns |= _differenced_columns(model, batch)
-        for position, index in enumerate(indices):
-            # Adding zero turns -0.0 into 0.0.
-            figures = {name: float(column[position]) + 0.0 for name, column in columns.items()}
-            if math.isfinite(figures["price"]):
+        # Adding zero turns -0.0 into 0.0.
+        table = np.column_stack([*columns.values()]) + 0.0
+        is_whole = np.isfinite(table).all(axis=1).tolist()
+        for index, line, whole in zip(indices, table.tolist(), is_whole, strict=True):
+            figures = dict(zip(columns, line, strict=True))
+            if whole:
+                rows[index] = figures
+            elif math.isfinite(figures["price"]):
                 rows[index] = {name: x for name, x in figures.items() if math.isfinite(x)}
     return rows
 

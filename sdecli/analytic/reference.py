@@ -3,7 +3,8 @@
 import math
 from collections import defaultdict
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,8 @@ from sdecli.compiled.jit import Floats
 from sdecli.errors import RowError
 from sdecli.models.builtin import Brownian, Builtin, Cir, Gbm, Heston, Ou
 from sdecli.models.contract import Contract
+
+_all_but_strike = attrgetter(*(field.name for field in fields(Contract) if field.name != "strike"))
 
 
 def reference_prices(model: Builtin, contracts: Sequence[Contract]) -> list[float | None]:
@@ -50,7 +53,7 @@ def strike_batches(contracts: Sequence[Contract]) -> list[tuple[Contract, list[i
     """Groups contracts that differ only in strike: one of them, their indices, their strikes."""
     groups = defaultdict(list)
     for index, contract in enumerate(contracts):
-        groups[tuple((vars(contract) | {"strike": None}).values())].append(index)
+        groups[_all_but_strike(contract)].append(index)
     return [
         (contracts[indices[0]], indices, np.array([contracts[i].strike for i in indices], float))
         for indices in groups.values()

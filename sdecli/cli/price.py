@@ -40,6 +40,8 @@ def _read(flags: Mapping[str, Any], settings: Overrides) -> Spec:
     ]
     if {"xi", "sigma"} <= set(given):
         raise ConfigError("--xi and --sigma say the same thing twice; keep one")
+    if {"steps", "paths"} & set(given) and "scheme" not in given and not settings:
+        raise ConfigError("--steps and --paths need a --scheme; `sdecli list schemes` shows them")
     if not (given or settings):
         raise ConfigError("give a named set (--parameters set3) or the parameters; see --help")
     # The stand-in tolerance is displaced by --tol, or by --steps and --paths.
@@ -77,7 +79,7 @@ def _method_and_error(spec: Spec, row: Row) -> tuple[str, float | None]:
         grid = "×".join(str(row[f"{axis}_steps"]) for axis in ("spot", "variance", "time"))
         return f"PDE (adi) on a {grid} grid", row["error_estimate"]
     names = f"{method_name(row, 'scheme')} with {method_name(row, 'estimator')}"
-    sizes = f", {row['steps']:,} steps, {row['paths']:,} paths" if row["price"] is not None else ""
+    sizes = f", steps {row['steps']}, paths {row['paths']}" if row["price"] is not None else ""
     error = row["std_error"] if row["error_estimate"] is None else row["error_estimate"]
     return f"simulation ({names}{sizes})", error
 

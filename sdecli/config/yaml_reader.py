@@ -17,6 +17,7 @@ _PLAIN_TAGS = {
     "!",
     *(f"tag:yaml.org,2002:{t}" for t in ("str", "int", "float", "map", "seq")),
 }
+_TOO_DEEP = f"nesting is over {MOST_DEPTH} deep; flatten it"
 _WHOLE = re.compile(r"[-+−]?[0-9]+")
 _DIGITS = re.compile(r"[0-9]+%?")
 
@@ -31,6 +32,8 @@ def read_yaml(text: str, origin: Callable[[int], str], problems: list[str]) -> T
         line = min(error.problem_mark.line if error.problem_mark else 0, len(lines) - 1)
         if re.match(r" *\t", lines[line]):
             advice = "a tab is used for indentation; use spaces"
+        elif "nesting depth" in str(error.problem):  # The scanner reads ahead of our own check.
+            advice = _TOO_DEEP
         else:
             advice = (
                 f"not valid YAML ({error.problem}); check the indentation, brackets and the "
@@ -69,9 +72,7 @@ class _Reader:
         self._nodes += 1
         tree: Tree
         if depth > MOST_DEPTH:
-            raise ConfigError(
-                f"{self._where(event)}: nesting is over {MOST_DEPTH} deep; flatten it"
-            )
+            raise ConfigError(f"{self._where(event)}: {_TOO_DEEP}")
         if isinstance(event, yaml.AliasEvent):
             if event.anchor not in self._anchors:
                 raise ConfigError(f"{self._where(event)}: *{event.anchor} names no finished anchor")

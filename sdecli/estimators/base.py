@@ -59,7 +59,7 @@ class Goal:
 
     def __init__(self, tolerance: float, budget: float, context: Context) -> None:
         self.tolerance, self.budget, self.context = tolerance, budget, context
-        self._nanoseconds = 0.0
+        self.spent = 0.0  # planned nanoseconds
 
     @property
     def bias_allowed(self) -> float:
@@ -70,10 +70,10 @@ class Goal:
         return self.tolerance * math.sqrt(self._TOTAL_SHARE**2 - share**2)
 
     def spend(self, nanoseconds: float) -> None:
-        self._nanoseconds += nanoseconds
+        self.spent += nanoseconds
 
     def affordable(self, share: float = 1.0) -> float:
         """The planned nanoseconds of work that fit in this share of the budget, at today's pace."""
         seconds = self.context.seconds
-        pace = (seconds + 0.02) / (self._nanoseconds + 2e7)
+        pace = (seconds + 0.02) / (self.spent + 2e7)
         return max(share * self.budget - seconds, 0.0) / pace

@@ -12,6 +12,7 @@ from sdecli.estimators.design import Design, combine, is_unbiased
 from sdecli.models.custom import Custom
 from sdecli.models.options import Choice
 from sdecli.models.registry import variance_process
+from sdecli.schemes.registry import scheme_of
 
 MOST_STEPS = 1 << 20
 FIRST_PATHS = 4096
@@ -62,6 +63,14 @@ def usual_fall(problem: Problem, steps: int) -> float:
     return math.sqrt(2) if rough or isinstance(problem.model, Custom) else 2.0
 
 
+def believed_order(problem: Problem, design: Design) -> float:
+    """The fastest that the bias may be taken to fall."""
+    cir = variance_process(problem.model)
+    if cir and cir.feller_ratio < 1 and scheme_of(problem.model, problem.scheme).feller_bound:
+        return max(cir.feller_ratio, 0.1)
+    return design.weak_order(problem) + design.richardson
+
+
 def payoff_size(problem: Problem, steps: int) -> float:
     """The scale of a rare payoff: 1 for a digital, else the underlying's spread."""
     if problem.contract.is_digital:
@@ -107,11 +116,11 @@ def choose_steps(
     if is_unbiased(problem):
         steps = problem.contract.step_multiple
         return steps, truncation_bias(problem, steps)
-    steps, paths, moments = first_steps, FIRST_PATHS, None
+    steps, paths, moments, was_slow = first_steps, FIRST_PATHS, None, False
     pilot = design.sharpest(problem, steps)
     problem = replace(problem, label=(*problem.label, "pilot"))
     size, fall = payoff_size(problem, steps), usual_fall(problem, steps)
-    order, allowed = design.weak_order(problem) + design.richardson, goal.bias_allowed
+    order, allowed = believed_order(problem, design), goal.bias_allowed
     while True:
         blends = [pilot.blend(problem, steps << level) for level in range(3)]
         differences = [combine((1, blends[level + 1]), (-1, blends[level])) for level in range(2)]
@@ -137,6 +146,9 @@ def choose_steps(
         if next_cost > goal.affordable(_PILOT_SHARE) or sampler.walk.steps >= MOST_STEPS:
             return 4 * steps, bias.bound
         if finer:
-            steps, moments, fall = 2 * steps, None, min(bias.fall, 2.0) if bias.fall > 1.2 else fall
+            # One slow fall may be a plateau on coarse grids. Two in a row are the scheme's way.
+            if bias.fall > 1.2 or was_slow:
+                fall = min(bias.fall, 2.0)
+            steps, moments, was_slow = 2 * steps, None, bias.fall <= 1.2
         else:
             paths *= 4

@@ -59,8 +59,10 @@ class Design:
     def weak_order(self, problem: Problem) -> float:
         if self.order is not None:
             return self.order
-        declared = scheme_of(problem.model, problem.scheme).weak_order or 1
-        return 1 if problem.contract.watches_continuously else declared
+        if problem.contract.has_barrier and problem.contract.dates is None:
+            return 1
+        # An exact scheme is left with the trapezoid rule's error in a continuous average.
+        return scheme_of(problem.model, problem.scheme).weak_order or 2
 
     def blend(self, problem: Problem, steps: int) -> Blend:
         """Richardson's weights on steps, 2 steps, 4 steps and so on."""

@@ -5,7 +5,15 @@ from dataclasses import dataclass, replace
 
 from sdecli.errors import Skipped
 from sdecli.estimators.base import Estimate, Goal, Problem
-from sdecli.estimators.bias import FIRST_PATHS, MOST_STEPS, Bias, Move, payoff_size, usual_fall
+from sdecli.estimators.bias import (
+    FIRST_PATHS,
+    MOST_STEPS,
+    Bias,
+    Move,
+    believed_order,
+    payoff_size,
+    usual_fall,
+)
 from sdecli.estimators.design import Design, is_unbiased, require_normals
 from sdecli.estimators.sampled import reliability_notes, whole_tiles
 from sdecli.execution.blocks import Context
@@ -123,7 +131,7 @@ class Multilevel:
         for _ in range(3):
             add_level()
         size, fall = payoff_size(problem, first_steps), usual_fall(problem, first_steps)
-        order, allowed = self.design.weak_order(problem), goal.noise_allowed(math.inf)
+        order, allowed = believed_order(problem, self.design), goal.noise_allowed(math.inf)
         in_time = extend([FIRST_PATHS] * 3)
         while True:
             moves = [level.move(size) for level in levels]

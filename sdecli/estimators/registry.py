@@ -38,7 +38,9 @@ ESTIMATORS = {
     "conditional": _sampled(
         "Black–Scholes given the variance's path", {"control": Flag()}, conditional=True
     ),
-    "sobol": _sampled("Scrambled Sobol points on a Brownian bridge", sobol=True),
+    "sobol": _sampled(
+        "Scrambled Sobol points on a Brownian bridge", {"control": Flag()}, sobol=True
+    ),
     "conditional-sobol": _sampled(
         "Conditioning with Sobol points", {"control": Flag()}, conditional=True, sobol=True
     ),

@@ -1,7 +1,8 @@
 """Dimension-adaptive sparse-grid quadrature (Gerstner and Griebel 2003) of the conditioned price.
 
 There is no standard error. The error estimate is a heuristic: the size of the surpluses on the
-grid's frontier, or the price's latest movement if that is larger.
+grid's frontier, or the price's latest movement if that is larger. Sobol points then check the
+price, since a kink can hide from every node.
 """
 
 import bisect
@@ -58,6 +59,15 @@ def _adapt(rule: Quadrature, accuracy: float, has_room: Callable[[], bool]) -> t
                 return price, error
 
 
+def _checked(rule: Quadrature, price: float, error: float, context: Context) -> float:
+    """The error, raised to the gap from a Sobol estimate if that is clearly more."""
+    sampler = replace(rule.sampler, walk=replace(rule.sampler.walk, sobol=True))
+    paths = 1 << min(max(rule.points, FIRST_PATHS).bit_length() - 1, 16)
+    moments = context.total(sampler, paths)
+    gap = abs(moments.mean(0) - price)
+    return gap if gap > error + 4 * sampler.error(moments, 0) else error
+
+
 @dataclass(frozen=True)
 class SparseGrid:
     """A row's `paths` are the budget of points."""
@@ -67,12 +77,13 @@ class SparseGrid:
 
     def on_grid(self, problem: Problem, steps: int, paths: int, context: Context) -> list[Estimate]:
         singles = (replace(problem, contracts=(contract,)) for contract in problem.contracts)
-        return [self._within(single, steps, paths) for single in singles]
+        return [self._within(single, steps, paths, context) for single in singles]
 
-    def _within(self, problem: Problem, steps: int, paths: int) -> Estimate:
+    def _within(self, problem: Problem, steps: int, paths: int, context: Context) -> Estimate:
         rule = Quadrature(problem, self.design, steps)
         accuracy = self.tolerance or 1e-12 * problem.model.initial
         price, error = _adapt(rule, accuracy, lambda: rule.points < paths)
+        error = _checked(rule, price, error, context)
         notes = ["quadrature has no standard error; error_estimate is a heuristic"]
         if self.tolerance and error > self.tolerance:
             notes.append("the quadrature's tolerance was not met within the budget of points")
@@ -85,6 +96,6 @@ class SparseGrid:
         accuracy = goal.noise_allowed(bias) / 2
         price, error = _adapt(rule, accuracy, lambda: goal.context.seconds < goal.budget)
         # Neither error is random, so they add.
-        total = bias + error
+        total = bias + _checked(rule, price, error, goal.context)
         missed = not math.isfinite(total) or total > goal.tolerance
         return Estimate(price, None, steps, rule.points, error_estimate=total, missed=missed)

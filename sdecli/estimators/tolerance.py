@@ -1,12 +1,14 @@
 """Pricing to a tolerance: which method to use if none is named, and where to start."""
 
 import math
+from dataclasses import replace
 
 from sdecli.errors import Diverged, RowError, TooCoarse
 from sdecli.estimators.base import Estimate, Estimator, Goal, Problem
 from sdecli.estimators.design import why_not_conditional
 from sdecli.estimators.multilevel import coarsest_steps
-from sdecli.models.builtin import Cir, Heston, decay_time
+from sdecli.estimators.second_opinion import clear_gap
+from sdecli.models.builtin import Cir, Gbm, Heston, decay_time
 from sdecli.models.contract import Contract
 from sdecli.models.custom import Custom, Model
 from sdecli.models.options import Choice
@@ -54,19 +56,26 @@ def pick_estimator(problem: Problem) -> Choice:
     if own_stream:
         return Choice.of("conditional", control=True) if conditional else Choice("control")
     if not conditional or not isinstance(model, Heston):
-        return Choice("sobol")
+        has_twin = contract.average == "arithmetic" and isinstance(model, Heston | Gbm)
+        return Choice.of("sobol", control=True) if has_twin else Choice("sobol")
     if problem.scheme.name == "qe-m" and not _nears_zero(model, contract.maturity, 2):
         return Choice.of("conditional-sobol", control=True, richardson=1)
     return Choice("conditional-sobol")
 
 
 def reach(estimator: Estimator, problem: Problem, goal: Goal) -> Estimate:
-    """Start again from a finer grid whenever the scheme breaks down on a coarse one."""
+    """Start again from a finer grid whenever a coarse one breaks down, or proves misleading."""
     steps = coarsest_steps(problem)
     while True:
         try:
-            return estimator.to_tolerance(problem, steps, goal)
+            estimate = estimator.to_tolerance(problem, steps, goal)
         except (TooCoarse, Diverged):
             if steps >= _MOST_FIRST_STEPS or not goal.affordable(0.5):
                 raise
             steps *= 4
+            continue
+        if (gap := clear_gap(problem, estimate, goal)) <= goal.tolerance:
+            return estimate
+        if estimate.missed or estimate.steps >= _MOST_FIRST_STEPS or not goal.affordable(0.5):
+            return replace(estimate, error_estimate=gap, missed=True)
+        steps = 2 * estimate.steps

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 
 from sdecli.analytic.greeks import analytic_values
-from sdecli.analytic.reference import closed_form_name
+from sdecli.analytic.reference import closed_form_name, strike_batches
 from sdecli.errors import RowError
 from sdecli.execution.blocks import Context
 from sdecli.execution.jobs import Job, Outcome, Row, failure
@@ -14,6 +14,7 @@ from sdecli.models.custom import Custom
 from sdecli.models.registry import MODELS
 
 _BATCH = 1000
+_NO_CLOSED_FORM = {"status": "skipped", "note": "there is no closed form; use experiment: pricing"}
 
 
 @dataclass(frozen=True)
@@ -37,12 +38,12 @@ class AnalyticJob(Job):
             if len(contracts) == 1:
                 return [failure(error)]
             return [self._rows((contract,))[0] for contract in contracts]
-        return [
-            {**values, "formula": closed_form_name(model, contract)}
-            if values
-            else {"status": "skipped", "note": "there is no closed form; use experiment: pricing"}
-            for contract, values in zip(contracts, found, strict=True)
-        ]
+        rows: list[Row] = [dict(values or _NO_CLOSED_FORM) for values in found]
+        for terms, indices, _ in strike_batches(contracts):
+            formula = closed_form_name(model, terms)
+            for index in indices:
+                rows[index]["formula"] = formula
+        return rows
 
 
 def _plan(spec: Spec) -> list[AnalyticJob]:

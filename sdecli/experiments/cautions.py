@@ -11,6 +11,10 @@ INFINITE_VARIANCE = (
     "the payoff's variance is infinite (Heston's moment explosion), so the standard error means "
     "nothing; price the put and use parity"
 )
+NO_EARLY_EXERCISE = (
+    "simulation does not price early exercise; use experiment: pde with the Heston model, where "
+    "xi = 0 gives Black–Scholes"
+)
 
 
 def has_infinite_variance(model: Model, contract: Contract) -> bool:

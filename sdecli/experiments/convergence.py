@@ -12,7 +12,7 @@ from sdecli.errors import Diverged, RowError, Skipped
 from sdecli.estimators.bias import MOST_STEPS
 from sdecli.execution.blocks import Context
 from sdecli.execution.jobs import Job, Outcome, Row, failure
-from sdecli.experiments.cautions import contract_notes
+from sdecli.experiments.cautions import NO_EARLY_EXERCISE, contract_notes
 from sdecli.experiments.kind import Kind, case_columns, choice_columns, join_notes, payoff_columns
 from sdecli.experiments.orders import Point, order_columns, why_no_order
 from sdecli.experiments.references import references
@@ -101,7 +101,7 @@ class ConvergenceJob(Job):
 
     def run(self, context: Context) -> Outcome:
         if self.contract and self.contract.exercise == "american":
-            raise Skipped("simulation does not price early exercise; use experiment: pde")
+            raise Skipped(NO_EARLY_EXERCISE)
         rows: dict[int, Row] = {}
         # A grid too coarse for the scheme costs its own row, not the study.
         for coarsest in sorted(self.case.steps):

@@ -12,6 +12,8 @@ from sdecli.execution.jobs import Row
 
 NOISE = 2.0  # An error within this many standard errors of zero is left out.
 _LEAST_RELATIVE_ERROR = 5e-3
+# Grids that share their paths have correlated errors, which makes a slope about 30% less sure.
+_NORMAL_95 = 1.3 * float(ndtri(0.975))
 _CLEARLY_OFF = 1e-3  # the chance of so large a misfit, were the points on one line
 
 
@@ -49,15 +51,21 @@ def usable(points: Sequence[Point]) -> list[Point]:
     return kept
 
 
-def _line(points: Sequence[Point]) -> tuple[float, float, float, float]:
-    """The slope, its standard error, the misfit, and the slope once a bend is allowed for."""
+def _line(points: Sequence[Point], bent: bool = False) -> tuple[float, float, float]:
+    """The slope, its standard error and the misfit; `bent` adds a term linear in the step."""
     h = np.array([points[0].steps / point.steps for point in points])
     sizes = np.abs([point.error for point in points])
     errors = np.maximum([point.std_error for point in points] / sizes, _LEAST_RELATIVE_ERROR)
-    design = np.column_stack([np.ones_like(h), np.log(h), h])
-    return *_regress(design[:, :2], np.log(sizes), errors), _regress(design, np.log(sizes), errors)[
-        0
-    ]
+    design = np.column_stack([np.ones_like(h), np.log(h), h][: 2 + bent])
+    return _regress(design, np.log(sizes), errors)
+
+
+def _interval_ends(points: Sequence[Point]) -> list[float]:
+    (order, error, misfit), (unbent, unbent_error, _) = _line(points), _line(points, bent=True)
+    reach = _NORMAL_95 * error * math.sqrt(max(misfit / (len(points) - 2), 1))
+    # The bend is fitted to its first term alone, and on few points hardly at all.
+    further = min(_NORMAL_95 * unbent_error, 2 * reach) + 0.25 * abs(unbent - order)
+    return [order - reach, order + reach, unbent + math.copysign(further, unbent - order)]
 
 
 def fit_order(
@@ -77,14 +85,12 @@ def fit_order(
         kept = kept[1:]
     if len(kept) < 3 or len({point.error > 0 for point in kept}) > 1:
         return None
-    order, error, misfit, unbent = _line(kept)
-    reach = error * float(ndtri(0.975)) * math.sqrt(max(misfit / (len(kept) - 2), 1))
-    slopes = [order, unbent]
+    order, ends = _line(kept)[0], _interval_ends(kept)
     if truth_steps < math.inf and order > 0.25:
         seen = [1 - (point.steps / truth_steps) ** order for point in kept]
         whole = [replace(p, error=p.error / share) for p, share in zip(kept, seen, strict=True)]
-        slopes += _line(whole)[::3]
-    return order, min(slopes) - reach, max(slopes) + reach
+        ends += _interval_ends(whole)
+    return order, min(ends), max(ends)
 
 
 def order_columns(name: str, points: Sequence[Point], truth_steps: float = math.inf) -> Row:

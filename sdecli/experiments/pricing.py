@@ -12,7 +12,7 @@ from sdecli.estimators.registry import estimator_of
 from sdecli.estimators.tolerance import pick_estimator, pick_scheme, reach
 from sdecli.execution.blocks import Context
 from sdecli.execution.jobs import Job, Outcome, Row
-from sdecli.experiments.cautions import contract_notes
+from sdecli.experiments.cautions import NO_EARLY_EXERCISE, contract_notes
 from sdecli.experiments.kind import (
     Kind,
     Results,
@@ -66,7 +66,7 @@ class PricingJob(Job):
     def run(self, context: Context) -> Outcome:
         problem, estimator = self.problem, estimator_of(self.estimator)
         if problem.contract.exercise == "american":
-            raise Skipped("simulation does not price early exercise; use experiment: pde")
+            raise Skipped(NO_EARLY_EXERCISE)
         if self.tolerance is not None:
             estimates = [reach(estimator, problem, Goal(self.tolerance, self.budget, context))]
         else:

@@ -47,4 +47,5 @@ class Scheme:
     weak_order: float | None = None
     exact: bool = False  # no bias at the grid's times
     options: Mapping[str, Rule] = field(default_factory=dict)
+    feller_bound: bool = False  # its weak order is at most the Feller ratio
     variance_strong_order: float | None = None  # as a CIR scheme, where that differs

@@ -59,7 +59,8 @@ def compared(rows: Sequence[Row]) -> list[Row]:
 def _bias(row: Row) -> str:
     if row["bias"] is None:
         return "best  " if row.get("is_best") else ""
-    return to_precision(row["bias"], _error(row), "+") + (" ~" if is_noise(row) else "  ")
+    mark = " ~" if row["tolerance"] is None and is_noise(row) else "  "
+    return to_precision(row["bias"], _error(row), "+") + mark
 
 
 def _scaled(header: str, key: str) -> Column:
@@ -93,9 +94,10 @@ def _prices(rows: list[Row]) -> Table:
     legend = []
     if against_best:
         legend.append("There is no closed form, so rows are compared with the most accurate one.")
-    if any(row["bias"] is not None and is_noise(row) for row in rows):
+    is_race = rows[0]["tolerance"] is not None
+    if not is_race and any(row["bias"] is not None and is_noise(row) for row in rows):
         legend.append("~ only noise: within two standard errors of zero.")
-    if rows[0]["tolerance"] is not None:
+    if is_race:
         table.spare = bias.header
         legend.append("Fastest first. The error is estimated, bias and noise together.")
     table.notes[:0] = legend

@@ -103,6 +103,7 @@ def tabulate(rows: Sequence[Row], labels: Sequence[Column], figures: Sequence[Co
     heading.append(", ".join(f"{header} {text}" for header, text in fixed if text))
     shown = [column for column in figures if any(column.text(row) for row in rows)]
     shown = shown if shown and shown != [TIME] else list(figures[:1])
+    widest = max(shown, key=lambda column: max(len(column.text(row)) for row in rows))
     footnotes: dict[str, int] = {}
 
     def line(row: Row) -> list[str]:
@@ -113,7 +114,7 @@ def tabulate(rows: Sequence[Row], labels: Sequence[Column], figures: Sequence[Co
             if any(cell for cell, column in zip(cells, shown, strict=True) if column is not TIME):
                 mark = "! "
             else:
-                cells = [status, *[""] * (len(cells) - 1)]
+                cells = [status if column is widest else "" for column in shown]
         if note:
             number = footnotes.setdefault(note, len(footnotes) + 1)
             mark += f"[{number if number <= _MOST_FOOTNOTES else '+'}]"

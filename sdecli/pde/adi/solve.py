@@ -17,12 +17,12 @@ from sdecli.pde.adi.payoff import payoff, smoothed_payoff
 from sdecli.pde.adi.stepping import march
 from sdecli.pde.result import PdeValue
 
-ORDER = 2
 FIRST_SIZES = (32, 16, 12)
 LEAST_SIZES = (8, 4, 2)
 # About 1 GB.
 MOST_NODES = 14_000_000
 
+_LAST_PIECES = np.array([2, 4, 8, 16, 16])
 _WORTHLESS = PdeValue(0.0, 0.0, 0.0, 0.0)
 
 
@@ -103,8 +103,9 @@ def _solve(model: Heston, contract: Contract, sizes: tuple[int, int, int]) -> Pd
     spots = np.exp(grid.log_spots(np.arange(sizes[0] + 1.0)))
     variances = variance_nodes(model, contract.maturity, sizes[1])
     steps = time_steps(contract, sizes[2])
-    # Two fully implicit half steps damp the kink (Rannacher, 1984).
-    steps = np.concatenate([[steps[0] / 2] * 2, steps[1:]])
+    # Two fully implicit half steps damp the kink (Rannacher, 1984). Near zero variance it lives
+    # on and keeps exciting stiff modes, so the last step is cut into pieces that each damp a band.
+    steps = np.concatenate([[steps[0] / 2] * 2, steps[1:-1], steps[-1] / _LAST_PIECES])
     start = smoothed_payoff(contract, grid, spots)
     start[[0, -1]] = _end_values(model, contract, spots, np.zeros(1))[0]
     # The solve with exercise needs the spots in the order of rising payoff.

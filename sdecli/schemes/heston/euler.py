@@ -64,7 +64,8 @@ def _scheme(name: str, summary: str, f1: Fix, f2: Fix, f3: Fix) -> Scheme:
             keeps_mean=space == "log",
         )
 
-    return Scheme(name, build, summary, 0.5, 1, options={"space": OneOf(tuple(kernels))})
+    options, is_full = {"space": OneOf(tuple(kernels))}, (f1, f2) == (_unchanged, positive_part)
+    return Scheme(name, build, summary, 0.5, 1, options=options, feller_bound=not is_full)
 
 
 _PLUS = positive_part

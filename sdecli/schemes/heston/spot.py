@@ -61,6 +61,6 @@ def check_quadrature(model: Heston, h: float, start_weight: float) -> str:
     missed = pull * (1 - (1 - start_weight) * closed) / closed - 1
     shift = abs(model.rho / model.xi * (model.v0 - model.theta) * missed)
     advice = "take more steps, or use qe-m or full-truncation"
-    if shift > 1:
+    if shift > (1 if model.xi >= 0.01 else 1e-3):
         raise TooCoarse(f"this scheme divides its error by xi, too small for this step; {advice}")
-    return f"this scheme divides its error by a small xi; {advice}" if shift > 0.05 else ""
+    return f"this scheme divides its error by a small xi; {advice}" if shift > 0.01 else ""

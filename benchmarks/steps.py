@@ -1,0 +1,63 @@
+"""The cost of one step of one path, on set 4 with 64 steps."""
+
+from collections.abc import Callable, Iterator
+from functools import partial
+
+import numba
+import numpy as np
+
+from benchmarks import peers
+from benchmarks.harness import Finding, check, ours, race
+from sdecli.compiled.jit import OPTIONS, Floats, Words
+from sdecli.compiled.stage import LANES
+from sdecli.noise.streams import fill_normals
+
+_STEPS, _PATHS, _PEER_PATHS = 64, 2**20, 2**14
+_PAYOFF_SD = 4.5  # a bound on every contestant's, for PyFENG gives no standard error
+
+
+@numba.njit(**OPTIONS)
+def _draw_pairs(stream: Words, normals: Floats, tiles: int) -> None:
+    for _ in range(tiles):
+        fill_normals(stream, normals[0], normals[1], LANES)
+
+
+def _against(
+    label: str, scheme: str, rivals: dict[str, tuple[Callable[[], float], float]]
+) -> Iterator[Finding]:
+    config = {"parameters": "set4", "schemes": scheme, "steps": _STEPS, "paths": _PATHS}
+    stream = np.random.default_rng(1).integers(0, 2**64, (4, LANES), np.uint64)
+    noise = partial(_draw_pairs, stream, np.empty((2, LANES)), _PATHS * _STEPS // LANES)
+    mine, floor, *theirs = race(ours(config), noise, *(run for run, _ in rivals.values()))
+    # Euler's bias at these steps is 0.232; the other schemes' is under 0.004.
+    truth = mine.answer.reference + (0.232 if scheme == "full-truncation" else 0)
+    check(scheme, mine.answer.price, truth, 4 * mine.answer.std_error + 0.004)
+    cost = mine.seconds / (_PATHS * _STEPS) * 1e9
+    for (peer, (_, target)), timed in zip(rivals.items(), theirs, strict=True):
+        check(peer, timed.answer, truth, 4 * _PAYOFF_SD / _PEER_PATHS**0.5)
+        peer_cost = timed.seconds / (_PEER_PATHS * _STEPS) * 1e9
+        detail = f"{cost:.1f} ns, {peer_cost:.0f} ns"
+        yield Finding(
+            f"{label} vs {peer}", peer_cost / cost, detail, at_least=target, needs_avx512=True
+        )
+    detail = f"{floor.seconds / (_PATHS * _STEPS) * 1e9:.1f} ns a pair"
+    yield Finding(f"{label} over two normals", mine.seconds / floor.seconds, detail)
+
+
+def _quantlib(scheme: str) -> Callable[[], float]:
+    return lambda: peers.quantlib_simulation("set4", scheme, _STEPS, _PEER_PATHS)[0]
+
+
+def run() -> Iterator[Finding]:
+    euler = {
+        "QuantLib": (_quantlib("FullTruncation"), 75.0),
+        "NumPy": (lambda: peers.numpy_euler("set4", _STEPS, _PEER_PATHS)[0], 11.0),
+    }
+    yield from _against("Euler step", "full-truncation", euler)
+    qe = {
+        "QuantLib": (_quantlib("QuadraticExponential"), 40.0),
+        "PyFENG": (partial(peers.pyfeng_stepped, "set4", 4, _STEPS, _PEER_PATHS), 15.0),
+    }
+    yield from _against("QE step", "qe", qe)
+    exact = {"PyFENG": (partial(peers.pyfeng_stepped, "set4", 2, _STEPS, _PEER_PATHS), 3.0)}
+    yield from _against("Chi-square step", "drift-interpolation", exact)

@@ -1,0 +1,61 @@
+import math
+
+import mpmath
+import numba
+import numpy as np
+import pytest
+
+from sdecli.compiled import elementary, gaussian
+from sdecli.compiled.jit import OPTIONS
+
+RANDOM = np.random.default_rng(1)
+
+
+def over(function, points):
+    """Inside a loop, as the kernels call it."""
+
+    @numba.njit(**OPTIONS)
+    def loop(xs):
+        return [function(x) for x in xs]
+
+    return np.array(loop(np.array(points, float)))
+
+
+def spread(low, high):
+    return 10 ** RANDOM.uniform(low, high, 200)
+
+
+@pytest.mark.parametrize(
+    ("function", "oracle", "points", "relative"),
+    [
+        (elementary.exp, mpmath.exp, [*RANDOM.uniform(-708, 709, 200), *spread(-20, 0)], 1e-15),
+        (elementary.log, mpmath.log, [*spread(-300, 300), *(1 + spread(-15, 0))], 1e-15),
+        (elementary.log1p_positive, mpmath.log1p, [*spread(-20, 9), *-spread(-20, -0.01)], 2e-15),
+        (gaussian.normal_cdf, mpmath.ncdf, RANDOM.uniform(-8, 8, 400), 2e-14),
+        (gaussian.normal_cdf, mpmath.ncdf, RANDOM.uniform(-37, -8, 100), 3e-13),
+    ],
+)
+def test_against_mpmath(function, oracle, points, relative):
+    with mpmath.workdps(40):
+        expected = [float(oracle(mpmath.mpf(float(x)))) for x in points]
+    np.testing.assert_allclose(over(function, points), expected, rtol=relative)
+
+
+def test_sine_and_cosine_against_mpmath():
+    turns = RANDOM.uniform(-1000, 1000, 400)
+    expected = [[float(f(2 * mpmath.mpf(x))) for f in (mpmath.sinpi, mpmath.cospi)] for x in turns]
+    np.testing.assert_allclose(over(elementary.sincos_turns, turns), expected, rtol=0, atol=5e-16)
+
+
+def test_normal_quantile_inverts_the_distribution_of_mpmath():
+    probabilities = [*spread(-200, -0.3), *RANDOM.uniform(0, 1, 200)]
+    returned = [float(mpmath.ncdf(z)) for z in over(gaussian.normal_quantile, probabilities)]
+    np.testing.assert_allclose(returned, probabilities, rtol=1e-12)
+
+
+def test_special_values_are_kept():
+    inf, nan = math.inf, math.nan
+    np.testing.assert_equal(over(elementary.exp, [-inf, -800, 800, nan]), [0, 0, inf, nan])
+    np.testing.assert_equal(over(elementary.log, [0, -1, inf, nan]), [-inf, nan, inf, nan])
+    np.testing.assert_equal(over(gaussian.normal_cdf, [-inf, inf, nan]), [0, 1, nan])
+    np.testing.assert_equal(over(elementary.positive_part, [-1, 2, nan]), [0, 2, nan])

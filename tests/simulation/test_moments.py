@@ -1,0 +1,22 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import stats
+
+from sdecli.errors import Diverged
+from sdecli.simulation.moments import Moments
+
+
+@given(st.integers(0, 1000), st.integers(1, 499), st.sampled_from([0, 1e6]))
+def test_merged_blocks_match_numpy(seed, cut, offset):
+    values = offset + np.random.default_rng(seed).exponential(size=500)
+    merged = Moments.of(cut, [values[:cut]]) + Moments.of(500 - cut, [values[cut:]])
+    assert merged.mean(0) == pytest.approx(values.mean(), rel=1e-13)
+    assert merged.variance(0) == pytest.approx(values.var(ddof=1), rel=1e-8)
+    assert merged.kurtosis(0) == pytest.approx(stats.kurtosis(values, fisher=False), rel=1e-7)
+
+
+def test_values_that_are_not_finite_are_counted():
+    with pytest.raises(Diverged, match="2 of 4 paths"):
+        Moments.of(4, [np.array([1, np.nan, np.inf, 2])]).require_finite()
