@@ -21,7 +21,7 @@ def _line(found: Finding) -> str:
         target, is_met = f"≥ {least:g}", found.value >= least
     elif found.at_most is not None:
         target, is_met = f"≤ {found.at_most:g}", found.value <= found.at_most
-    value = f"{found.value:.3g}{found.unit}"
+    value = f"{float(f'{found.value:.3g}'):g}{found.unit}"
     return f"{found.name:42}{value:>8} {target:7}{'' if is_met else 'MISS':5}{found.detail}"
 
 

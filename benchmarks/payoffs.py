@@ -8,7 +8,7 @@ _SIZE = {"steps": 64, "paths": 2**20}
 _PAYOFFS = {
     "Asian": {"average": "arithmetic"},
     "Barrier": {"upper": 120},
-    "Double barrier": {"lower": 80, "upper": 120},
+    "Corridor": {"lower": 80, "upper": 120},
 }
 
 

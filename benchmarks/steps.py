@@ -12,6 +12,8 @@ from sdecli.compiled.jit import OPTIONS, Floats, Words
 from sdecli.compiled.stage import LANES
 from sdecli.noise.streams import fill_normals
 
+Rivals = dict[str, tuple[Callable[[], float], float]]  # by name: its price, and our target
+
 _STEPS, _PATHS, _PEER_PATHS = 64, 2**20, 2**14
 _PAYOFF_SD = 4.5  # a bound on every contestant's, for PyFENG gives no standard error
 
@@ -22,12 +24,10 @@ def _draw_pairs(stream: Words, normals: Floats, tiles: int) -> None:
         fill_normals(stream, normals[0], normals[1], LANES)
 
 
-def _against(
-    label: str, scheme: str, rivals: dict[str, tuple[Callable[[], float], float]]
-) -> Iterator[Finding]:
+def _against(label: str, scheme: str, rivals: Rivals) -> Iterator[Finding]:
     config = {"parameters": "set4", "schemes": scheme, "steps": _STEPS, "paths": _PATHS}
     stream = np.random.default_rng(1).integers(0, 2**64, (4, LANES), np.uint64)
-    noise = partial(_draw_pairs, stream, np.empty((2, LANES)), _PATHS * _STEPS // LANES)
+    noise = partial(_draw_pairs, stream, np.empty((2, LANES)), _PATHS * _STEPS // (2 * LANES))
     mine, floor, *theirs = race(ours(config), noise, *(run for run, _ in rivals.values()))
     # Euler's bias at these steps is 0.232; the other schemes' is under 0.004.
     truth = mine.answer.reference + (0.232 if scheme == "full-truncation" else 0)
@@ -40,8 +40,8 @@ def _against(
         yield Finding(
             f"{label} vs {peer}", peer_cost / cost, detail, at_least=target, needs_avx512=True
         )
-    detail = f"{floor.seconds / (_PATHS * _STEPS) * 1e9:.1f} ns a pair"
-    yield Finding(f"{label} over two normals", mine.seconds / floor.seconds, detail)
+    detail = f"{floor.seconds / (_PATHS * _STEPS) * 1e9:.1f} ns a normal"
+    yield Finding(f"{label} over one normal", mine.seconds / floor.seconds, detail)
 
 
 def _quantlib(scheme: str) -> Callable[[], float]:
@@ -49,15 +49,15 @@ def _quantlib(scheme: str) -> Callable[[], float]:
 
 
 def run() -> Iterator[Finding]:
-    euler = {
+    euler: Rivals = {
         "QuantLib": (_quantlib("FullTruncation"), 75.0),
         "NumPy": (lambda: peers.numpy_euler("set4", _STEPS, _PEER_PATHS)[0], 11.0),
     }
     yield from _against("Euler step", "full-truncation", euler)
-    qe = {
+    qe: Rivals = {
         "QuantLib": (_quantlib("QuadraticExponential"), 40.0),
         "PyFENG": (partial(peers.pyfeng_stepped, "set4", 4, _STEPS, _PEER_PATHS), 15.0),
     }
     yield from _against("QE step", "qe", qe)
-    exact = {"PyFENG": (partial(peers.pyfeng_stepped, "set4", 2, _STEPS, _PEER_PATHS), 3.0)}
+    exact: Rivals = {"PyFENG": (partial(peers.pyfeng_stepped, "set4", 2, _STEPS, _PEER_PATHS), 3.0)}
     yield from _against("Chi-square step", "drift-interpolation", exact)

@@ -41,7 +41,7 @@ def analytic_values(model: Builtin, contracts: Sequence[Contract]) -> list[dict[
                 columns |= _differenced_columns(model, batch)
         # Adding zero turns -0.0 into 0.0.
         table = np.column_stack([*columns.values()]) + 0.0
-        is_whole = np.isfinite(table).all(axis=1).tolist()
+        is_whole = np.isfinite(table).min(axis=1).tolist()
         for index, line, whole in zip(indices, table.tolist(), is_whole, strict=True):
             figures = dict(zip(columns, line, strict=True))
             if whole:

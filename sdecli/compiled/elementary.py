@@ -1,6 +1,6 @@
 """exp, log, sine and cosine without calls or branches, so that loops over paths vectorise.
 
-The polynomials are Chebyshev fits, and each function is good to a few units in the last place.
+The polynomials are Chebyshev fits, and good to a few units in the last place unless stated.
 """
 
 import math
@@ -13,6 +13,11 @@ _EXP = (
     2.5110046444457486e-08, 2.76326511328741e-07, 2.7557240894691074e-06,
     2.4801485451264055e-05, 0.00019841269890069431, 0.0013888888952343797, 0.008333333333319592,
     0.04166666666648799, 0.1666666666666668, 0.5000000000000019, 1.0, 1.0,
+)
+_POWER_OF_TWO = (
+    1.5303700711365774e-05, 0.000154697292141183, 0.0013333478473685416,
+    0.009618025613318034, 0.055504109063258665, 0.24022651213498092,
+    0.6931471805568324, 0.9999999999595618,
 )
 _LOG = (
     0.14616576421644387, 0.15331711346672997, 0.18182889433757515, 0.22222211130560726,
@@ -50,6 +55,15 @@ def exp(x: float) -> float:
     value = polynomial(rest, _EXP) * from_bits((bits_of(rounded) + 1023) << 52)
     value = 0.0 if x < -708.0 else value
     return math.inf if x > 709.0 else value
+
+
+@inline
+def rough_decay(x: float) -> float:
+    """exp(-x) to within 1e-10, for x from 0 up, at half the cost of `exp`."""
+    halvings = -1.4426950408889634 * (x if x < 100.0 else 100.0)
+    rounded = halvings + _ROUNDER
+    rest = halvings - (rounded - _ROUNDER)
+    return from_bits(bits_of(polynomial(rest, _POWER_OF_TWO)) + (bits_of(rounded) << 52))
 
 
 @inline

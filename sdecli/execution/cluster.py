@@ -41,7 +41,7 @@ def _guarded(expected: str) -> Callable[..., Any]:
 
 
 class Cluster(Pool):
-    task_seconds = 0.4
+    task_seconds = 1.0
 
     def __init__(self, address: str, local_workers: int) -> None:
         try:

@@ -68,8 +68,15 @@ def next_uniform(stream: Words, lane: int) -> float:
 
 
 @inline
-def _on_circle(radius: float, bits: np.uint64) -> tuple[float, float]:
+def next_squared_radius(stream: Words, lane: int) -> float:
+    """Of a pair of standard normals."""
+    return -2.0 * log_positive(next_uniform(stream, lane))
+
+
+@inline
+def next_on_circle(stream: Words, lane: int, radius: float) -> tuple[float, float]:
     """The top bits give an angle within a quarter turn; two spare bits pick the quarter."""
+    bits = next_word(stream, lane)
     sine, cosine = sincos_eighth(0.25 * to_uniform(bits) - 0.125)
     signed = from_bits(word(bits_of(radius)) ^ ((bits >> word(11)) << word(63)))
     swap = bits & word(1 << 10)
@@ -86,9 +93,9 @@ def draw_uniforms(stream: Words, uniforms: Floats, lanes: int) -> None:
 def fill_normals(stream: Words, first: Floats, second: Floats, lanes: int) -> None:
     """Box–Muller, in two short loops that keep the pipeline full."""
     for lane in range(lanes):
-        first[lane] = -2.0 * log_positive(next_uniform(stream, lane))
+        first[lane] = next_squared_radius(stream, lane)
     for lane in range(lanes):
-        first[lane], second[lane] = _on_circle(math.sqrt(first[lane]), next_word(stream, lane))
+        first[lane], second[lane] = next_on_circle(stream, lane, math.sqrt(first[lane]))
 
 
 @inline

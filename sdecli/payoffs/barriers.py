@@ -2,7 +2,7 @@
 
 import math
 
-from sdecli.compiled.elementary import exp, positive_part
+from sdecli.compiled.elementary import positive_part, rough_decay
 from sdecli.compiled.intrinsics import scratch, select
 from sdecli.compiled.jit import Floats, Words, inline
 from sdecli.compiled.stage import LANES, LEVEL, PREVIOUS, SPREAD, WEIGHT, Stage, StageKernel
@@ -26,7 +26,7 @@ def _one_barrier(state: Floats, _: Floats, constants: Floats, __: Words, index: 
     barrier, side = constants[:2]
     for lane in range(LANES):
         before, after = state[PREVIOUS, lane] - barrier, state[LEVEL, lane] - barrier
-        survives = 1.0 - exp(-2.0 * before * after / state[SPREAD, lane])
+        survives = positive_part(1.0 - rough_decay(2.0 * before * after / state[SPREAD, lane]))
         inside = (side * before > 0.0) & (side * after > 0.0)
         state[WEIGHT, lane] *= select(inside, survives, 0.0)
         state[PREVIOUS, lane] = state[LEVEL, lane]
@@ -53,12 +53,13 @@ def _two_barriers(state: Floats, _: Floats, constants: Floats, __: Words, index:
     any_needs_more = 0
     for lane in range(LANES):
         before, after = state[PREVIOUS, lane] - lower, state[LEVEL, lane] - lower
-        rate = -2.0 / state[SPREAD, lane]
-        survives = 1.0 - exp(rate * before * after) - exp(rate * (width - before) * (width - after))
+        rate = 2.0 / state[SPREAD, lane]
+        far_side = (width - before) * (width - after)
+        survives = 1.0 - rough_decay(rate * before * after) - rough_decay(rate * far_side)
         inside = (before > 0.0) & (before < width) & (after > 0.0) & (after < width)
         # With a spread of twenty squared widths, the chance of staying inside is below 1e-40.
-        alive = inside & (state[WEIGHT, lane] > 0.0) & (rate * width * width < -0.1)
-        more = alive & (-rate * width * (width - abs(after - before)) < _NEGLIGIBLE_EXPONENT)
+        alive = inside & (state[WEIGHT, lane] > 0.0) & (rate * width * width > 0.1)
+        more = alive & (rate * width * (width - abs(after - before)) < _NEGLIGIBLE_EXPONENT)
         survival[lane], needs_more[lane] = select(alive, survives, 0.0), select(more, 1.0, 0.0)
         any_needs_more += more
     for lane in range(LANES if any_needs_more else 0):

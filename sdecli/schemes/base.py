@@ -8,6 +8,8 @@ from sdecli.compiled.stage import Stage
 from sdecli.errors import RowError
 from sdecli.models.options import Rule
 
+Shortcut = tuple[tuple[Stage, ...], int]
+
 
 @dataclass(frozen=True)
 class Truncation:
@@ -28,9 +30,9 @@ class Stepper:
     own_stream: bool = False  # it draws more randomness than its normals
     reflects: bool = False  # a negative stored variance stands for its absolute value, not 0
     keeps_mean: bool = False  # the first state's mean is exact at any step
-    # Faster stages with the same law, given (is_free, spot_noise). A free step need not follow
-    # its normals, and one without spot noise leaves that noise's variance in RESIDUAL.
-    shortcuts: Callable[[bool, bool], tuple[Stage, ...]] | None = None
+    # Faster stages with the same law, and the normals that they need, given (is_free, spot_noise).
+    # A free step may draw its own noise. One without spot noise leaves that variance in RESIDUAL.
+    shortcuts: Callable[[bool, bool], Shortcut] | None = None
     failure: tuple[type[RowError], str] = (RowError, "the step could not be taken")
     note: str = ""
     truncation: Truncation | None = None

@@ -15,7 +15,7 @@ from sdecli.noise import sobol
 from sdecli.noise.bridge import bridge_plan
 from sdecli.noise.streams import stream_key
 from sdecli.payoffs.summaries import Observation
-from sdecli.schemes.base import Stepper
+from sdecli.schemes.base import Shortcut, Stepper
 from sdecli.schemes.heston.spot import add_deferred_noise
 from sdecli.schemes.registry import stepper_of
 from sdecli.simulation.walker import Noise, Program, walk
@@ -63,21 +63,26 @@ class Walk:
     def steppers(self) -> list[Stepper]:
         return [stepper_of(self.model, t.scheme, self.maturity / t.steps) for t in self.tracks]
 
-    @property
-    def is_free(self) -> bool:
-        """Whether only the law of the paths matters, and not the Brownian path behind them."""
-        return len(self.tracks) == 1 and not self.sobol
-
-    @property
-    def defers_spot_noise(self) -> bool:
-        """Given the variance's path, the spot's own noise sums to one normal, drawn at the end."""
-        may_defer = self.is_free and self.observer.reads_end_only and not self.conditional
-        return may_defer and self.steppers[0].shortcuts is not None
+    def stages_of(self, stepper: Stepper) -> Shortcut:
+        """The fastest stages that this walk allows, and the normals that they must be given."""
+        if stepper.shortcuts is None:
+            return stepper.stages, stepper.normals - self.conditional
+        # Only the law of free paths matters, and not the Brownian path behind them.
+        is_free = len(self.tracks) == 1 and not self.sobol
+        if (
+            is_free
+            and stepper.logarithmic
+            and self.observer.reads_end_only
+            and not self.conditional
+        ):
+            # Given the variance's path, the spot's own noise sums to one normal.
+            stages, normals = stepper.shortcuts(True, False)
+            return (*stages, Stage(add_deferred_noise, every=self.steps)), normals
+        return stepper.shortcuts(is_free, not self.conditional)
 
     @property
     def drivers(self) -> int:
-        left_out = self.conditional or self.defers_spot_noise
-        return max(stepper.normals for stepper in self.steppers) - left_out
+        return max(self.stages_of(stepper)[1] for stepper in self.steppers)
 
     @functools.cached_property
     def nanoseconds(self) -> float:
@@ -121,14 +126,6 @@ def _noise(plan: Walk) -> Noise:
     return Noise(key, *bridge_plan(plan.steps, segments), tables, _NO_NORMALS)
 
 
-def _scheme_stages(plan: Walk, stepper: Stepper) -> tuple[Stage, ...]:
-    if stepper.shortcuts is None:
-        return stepper.stages
-    if plan.defers_spot_noise:
-        return *stepper.shortcuts(True, False), Stage(add_deferred_noise, every=plan.steps)
-    return stepper.shortcuts(plan.is_free, not plan.conditional)
-
-
 @functools.lru_cache(maxsize=16)
 def _program(plan: Walk) -> Program:
     steppers, initial = plan.steppers, plan.model.initial
@@ -141,7 +138,7 @@ def _program(plan: Walk) -> Program:
         start[OWN : OWN + len(stepper.own_rows)] = stepper.own_rows
         for row, value in observation.starts.items():
             start[row] = value
-        for stage in (*_scheme_stages(plan, stepper), *observation.stages):
+        for stage in (*plan.stages_of(stepper)[0], *observation.stages):
             calls.append((stage.kernel.address, stage.every, len(constants)))
             constants += stage.constants
         bounds.append(len(calls))

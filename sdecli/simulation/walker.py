@@ -128,7 +128,7 @@ def walk(program: Program, noise: Noise, first_tile: int, out: Floats) -> int:
                     position[lane] += move[lane]
 
             for track in range(tracks):
-                taken = (step + 1) // ratios[track]
+                taken = step + 1 if ratios[track] == 1 else (step + 1) // ratios[track]
                 if taken * ratios[track] != step + 1:
                     continue
                 is_finest = scales[track] == 1.0
@@ -138,7 +138,7 @@ def walk(program: Program, noise: Noise, first_tile: int, out: Floats) -> int:
                 own_normals = drawn[step & 1 if is_finest else 2]
                 for call in range(bounds[track], bounds[track + 1]):
                     address, every, place = calls[call, 0], calls[call, 1], calls[call, 2]
-                    if taken % every == 0 and call_stage(
+                    if (every == 1 or (every <= taken and taken % every == 0)) and call_stage(
                         address, state[track], own_normals, constants[place:], stream, taken - 1
                     ):
                         return track + 1

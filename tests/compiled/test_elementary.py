@@ -31,6 +31,7 @@ def spread(low, high):
         (elementary.exp, mpmath.exp, [*RANDOM.uniform(-708, 709, 200), *spread(-20, 0)], 1e-15),
         (elementary.log, mpmath.log, [*spread(-300, 300), *(1 + spread(-15, 0))], 1e-15),
         (elementary.log1p_positive, mpmath.log1p, [*spread(-20, 9), *-spread(-20, -0.01)], 2e-15),
+        (elementary.rough_decay, lambda x: mpmath.exp(-x), spread(-9, 2), 1e-10),
         (gaussian.normal_cdf, mpmath.ncdf, RANDOM.uniform(-8, 8, 400), 2e-14),
         (gaussian.normal_cdf, mpmath.ncdf, RANDOM.uniform(-37, -8, 100), 3e-13),
     ],

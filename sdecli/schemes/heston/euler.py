@@ -5,15 +5,18 @@ These are the cheapest steps, and the most biased once the Feller condition fail
 full truncation has the least bias.
 """
 
+import functools
 import math
 from collections.abc import Callable
 
 from sdecli.compiled.elementary import positive_part
+from sdecli.compiled.intrinsics import scratch
 from sdecli.compiled.jit import Floats, Words, inline
 from sdecli.compiled.stage import LANES, LEVEL, OWN, RESIDUAL, SPREAD, Stage, StageKernel
 from sdecli.models.builtin import Heston
 from sdecli.models.options import OneOf
-from sdecli.schemes.base import Scheme, Stepper
+from sdecli.noise.streams import next_on_circle, next_squared_radius
+from sdecli.schemes.base import Scheme, Shortcut, Stepper
 
 Fix = Callable[[float], float]
 
@@ -28,43 +31,65 @@ def _reflected(x: float) -> float:
     return abs(x)
 
 
-def _kernel(f1: Fix, f2: Fix, f3: Fix, logarithmic: bool) -> StageKernel:
-    def step(state: Floats, normals: Floats, constants: Floats, _: Words, index: int) -> int:
+@functools.cache
+def _kernel(
+    f1: Fix, f2: Fix, f3: Fix, logarithmic: bool, spot_noise: bool, draws: bool
+) -> StageKernel:
+    """A kernel that `draws` its own pair of normals shares Box–Muller's square root with V's."""
+
+    def step(state: Floats, normals: Floats, constants: Floats, stream: Words, index: int) -> int:
         h, growth, pull, theta, xi, rho, rho_bar = constants[:7]
+        squares, sines, cosines = scratch(LANES), scratch(LANES), scratch(LANES)
+        if draws:
+            for lane in range(LANES):
+                squares[lane] = next_squared_radius(stream, lane)
+            for lane in range(LANES):
+                sines[lane], cosines[lane] = next_on_circle(stream, lane, 1.0)
         for lane in range(LANES):
             stored, level = state[OWN, lane], state[LEVEL, lane]
             variance = f3(stored) * h
-            deviation = math.sqrt(variance)
-            shock = deviation * normals[0, lane]
-            move = growth + rho * shock + rho_bar * deviation * normals[1, lane]
+            deviation = math.sqrt(variance * squares[lane] if draws else variance)
+            shock = deviation * (sines[lane] if draws else normals[0, lane])
+            move = growth + rho * shock
+            if spot_noise:
+                move += rho_bar * deviation * (cosines[lane] if draws else normals[1, lane])
             state[OWN, lane] = f1(stored) + pull * (theta - f2(stored)) + xi * shock
             if logarithmic:
                 state[LEVEL, lane] = level + move - 0.5 * variance
-                state[SPREAD, lane] = variance
-                state[RESIDUAL, lane] += rho_bar * rho_bar * variance
             else:
                 state[LEVEL, lane] = positive_part(level + level * move)
-                state[SPREAD, lane] = variance * level * level
+            # Barriers read SPREAD and need the spot's noise; RESIDUAL stands in for that noise.
+            if spot_noise:
+                state[SPREAD, lane] = variance if logarithmic else variance * level * level
+            else:
+                state[RESIDUAL, lane] += rho_bar * rho_bar * variance
         return 0
 
     return StageKernel(step)
 
 
 def _scheme(name: str, summary: str, f1: Fix, f2: Fix, f3: Fix) -> Scheme:
-    kernels = {space: _kernel(f1, f2, f3, space == "log") for space in ("log", "price")}
-
     def build(model: Heston, h: float, space: str = "log") -> Stepper:
-        constants = (h, model.drift * h, model.kappa * h, model.theta, model.xi, model.rho)
+        drifts = (h, model.drift * h, model.kappa * h, model.theta)
+        constants, logarithmic = (*drifts, model.xi, model.rho, model.rho_bar), space == "log"
+
+        def shortcut(is_free: bool, spot_noise: bool) -> Shortcut:
+            draws = is_free and spot_noise
+            stage = Stage(_kernel(f1, f2, f3, logarithmic, spot_noise, draws), constants)
+            return (stage,), 0 if draws else 1 + spot_noise
+
         return Stepper(
-            (Stage(kernels[space], (*constants, model.rho_bar)),),
+            shortcut(False, True)[0],
             normals=2,
             own_rows=(model.v0,),
-            logarithmic=space == "log",
+            nanoseconds=2.2,
+            logarithmic=logarithmic,
             reflects=f3 is _reflected,
-            keeps_mean=space == "log",
+            keeps_mean=logarithmic,
+            shortcuts=shortcut,
         )
 
-    options, is_full = {"space": OneOf(tuple(kernels))}, (f1, f2) == (_unchanged, positive_part)
+    options, is_full = {"space": OneOf(("log", "price"))}, (f1, f2) == (_unchanged, positive_part)
     return Scheme(name, build, summary, 0.5, 1, options=options, feller_bound=not is_full)
 
 

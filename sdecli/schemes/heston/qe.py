@@ -17,7 +17,7 @@ from sdecli.errors import TooCoarse
 from sdecli.models.builtin import Heston
 from sdecli.models.options import Number
 from sdecli.noise.streams import next_uniform
-from sdecli.schemes.base import Scheme, Stepper
+from sdecli.schemes.base import Scheme, Shortcut, Stepper
 from sdecli.schemes.heston.spot import (
     add_spot_noise,
     advance_spot,
@@ -90,17 +90,17 @@ def _build(corrected: bool, model: Heston, h: float, psi_c: float = 1.5) -> Step
     model = safe_to_divide(model)
     constants = (*step_moments(model, h), psi_c, h / 2, model.drift * h, *spot_constants(model, h))
 
-    def stages(is_free: bool, spot_noise: bool) -> tuple[Stage, ...]:
-        return (Stage(_kernel(corrected, is_free, spot_noise), constants),)
+    def shortcut(is_free: bool, spot_noise: bool) -> Shortcut:
+        return (Stage(_kernel(corrected, is_free, spot_noise), constants),), 1 + spot_noise
 
     return Stepper(
-        stages(False, True),
+        shortcut(False, True)[0],
         normals=2,
         own_rows=(model.v0, *[0.0] * 5),
         nanoseconds=7 if corrected else 6,
         logarithmic=True,
         keeps_mean=corrected,
-        shortcuts=stages,
+        shortcuts=shortcut,
         failure=(
             TooCoarse,
             "the martingale correction does not exist at this step; take more steps",
