@@ -35,12 +35,14 @@ def run(
     from pathlib import Path
 
     from sdecli.config.reader import load, read_threads
+
+    if not isinstance(out, str | PathLike | None):
+        raise ConfigError(f"out: {out!r} must be a folder's path, or None")
+    spec, workers = load(config), read_threads(threads)
+
     from sdecli.output.files import results_text
     from sdecli.output.frame import as_frame
     from sdecli.runner import execute
 
-    if not isinstance(out, str | PathLike | None):
-        raise ConfigError(f"out: {out!r} must be a folder's path, or None")
-    folder = None if out is None else Path(out)
-    rows = execute(load(config), folder, read_threads(threads), scheduler).rows
+    rows = execute(spec, None if out is None else Path(out), workers, scheduler).rows
     return as_frame(results_text(rows))

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from sdecli.analytic.black import bachelier, log_moneyness, normal_density
+from sdecli.analytic.black import log_moneyness, normal_density
 from sdecli.analytic.chi_square import CirLaw
 from sdecli.analytic.fourier import heston_density
 from sdecli.analytic.transform import has_no_variance, log_transform
@@ -69,10 +69,3 @@ def explosion_time(model: Heston, order: float = 2) -> float:
     if push < 0:
         return math.inf
     return math.log1p(2 * root * (push + root) / forcing) / root if root else 2 / push
-
-
-def euler_negative_probability(model: Cir, levels: Floats, step: float) -> Floats:
-    """The chance that one Euler step from each level ends below zero."""
-    levels = np.asarray(levels, dtype=float)
-    mean = levels + model.kappa * (model.theta - levels) * step
-    return bachelier(mean, 0.0, model.sigma**2 * np.maximum(levels, 0.0) * step, "digital-put")

@@ -10,6 +10,7 @@ import typer
 from sdecli import __version__
 from sdecli.config.bundled import bundled_configs
 from sdecli.errors import ConfigError, RunError
+from sdecli.experiments.spec import Spec
 
 STUDIES = ("gbm", "ou", "cir", "heston")
 
@@ -76,6 +77,12 @@ def _overrides(settings: list[str] | None) -> list[tuple[str, str]]:
     return [(setting, f"--set {setting[:60]}") for setting in settings or ()]
 
 
+def _load(config: str, settings: list[str] | None) -> Spec:
+    from sdecli.config.reader import load
+
+    return load(config, _overrides(settings))
+
+
 def _print_version(wanted: bool) -> None:
     if wanted:
         print(f"sdecli {__version__}")
@@ -111,11 +118,10 @@ def run(
     quiet: Quiet = False,
 ) -> None:
     """Run a config: simulate, write the results, print tables."""
-    from sdecli.cli.running import run_config
+    spec = _load(config, settings)
+    from sdecli.cli.running import run_spec
 
-    raise typer.Exit(
-        run_config(config, _overrides(settings), out, threads, scheduler, not no_plots, quiet)
-    )
+    raise typer.Exit(run_spec(spec, out, threads, scheduler, not no_plots, quiet))
 
 
 @app.command(epilog=_examples("convergence gbm", "convergence cir --set parameters.sigma=0.5"))
@@ -133,15 +139,8 @@ def convergence(
 
     if (name := match(model, STUDIES)) is None:
         raise ConfigError(unknown(model, STUDIES, "a model with a bundled study"))
-    run(
-        str(bundled_configs()[f"convergence_{name}"]),
-        out,
-        settings,
-        threads,
-        scheduler,
-        no_plots,
-        quiet,
-    )
+    study = str(bundled_configs()[f"convergence_{name}"])
+    run(study, out, settings, threads, scheduler, no_plots, quiet)
 
 
 @app.command(
@@ -229,9 +228,10 @@ def init(
 @app.command(epilog=_examples("check my_study.yaml"))
 def check(config: Config, settings: Settings = None) -> None:
     """Validate a config and count its rows, without running it."""
-    from sdecli.cli.running import check_config
+    spec = _load(config, settings)
+    from sdecli.cli.running import describe_spec
 
-    check_config(config, _overrides(settings))
+    describe_spec(config, spec)
 
 
 @app.command(

@@ -7,9 +7,8 @@ from dataclasses import replace
 from typing import Any
 
 from sdecli.cli.feedback import feedback
-from sdecli.cli.running import Overrides
 from sdecli.config import payoff
-from sdecli.config.reader import load, read_threads
+from sdecli.config.reader import Overrides, load, read_threads
 from sdecli.errors import ConfigError
 from sdecli.experiments.references import references
 from sdecli.experiments.spec import Spec

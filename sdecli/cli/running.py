@@ -2,26 +2,23 @@
 
 import logging
 import sys
-from collections.abc import Sequence
 from pathlib import Path
 
 from rich.console import Console
 
 from sdecli.cli.feedback import feedback
-from sdecli.config.reader import load, read_threads
+from sdecli.config.reader import read_threads
 from sdecli.experiments.cautions import INFINITE_VARIANCE, feller_note, has_infinite_variance
 from sdecli.experiments.registry import EXPERIMENTS
+from sdecli.experiments.spec import Spec
 from sdecli.output.folder import default_folder
 from sdecli.output.tables.render import print_tables
 from sdecli.output.tables.report import tables_of
 from sdecli.runner import execute
 
-Overrides = Sequence[tuple[str, str]]
 
-
-def run_config(
-    config: str,
-    overrides: Overrides,
+def run_spec(
+    spec: Spec,
     out: Path | None,
     threads: str | None,
     scheduler: str | None,
@@ -29,7 +26,6 @@ def run_config(
     quiet: bool,
 ) -> int:
     """Returns the exit status."""
-    spec = load(config, overrides)
     out = out or default_folder(spec.name)
     farewell = f"Interrupted. The finished work is kept in {out}; run the same command to resume."
     with feedback(quiet, farewell) as report:
@@ -45,8 +41,7 @@ def run_config(
     return 1 if failed else 0
 
 
-def check_config(config: str, overrides: Overrides) -> None:
-    spec = load(config, overrides)
+def describe_spec(config: str, spec: Spec) -> None:
     jobs = EXPERIMENTS[spec.experiment].plan(spec)[:: spec.replications]
     rows = sum(len(job.inputs()) for job in jobs)
     repeats = f", each replicated {spec.replications:,} times" if spec.replications > 1 else ""

@@ -1,11 +1,15 @@
 """Turns a config's bytes into text, however an editor saved it."""
 
 import codecs
+import json
+import logging
 import re
 from pathlib import Path
 
 from sdecli.config.tree import MOST_BYTES
 from sdecli.errors import ConfigError
+
+log = logging.getLogger("sdecli")
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -14,6 +18,8 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _CONTROL = re.compile("[\x00-\x08\x0b\x0e-\x1f\x7f]")
+_STRAY = re.compile("[\udc80-\udcff]")
+_ESCAPED_PAIR = re.compile(r"\\ud[89ab][0-9a-f]{2}\\ud[c-f][0-9a-f]{2}", re.IGNORECASE)
 _SPACES = str.maketrans({"\xa0": " ", "\u202f": " ", "\u200b": "", "\ufeff": "", "\x0c": ""})
 
 
@@ -40,12 +46,17 @@ def _decode(data: bytes) -> str:
             return data.decode(encoding)
     if len(data) >= 2 and (data[0] == 0) != (data[1] == 0):
         return data.decode("utf-16-be" if data[0] == 0 else "utf-16-le")
-    try:
-        return data.decode("utf-8")
-    except UnicodeDecodeError:
-        return data.decode("cp1252")
+    # Byte by byte, as one line pasted from Windows must not garble the rest.
+    text = data.decode("utf-8", "surrogateescape")
+    if any(_STRAY.search(line.partition("#")[0]) for line in text.splitlines()):
+        log.warning("the config is not UTF-8, so its text is read as Windows-1252")
+    return _STRAY.sub(lambda byte: bytes([ord(byte[0]) - 0xDC00]).decode("cp1252", "replace"), text)
 
 
 def tidy(text: str) -> str:
     """Plain line ends and spaces, for text pasted from a document or a web page."""
-    return text.replace("\r\n", "\n").replace("\r", "\n").translate(_SPACES)
+    text = text.replace("\r\n", "\n").replace("\r", "\n").translate(_SPACES)
+    if not text.lstrip().startswith("{"):
+        return text
+    # JSON escapes a rare character as a pair, which YAML does not take.
+    return _ESCAPED_PAIR.sub(lambda pair: json.loads(f'"{pair[0]}"'), text)

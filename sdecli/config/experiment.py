@@ -11,7 +11,7 @@ from sdecli.config.models import Family, read_models
 from sdecli.config.names import match
 from sdecli.config.published import read_published
 from sdecli.config.section import Section, refuse
-from sdecli.config.tree import Text, Tree
+from sdecli.config.tree import MOST_ROWS, Text, Tree
 from sdecli.config.values import read_text
 from sdecli.estimators.quadrature import NODES
 from sdecli.experiments.kind import Kind
@@ -22,7 +22,6 @@ from sdecli.models.registry import MODELS
 from sdecli.pde.uniform.accuracy import REFERENCES
 from sdecli.pde.uniform.solve import BOUNDARIES
 
-MOST_ROWS = 100_000
 MOST_REPLICATES = 500_000
 _COMMON = (
     "experiment",

@@ -1,14 +1,16 @@
 """The way in for every config: a file, a bundled name or a mapping, with any overrides."""
 
+import math
 import os
 from collections.abc import Mapping, Sequence
+from itertools import islice
 from typing import Any
 
 from sdecli.config.bundled import find_config
 from sdecli.config.decoding import read_text
-from sdecli.config.experiment import TOP_KEYS, read_experiment
+from sdecli.config.names import match
 from sdecli.config.overrides import apply_override
-from sdecli.config.tree import Text, Tree, from_python, located, shown
+from sdecli.config.tree import MOST_ROWS, Text, Tree, from_python, located, shown
 from sdecli.config.values import Invalid, read_value
 from sdecli.config.yaml_reader import read_yaml
 from sdecli.errors import ConfigError
@@ -16,10 +18,18 @@ from sdecli.experiments.spec import Spec
 from sdecli.models.options import Number
 
 Source = str | os.PathLike[str] | Mapping[str, Any]
+Overrides = Sequence[tuple[str, str]]  # each a `key=value`, and where it came from
+
+_PROBLEM_KEYS = ("parameters", "maturity", "payoff")
 
 
-def load(config: Source, overrides: Sequence[tuple[str, str]] = ()) -> Spec:
-    """Each override is a `key=value` and where it came from."""
+def _combinations(tree: Tree) -> int:
+    if isinstance(tree, dict):
+        return math.prod(map(_combinations, tree.values()))
+    return sum(map(_combinations, tree)) if isinstance(tree, list) else 1
+
+
+def load(config: Source, overrides: Overrides = ()) -> Spec:
     problems: list[str] = []
     tree: Tree
     if isinstance(config, Mapping):
@@ -36,6 +46,12 @@ def load(config: Source, overrides: Sequence[tuple[str, str]] = ()) -> Spec:
         found = f"holds {shown(tree)}" if tree else "is empty"
         advice = "a config is a mapping of keys such as model; `sdecli init NAME` writes one"
         raise ConfigError(located(label, f"the file {found}, but {advice}"))
+    swept = [value for key, value in islice(tree.items(), 100) if match(key, _PROBLEM_KEYS)]
+    if not overrides and math.prod(map(_combinations, swept)) > MOST_ROWS:
+        raise ConfigError(located(label, f"the sweeps give over {MOST_ROWS:,} rows; split them"))
+    # This loads the numerical libraries, which an unreadable or huge file need not wait for.
+    from sdecli.config.experiment import TOP_KEYS, read_experiment
+
     for setting, origin in overrides:
         apply_override(tree, setting, origin, TOP_KEYS, problems)
     return read_experiment(tree, label, name, problems)

@@ -10,6 +10,7 @@ from sdecli.errors import ConfigError
 MOST_BYTES = 1_000_000
 MOST_DEPTH = 32
 MOST_NODES = 120_000
+MOST_ROWS = 100_000
 
 
 class Text(str):

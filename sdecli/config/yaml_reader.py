@@ -144,12 +144,13 @@ def _doubtful_comma(events: list[Any], in_list: bool) -> str | None:
     """Two items that may be one number with a thousands or decimal comma."""
     pairs = list(itertools.pairwise(events))
     tight = [b.start_mark.index - a.end_mark.index == 1 for a, b in pairs]
+    is_mixed = not all(tight)
     for (left, right), is_tight in zip(pairs, tight, strict=True):
         if not is_tight or not all(isinstance(e, yaml.ScalarEvent) for e in (left, right)):
             continue
         if _WHOLE.fullmatch(left.value) and _DIGITS.fullmatch(right.value):
             padded = len(right.value) > 1 and right.value.startswith("0")
             fraction = left.value.lstrip("+-−") == "0" and len(events) == 2 and not in_list
-            if padded or fraction or not all(tight):
+            if padded or fraction or is_mixed:
                 return f"{left.value[:20]},{right.value[:20]}"
     return None

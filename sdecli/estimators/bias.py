@@ -16,6 +16,7 @@ from sdecli.schemes.registry import scheme_of
 
 MOST_STEPS = 1 << 20
 FIRST_PATHS = 4096
+_MOST_UNSEEN_HALVINGS = 4  # past the finest grid that a pilot tried
 _PILOT_SHARE = 0.7  # of the time budget
 _SLOWEST, _FASTEST = 1.05, 3.0  # the range believed of the bias's fall for each halving
 
@@ -140,10 +141,14 @@ def choose_steps(
 
         finer = bias.calls_for_finer(allowed)
         next_cost = cost * paths * (2 if finer else 3)
-        halvings = math.ceil(math.log(bias.bound / allowed) / math.log(min(bias.fall, 2.5)))
-        if halvings <= 2 and (2**halvings - 1) * paths_needed * cost / 2 < next_cost:
-            return 4 * steps << halvings, bias.bound / min(bias.fall, 2.5) ** halvings
-        if next_cost > goal.affordable(_PILOT_SHARE) or sampler.walk.steps >= MOST_STEPS:
+        is_last = next_cost > goal.affordable(_PILOT_SHARE) or sampler.walk.steps >= MOST_STEPS
+        gain = min(bias.fall, 2.5)
+        halvings = math.ceil(math.log(bias.bound / allowed) / math.log(gain))
+        if halvings <= _MOST_UNSEEN_HALVINGS and 4 * steps << halvings <= MOST_STEPS:
+            extra_cost = (2**halvings - 1) * paths_needed * cost / 2
+            if extra_cost < (goal.affordable() if is_last else next_cost):
+                return 4 * steps << halvings, bias.bound / gain**halvings
+        if is_last:
             return 4 * steps, bias.bound
         if finer:
             # One slow fall may be a plateau on coarse grids. Two in a row are the scheme's way.

@@ -1,8 +1,11 @@
 """The same tasks on a Dask cluster. Tasks carry all that they need, so no files are shared."""
 
 import logging
+import signal
 from collections.abc import Callable
 from functools import partial
+from multiprocessing import resource_tracker
+from multiprocessing.pool import ThreadPool
 from typing import Any
 
 from sdecli import __version__
@@ -72,13 +75,22 @@ class Cluster(Pool):
         self.workers = sum(self._client.nthreads().values())
 
     def _start_local(self, workers: int) -> Any:
-        return self._distributed.LocalCluster(
-            n_workers=workers,
-            threads_per_worker=1,
-            host="127.0.0.1",
-            dashboard_address=None,
-            silence_logs=logging.CRITICAL,
-        )
+        """From a thread that is deaf to Ctrl-C. The workers inherit that, and leave it to us."""
+
+        def start() -> Any:
+            if hasattr(signal, "pthread_sigmask"):
+                resource_tracker.ensure_running()  # Starting it later would undo the mask.
+                signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+            return self._distributed.LocalCluster(
+                n_workers=workers,
+                threads_per_worker=1,
+                host="127.0.0.1",
+                dashboard_address=None,
+                silence_logs=logging.CRITICAL,
+            )
+
+        with ThreadPool(1) as starter:
+            return starter.apply(start)
 
     def _wait_for_a_worker(self, error: type[Exception]) -> None:
         try:

@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 from scipy.integrate import solve_ivp, trapezoid
 
-from sdecli.analytic.laws import density, euler_negative_probability, exact_moments, explosion_time
+from sdecli.analytic.laws import density, exact_moments, explosion_time
 from sdecli.models.builtin import Brownian, Cir, Gbm, Heston, Ou
 from sdecli.models.sets import SETS
 
@@ -63,11 +63,3 @@ def test_the_variance_grows_until_it_explodes():
     variances = [exact_moments(model, share * time)[1] for share in (0, 0.5, 0.999, 1.001)]
     assert variances[0] == 0 < variances[1] < 1e4
     assert 1e12 < variances[2] < variances[3] == math.inf
-
-
-def test_euler_negative_probability_matches_a_count():
-    levels = np.array([0, 0.01, 0.2])
-    noise = np.random.default_rng(1).standard_normal((200_000, 1))
-    stepped = levels + 0.5 * (0.04 - levels) * 0.25 + 2 * np.sqrt(levels * 0.25) * noise
-    chances = euler_negative_probability(Cir(0.04, 0.5, 0.04, 2), levels, 0.25)
-    assert chances == pytest.approx((stepped < 0).mean(axis=0), abs=0.004)

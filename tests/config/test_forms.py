@@ -99,6 +99,12 @@ def test_files_overrides_and_python_share_their_rules(read, tmp_path, written):
     assert from_file.cases[0].model.rho == -0.9
 
 
+def test_text_survives_json_escapes_and_a_stray_windows_byte(read):
+    name = "Jäckel 📈"
+    assert read(json.dumps(yaml.safe_load(CLEAN) | {"name": name})).name == name
+    assert read(f"{CLEAN}name: {name}\n".encode() + "# 5 €".encode("cp1252")).name == name
+
+
 def test_an_override_displaces_what_it_would_clash_with():
     spec = load("heston_set3", [("tolerance=0.1", "--set"), ("parameters.sigma=0.5", "--set")])
     assert (spec.paths, spec.tolerance, spec.cases[0].model.xi) == ((), (0.1,), 0.5)

@@ -47,13 +47,14 @@ def test_price_and_greeks_between_nodes_match_fourier(method, type):
 def test_what_the_grid_cannot_price_is_skipped(model, contract, reason):
     with pytest.raises(Skipped, match=reason):
         price_at_spot(model, contract, "splitting", "mapabc2", COARSE)
-    assert coarseness_warning(model, contract, COARSE) is None
 
 
 def warning_for(name, h):
     case = SETS[name]
     contract = Contract(case.maturity, "call", case.strike)
-    return coarseness_warning(case.model, contract, UniformGrid.from_step(h, case.maturity))
+    grid = UniformGrid.from_step(h, case.maturity)
+    price = price_at_spot(case.model, contract, "splitting", "mapabc1", grid).price
+    return coarseness_warning(case.model, contract, grid, price)
 
 
 @pytest.mark.parametrize("h", [0.1, 0.05, 0.025])

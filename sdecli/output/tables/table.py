@@ -103,7 +103,8 @@ def tabulate(rows: Sequence[Row], labels: Sequence[Column], figures: Sequence[Co
     heading.append(", ".join(f"{header} {text}" for header, text in fixed if text))
     shown = [column for column in figures if any(column.text(row) for row in rows)]
     shown = shown if shown and shown != [TIME] else list(figures[:1])
-    widest = max(shown, key=lambda column: max(len(column.text(row)) for row in rows))
+    # A row without figures shows its status in the first column that is wide enough.
+    widest = max(shown, key=lambda column: min(max(len(column.text(row)) for row in rows), 6))
     footnotes: dict[str, int] = {}
 
     def line(row: Row) -> list[str]:

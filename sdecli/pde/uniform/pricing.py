@@ -45,17 +45,10 @@ def price_at_spot(
 
 
 def coarseness_warning(
-    model: Heston, contract: Contract, grid: UniformGrid, price: float | None = None
+    model: Heston, contract: Contract, grid: UniformGrid, price: float
 ) -> str | None:
-    """A sentence if this grid misses the Fourier price by over 1%.
-
-    Pass the `price` that the grid gave. Without it, this solves by splitting with mapabc1.
-    Where there is no price to judge it returns None, and `price_at_spot` gives the reason.
-    """
+    """A note if the `price` from this grid misses the Fourier price by over 1%."""
     try:
-        _normalised_spot(model, contract, grid)
-        if price is None:
-            price = price_at_spot(model, contract, "splitting", "mapabc1", grid).price
         strikes = np.array([contract.strike], dtype=float)
         exact = float(heston_prices(model, contract.maturity, strikes, contract.type)[0])
     except RowError:
@@ -63,9 +56,9 @@ def coarseness_warning(
     if abs(price - exact) <= max(WARNING_SHARE * exact, NEGLIGIBLE_GAP * contract.strike):
         return None
     return (
-        f"The uniform grid of {grid.spot} × {grid.variance} × {grid.time} intervals is too coarse "
+        f"the uniform grid of {grid.spot} × {grid.variance} × {grid.time} intervals is too coarse "
         f"or too narrow for these parameters, as it gives {price:.4g} where the Fourier price is "
-        f"{exact:.4g}: use the method adi, or a finer grid."
+        f"{exact:.4g}: use the method adi, or a finer grid"
     )
 
 
