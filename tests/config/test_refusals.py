@@ -65,7 +65,10 @@ def formula(text):
         ("a: " + "[" * 100_000, ["32 deep"]),
         (BOMB, ["aliases"]),
         (parameter(", ".join(f"{k}: {[*range(1, 99)]}" for k in ("s0", "v0", "xi"))), ["100,000"]),
-        (changed("4", str([*range(1, 400)])).replace("100", str([*range(2, 400)])), ["158,802"]),
+        (
+            f"parameters: set3\nschemes: qe\nsteps: {[*range(1, 400)]}\npaths: {[*range(2, 400)]}",
+            ["158,802"],
+        ),
         (formula("x+" * 600 + "x"), ["1000 characters"]),
         (formula("x.real"), ["no place in a formula"]),
         (formula("print(x)"), ["'print' is not a function"]),
