@@ -58,6 +58,8 @@ def feedback(quiet: bool, farewell: str) -> Iterator[Callable[[float], None]]:
     console, log = Console(stderr=True), logging.getLogger("sdecli")
     log.handlers, log.propagate = [_Notes(console)], False
     log.setLevel(logging.WARNING if quiet else logging.INFO)
+    # Dask logs a traceback for each lost connection, which sdecli reports in a line of its own.
+    logging.getLogger("distributed.client").disabled = True
     first = threading.Lock()
 
     def compiling() -> None:

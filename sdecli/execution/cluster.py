@@ -1,6 +1,7 @@
 """The same tasks on a Dask cluster. Tasks carry all that they need, so no files are shared."""
 
 import logging
+import re
 import signal
 from collections.abc import Callable
 from functools import partial
@@ -15,6 +16,7 @@ from sdecli.execution.pools import Pool, Result, Task
 
 _CONNECT_SECONDS = 5
 _WORKER_SECONDS = 30
+_ADDRESS = re.compile(r"((tcp|tls)://)?([\w.-]+|\[[0-9a-fA-F:]+\]):(?P<port>[0-9]{1,5})/?")
 
 
 def _version_probe() -> Callable[[], str]:
@@ -43,10 +45,19 @@ def _guarded(expected: str) -> Callable[..., Any]:
     return run
 
 
+def _check_address(address: object) -> None:
+    """Dask meets a malformed address with a long wait and a traceback."""
+    found = _ADDRESS.fullmatch(address) if isinstance(address, str) else None
+    if found is None or int(found["port"]) > 65535:
+        raise ConfigError(f"scheduler: {address!r} must be local, or such as tcp://10.0.0.1:8786")
+
+
 class Cluster(Pool):
     task_seconds = 1.0
 
     def __init__(self, address: str, local_workers: int) -> None:
+        if address != "local":
+            _check_address(address)
         try:
             import distributed
         except ImportError:

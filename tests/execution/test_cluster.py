@@ -71,6 +71,12 @@ def test_an_unreachable_scheduler():
             sdecli.run("heston_set3", scheduler=f"tcp://127.0.0.1:{reserved.getsockname()[1]}")
 
 
+@pytest.mark.parametrize("address", ["no address", "127.0.0.1", "tcp://127.0.0.1:99999", 8786])
+def test_a_malformed_address(address):
+    with pytest.raises(sdecli.ConfigError, match="must be local, or such as"):
+        sdecli.run("heston_set3", scheduler=address)
+
+
 def test_a_local_cluster(tmp_path):
     ran = command("run", "bond", "--scheduler", "local", "--out", tmp_path, "--no-plots")
     assert ran.returncode == 0
