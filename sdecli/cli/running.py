@@ -8,7 +8,8 @@ from rich.console import Console
 
 from sdecli.cli.feedback import feedback
 from sdecli.config.reader import read_threads
-from sdecli.experiments.cautions import INFINITE_VARIANCE, feller_note, has_infinite_variance
+from sdecli.estimators.tails import has_infinite_variance
+from sdecli.experiments.cautions import INFINITE_VARIANCE, feller_note
 from sdecli.experiments.registry import EXPERIMENTS
 from sdecli.experiments.spec import Spec
 from sdecli.output.folder import default_folder

@@ -39,6 +39,7 @@ class Estimate:
     degrees: float = math.inf  # of freedom of the standard error
     error_estimate: float | None = None  # bias and noise together, where that is known
     missed: bool = False  # a tolerance was asked for and not reached
+    is_bounded: bool = False  # a control has taken the spot's tail out
     notes: list[str] = field(default_factory=list)
     levels: list[Row] = field(default_factory=list)
 

@@ -1,7 +1,8 @@
 """Control variates: the geometric Asian where its price is known, else the final value.
 
 Conditioning an exact scheme adds the integrated variance as a second control. The slopes come
-from a pilot of their own, so the estimate stays unbiased.
+from a pilot of their own, so the estimate stays unbiased. A fitted slope on a heavy-tailed spot
+would bring that tail into the estimate, so there it is the one that leaves a bounded payoff.
 """
 
 from dataclasses import dataclass, replace
@@ -14,8 +15,10 @@ from sdecli.compiled.stage import LANES
 from sdecli.errors import Skipped
 from sdecli.estimators.base import Problem
 from sdecli.estimators.sampler import ControlTerms, PayoffSampler, geometric_twin
-from sdecli.models.builtin import Heston, decay_time
-from sdecli.models.custom import Custom
+from sdecli.estimators.tails import final_slope, has_heavy_tail
+from sdecli.models.builtin import Heston
+from sdecli.models.contract import Contract
+from sdecli.models.custom import Custom, Model
 from sdecli.simulation.moments import Moments
 
 _PILOT_PATHS = 2048
@@ -25,6 +28,16 @@ _PILOT_PATHS = 2048
 class Controls:
     kind: str
     terms: tuple[ControlTerms, ...]  # by contract
+
+    def bounds(self, model: Model, contract: Contract) -> bool:
+        """Whether what is left to sample is bounded, however heavy the spot's tail."""
+        is_fixed = _fixed_slope(self.kind, model, contract) is not None
+        return is_fixed and final_slope(model, contract) is not None
+
+
+def _fixed_slope(kind: str, model: Model, contract: Contract) -> float | None:
+    is_wild = kind == "final" and has_heavy_tail(model, contract.maturity)
+    return (final_slope(model, contract) or 0.0) if is_wild else None
 
 
 def known_means(problem: Problem, with_variance: bool) -> tuple[str, list[tuple[float, ...]]]:
@@ -38,8 +51,7 @@ def known_means(problem: Problem, with_variance: bool) -> tuple[str, list[tuple[
             return "geometric", [(price or 0.0,) for price in prices]
     means = [exact_moments(model, maturity)[0]]
     if with_variance and isinstance(model, Heston):
-        travel = (model.v0 - model.theta) * decay_time(model.kappa, maturity)
-        means.append(model.rho_bar**2 * (model.theta * maturity + travel))
+        means.append(model.rho_bar**2 * model.integrated_variance(maturity))
     return "final", [tuple(means)] * len(problem.contracts)
 
 
@@ -53,7 +65,9 @@ def fit_controls(kind: str, means: list[tuple[float, ...]], one_track: PayoffSam
         one_track.contracts, one_track.series(out), means, strict=True
     ):
         controls = np.array(one_track.control_values(contract, summaries)[: len(known)])
-        scales = controls.std(axis=1)
+        scales, fixed = controls.std(axis=1), _fixed_slope(kind, pilot.model, contract)
+        if fixed is not None:
+            values, scales[0] = values - fixed * controls[0], np.inf
         # A control that is constant but for rounding gets no slope.
         scales[scales <= 1e-10 * np.abs(controls).max(axis=1)] = np.inf
         centred = (controls.T - controls.mean(axis=1)) / scales
@@ -61,5 +75,6 @@ def fit_controls(kind: str, means: list[tuple[float, ...]], one_track: PayoffSam
         covariance = np.einsum("pi,pj->ij", centred, centred)
         leverage = np.einsum("pi,p->i", centred, values - values.mean())
         slopes = np.linalg.lstsq(covariance, leverage, rcond=1e-10)[0] / scales
+        slopes[0] += fixed or 0.0
         terms.append(tuple(zip(slopes.tolist(), known, strict=True)))
     return Controls(kind, tuple(terms))

@@ -7,7 +7,7 @@ from sdecli.errors import Skipped
 from sdecli.estimators.base import Problem
 from sdecli.estimators.control import Controls, fit_controls, known_means
 from sdecli.estimators.sampler import PayoffSampler
-from sdecli.models.builtin import Heston
+from sdecli.models.builtin import Brownian, Gbm, Heston
 from sdecli.payoffs.summaries import PayoffObserver
 from sdecli.schemes.registry import scheme_of
 from sdecli.simulation.walk import Track, Walk
@@ -107,5 +107,9 @@ def combine(*terms: tuple[float, Blend]) -> Blend:
 
 
 def is_unbiased(problem: Problem) -> bool:
-    exact = scheme_of(problem.model, problem.scheme).exact
-    return exact and not problem.contract.watches_continuously
+    model, contract = problem.model, problem.contract
+    # With a constant volatility the bridge's chance of crossing a barrier is exact too.
+    is_bridged = isinstance(model, Gbm | Brownian) and not contract.average
+    return scheme_of(model, problem.scheme).exact and (
+        is_bridged or not contract.watches_continuously
+    )

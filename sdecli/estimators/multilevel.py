@@ -18,8 +18,10 @@ from sdecli.estimators.design import Design, is_unbiased, require_normals
 from sdecli.estimators.sampled import reliability_notes, whole_tiles
 from sdecli.execution.blocks import Context
 from sdecli.execution.jobs import Row
+from sdecli.models.custom import Custom
 
 _PILOT_PATHS = 1024
+_STEPS_TO_SEE_TIME = 256  # Coarse grids can all step over a brief event, and then agree.
 
 
 def coarsest_steps(problem: Problem) -> int:
@@ -27,6 +29,8 @@ def coarsest_steps(problem: Problem) -> int:
     contract = problem.contract
     longest = min(0.5, 1 / max(getattr(problem.model, "kappa", 0.0), 1e-9))
     wanted = max(contract.maturity / longest, 4 if contract.watches_continuously else 2)
+    if isinstance(problem.model, Custom) and problem.model.equation.depends_on_time:
+        wanted = _STEPS_TO_SEE_TIME
     steps = contract.step_multiple
     while steps < min(wanted, MOST_STEPS // 64):
         steps *= 2

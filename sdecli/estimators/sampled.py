@@ -15,6 +15,7 @@ from sdecli.estimators.bias import (
 from sdecli.estimators.control import Controls
 from sdecli.estimators.design import Design, is_unbiased
 from sdecli.estimators.sampler import PayoffSampler, rests_on_few
+from sdecli.estimators.tails import paths_to_see_tail
 from sdecli.execution.blocks import Context
 from sdecli.noise.sobol import SCRAMBLINGS
 from sdecli.simulation.moments import Moments
@@ -79,7 +80,10 @@ class Sampled:
 
         sampler = design.sampler(problem, [design.blend(problem, steps)], controls)
         allowed, cost = goal.noise_allowed(bias), sampler.walk.nanoseconds
-        paths, so_far = FIRST_PATHS if FIRST_PATHS * cost < goal.affordable() else LANES, None
+        is_bounded = controls and controls.bounds(problem.model, problem.contract)
+        for_tail = 0 if is_bounded else paths_to_see_tail(problem.model, problem.contract)
+        firsts = (1 << math.ceil(math.log2(max(for_tail, FIRST_PATHS))), FIRST_PATHS)
+        paths, so_far = next((n for n in firsts if n * cost < goal.affordable()), LANES), None
         while True:
             goal.spend(cost * (paths - (so_far.count if so_far else 0)))
             so_far = goal.context.total(sampler, paths, so_far)
@@ -123,5 +127,6 @@ class Sampled:
             steps,
             moments.count * (2 if self.design.antithetic else 1),
             (SCRAMBLINGS if self.design.sobol else moments.count) - 1,
+            is_bounded=bool(controls and controls.bounds(problem.model, problem.contracts[series])),
             notes=notes,
         )

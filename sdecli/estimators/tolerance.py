@@ -8,6 +8,7 @@ from sdecli.estimators.base import Estimate, Estimator, Goal, Problem
 from sdecli.estimators.design import why_not_conditional
 from sdecli.estimators.multilevel import coarsest_steps
 from sdecli.estimators.second_opinion import clear_gap
+from sdecli.estimators.tails import has_heavy_tail
 from sdecli.models.builtin import Cir, Gbm, Heston, decay_time
 from sdecli.models.contract import Contract
 from sdecli.models.custom import Custom, Model
@@ -55,12 +56,13 @@ def pick_estimator(problem: Problem) -> Choice:
         return Choice("plain")
     if own_stream:
         return Choice.of("conditional", control=True) if conditional else Choice("control")
+    is_heavy = contract.is_vanilla and has_heavy_tail(model, contract.maturity)
     if not conditional or not isinstance(model, Heston):
         has_twin = contract.average == "arithmetic" and isinstance(model, Heston | Gbm)
-        return Choice.of("sobol", control=True) if has_twin else Choice("sobol")
+        return Choice.of("sobol", control=True) if has_twin or is_heavy else Choice("sobol")
     if problem.scheme.name == "qe-m" and not _nears_zero(model, contract.maturity, 2):
         return Choice.of("conditional-sobol", control=True, richardson=1)
-    return Choice("conditional-sobol")
+    return Choice.of("conditional-sobol", control=True) if is_heavy else Choice("conditional-sobol")
 
 
 def reach(estimator: Estimator, problem: Problem, goal: Goal) -> Estimate:

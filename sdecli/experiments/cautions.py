@@ -1,32 +1,27 @@
 """Facts about the parameters that change how far a simulated figure can be trusted."""
 
-from sdecli.analytic.laws import explosion_time
+from sdecli.estimators.tails import has_infinite_variance
 from sdecli.experiments.spec import Spec
-from sdecli.models.builtin import Heston
 from sdecli.models.contract import Contract
 from sdecli.models.custom import Model
 from sdecli.models.registry import variance_process
 
 INFINITE_VARIANCE = (
     "the payoff's variance is infinite (Heston's moment explosion), so the standard error means "
-    "nothing; price the put and use parity"
+    "nothing; for a European call, add the control"
 )
 NO_EARLY_EXERCISE = (
     "simulation does not price early exercise; use experiment: pde with the Heston model, where "
     "xi = 0 gives Black–Scholes"
 )
+HIDDEN_TAIL = (
+    "the spot's tail is too heavy for these paths, so the price and its error are likely too low; "
+    "for a European call, add the control"
+)
 
 
-def has_infinite_variance(model: Model, contract: Contract) -> bool:
-    is_capped = contract.upper is not None and contract.knock == "out"
-    if not isinstance(model, Heston) or contract.type != "call" or is_capped:
-        return False
-    # A geometric average weighs the late moves, which drive the explosion, too lightly.
-    return contract.average != "geometric" and explosion_time(model) <= contract.maturity
-
-
-def contract_notes(model: Model, contract: Contract) -> list[str]:
-    notes = [INFINITE_VARIANCE] if has_infinite_variance(model, contract) else []
+def contract_notes(model: Model, contract: Contract, is_bounded: bool = False) -> list[str]:
+    notes = [INFINITE_VARIANCE] if has_infinite_variance(model, contract) and not is_bounded else []
     if contract.is_breached_by(model.initial):
         watched = "is not a monitoring date" if contract.dates else f"knocks it {contract.knock}"
         notes.append(f"the start is past a barrier, and {watched}")

@@ -9,7 +9,9 @@ import numpy as np
 from sdecli.analytic.laws import exact_moments
 from sdecli.compiled.stage import CONTROL
 from sdecli.errors import Diverged, RowError, Skipped
+from sdecli.estimators.base import Problem
 from sdecli.estimators.bias import MOST_STEPS
+from sdecli.estimators.design import is_unbiased
 from sdecli.execution.blocks import Context
 from sdecli.execution.jobs import Job, Outcome, Row, failure
 from sdecli.experiments.cautions import NO_EARLY_EXERCISE, contract_notes
@@ -78,6 +80,11 @@ class ConvergenceJob(Job):
             return follows_the_path
         return not stepper_of(model, self.scheme, finest).own_stream
 
+    @property
+    def _is_unbiased(self) -> bool:
+        contract = self.contract or Contract(self.case.maturity)
+        return is_unbiased(Problem(self.case.model, self.scheme, (contract,), ()))
+
     def _closed_form(self) -> float | None:
         model = self.case.model
         if self.contract:
@@ -144,6 +151,8 @@ class ConvergenceJob(Job):
                 spread = moments.std_error(first + _DISTANCE)
                 strong.append(Point(count, distance, max(spread, floor)))
                 rows[count] |= {"strong_error": distance, "strong_se": spread}
+        if scheme_of(self.case.model, self.scheme).exact:
+            strong, weak = [], [] if self._is_unbiased else weak
         summary = order_columns("strong", strong, truth_steps)
         summary |= order_columns("weak", weak, math.inf if is_direct else truth_steps)
         summary["strong_truth"] = name if shares else None
@@ -156,7 +165,7 @@ class ConvergenceJob(Job):
         yield from contract_notes(self.case.model, self.contract) if self.contract else ()
         if not self._shares_paths:
             yield "the scheme cannot share a Brownian path, so it has a weak error only"
-        if scheme.exact and not (self.contract and self.contract.watches_continuously):
+        if self._is_unbiased:
             yield "the scheme is exact, so it has no order"
             return
         for name, theory in (("strong", scheme.strong_order), ("weak", scheme.weak_order)):

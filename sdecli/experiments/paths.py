@@ -63,8 +63,8 @@ class PathsJob(Job):
 
     def _walk(self) -> Walk:
         model, maturity = self.case.model, self.case.maturity
-        reflects = stepper_of(model, self.scheme, maturity / self.steps).reflects
-        observer = StateObserver(maturity, (), variance_process(model), reflects)
+        restarts = stepper_of(model, self.scheme, maturity / self.steps).restarts
+        observer = StateObserver(maturity, (), variance_process(model), restarts)
         tracks, label = (Track(self.scheme, self.steps),), (self.seed, self.paths)
         return Walk(model, maturity, tracks, observer, label, snapshots=self._snapshots)
 

@@ -9,10 +9,16 @@ from dataclasses import dataclass, replace
 from sdecli.errors import Skipped
 from sdecli.estimators.base import Estimate, Goal, Problem
 from sdecli.estimators.registry import estimator_of
+from sdecli.estimators.tails import paths_to_see_tail
 from sdecli.estimators.tolerance import pick_estimator, pick_scheme, reach
 from sdecli.execution.blocks import Context
 from sdecli.execution.jobs import Job, Outcome, Row
-from sdecli.experiments.cautions import NO_EARLY_EXERCISE, contract_notes
+from sdecli.experiments.cautions import (
+    HIDDEN_TAIL,
+    INFINITE_VARIANCE,
+    NO_EARLY_EXERCISE,
+    contract_notes,
+)
 from sdecli.experiments.kind import (
     Kind,
     Results,
@@ -88,14 +94,16 @@ class PricingJob(Job):
         )
 
     def _row(self, contract: Contract, estimate: Estimate, reference: float | None) -> Row:
-        notes = [*contract_notes(self.case.model, contract), *estimate.notes]
+        model, missed = self.case.model, estimate.missed
+        notes = [*contract_notes(model, contract, estimate.is_bounded), *estimate.notes]
         notes.append(self.problem.stepper(estimate.steps).note)
-        if estimate.missed:
-            notes.insert(
-                0,
-                f"tolerance not met within the budget of {self.budget:g} s: it reached an error "
-                f"of about {estimate.error_estimate:.2g}",
-            )
+        if missed:
+            reached = f"it reached an error of about {estimate.error_estimate:.2g}"
+            notes.insert(0, f"tolerance not met within the budget of {self.budget:g} s: {reached}")
+        if not estimate.is_bounded and estimate.paths < paths_to_see_tail(model, contract):
+            notes.append(HIDDEN_TAIL)
+        if self.tolerance is not None and {HIDDEN_TAIL, INFINITE_VARIANCE} & set(notes):
+            missed = True
         return {
             "steps": estimate.steps,
             "paths": estimate.paths,
@@ -106,7 +114,7 @@ class PricingJob(Job):
             "error_estimate": estimate.error_estimate,
             "reference": reference,
             "bias": None if reference is None else estimate.price - reference,
-            "status": "diverged" if estimate.missed else "ok",
+            "status": "diverged" if missed else "ok",
             "note": join_notes(notes),
         }
 

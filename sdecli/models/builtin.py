@@ -117,5 +117,9 @@ class Heston:
     def variance(self) -> Cir:
         return Cir(self.v0, self.kappa, self.theta, self.xi)
 
+    def integrated_variance(self, time: float) -> float:
+        """Its mean."""
+        return self.theta * time + (self.v0 - self.theta) * decay_time(self.kappa, time)
+
 
 Builtin = Brownian | Gbm | Ou | Cir | Heston

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 from sdecli.models.builtin import Builtin
-from sdecli.models.expression import Expression
+from sdecli.models.expression import Expression, names_in
 
 
 @dataclass(frozen=True)
@@ -17,6 +17,10 @@ class Equation:
     diffusions: tuple[Expression, ...]
     correlation: tuple[tuple[float, ...], ...]
     solution: Expression | None = None
+
+    @property
+    def depends_on_time(self) -> bool:
+        return any("t" in names_in(formula) for formula in (*self.drifts, *self.diffusions))
 
 
 @dataclass(frozen=True)

@@ -8,17 +8,8 @@ from typing import Any
 Row = dict[str, Any]
 Columns = dict[str, list[Any]]
 
-_PAYOFF = (
-    "payoff",
-    "strike",
-    "average",
-    "lower",
-    "upper",
-    "knock",
-    "monitoring",
-    "start",
-    "exercise",
-)
+_FEATURES = ("average", "lower", "upper", "knock", "monitoring", "start")
+_PAYOFF = ("payoff", "strike", *_FEATURES, "exercise")
 
 
 @dataclass(frozen=True)
@@ -46,6 +37,14 @@ def grouped(rows: Iterable[Row], keys: Sequence[str]) -> dict[tuple[Any, ...], l
     for row in rows:
         groups.setdefault(tuple(row.get(key) for key in keys), []).append(row)
     return groups
+
+
+def by_product(rows: Sequence[Row]) -> list[list[Row]]:
+    """Asians, barriers and the like apart, since their terms cannot share columns or an axis."""
+    groups: dict[tuple[bool, ...], list[Row]] = {}
+    for row in rows:
+        groups.setdefault(tuple(row.get(key) is None for key in _FEATURES), []).append(row)
+    return list(groups.values())
 
 
 def varying(rows: Sequence[Row], keys: Iterable[str]) -> list[str]:

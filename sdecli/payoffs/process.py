@@ -25,10 +25,10 @@ WENT_NEGATIVE, EULER_PROBABILITY = CONTROL, WEIGHT
 @StageKernel
 def _count_negative(state: Floats, _: Floats, constants: Floats, __: Words, index: int) -> int:
     """Adds up the steps from a positive variance to a negative one, and their odds under Euler."""
-    pull, theta, scatter, reflects = constants[:4]
+    pull, theta, scatter, restarts = constants[:4]
     for lane in range(LANES):
         start, end = state[PREVIOUS, lane], state[OWN, lane]
-        start = abs(start) if reflects else start
+        start = abs(start) if restarts else start
         odds = normal_cdf(-(start + pull * (theta - start)) / (scatter * math.sqrt(start) + 1e-300))
         state[WENT_NEGATIVE, lane] += 1.0 if (start > 0.0) & (end < 0.0) else 0.0
         state[EULER_PROBABILITY, lane] += odds if start > 0.0 else 0.0
@@ -43,7 +43,7 @@ class StateObserver:
     maturity: float
     other_rows: tuple[int, ...] = ()
     variance: Cir | None = None  # to count its negative steps
-    reflects: bool = False
+    restarts: bool = False
     reads_end_only = False
 
     @property
@@ -55,7 +55,7 @@ class StateObserver:
         plan = Observation([read_out(LEVEL, UNDERLYING, logarithmic)], {UNDERLYING: initial})
         if cir := self.variance:
             h = self.maturity / steps
-            constants = (cir.kappa * h, cir.theta, cir.sigma * math.sqrt(h), self.reflects)
+            constants = (cir.kappa * h, cir.theta, cir.sigma * math.sqrt(h), self.restarts)
             plan.stages.append(Stage(_count_negative, constants))
             plan.starts[PREVIOUS] = cir.x0
         return plan

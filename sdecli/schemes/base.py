@@ -29,6 +29,7 @@ class Stepper:
     logarithmic: bool = False  # LEVEL holds the logarithm of the first state
     own_stream: bool = False  # it draws more randomness than its normals
     reflects: bool = False  # a negative stored variance stands for its absolute value, not 0
+    restarts: bool = False  # and the next step starts from that absolute value
     keeps_mean: bool = False  # the first state's mean is exact at any step
     # Faster stages with the same law, and the normals that they need, given (is_free, spot_noise).
     # A free step may draw its own noise. One without spot noise leaves that variance in RESIDUAL.

@@ -73,6 +73,14 @@ def test_a_long_sweep_prints_a_summary(cli):
     assert len(cli("show", "results/heston_set3", "--all").out.splitlines()) > 1800
 
 
+def test_each_kind_of_contract_keeps_its_price_beside_its_error(cli):
+    payoffs = "payoff=[{average: arithmetic, monitoring: 12}, {upper: 130}, {start: 0.5}]"
+    ran = cli("run", "heston_set1", "--set", payoffs, "--set", "schemes=qe", "--set", "tolerance=1")
+    headers = [line for line in ran.out.splitlines() if "price" in line]
+    assert len(headers) == 3
+    assert all("± error" in header for header in headers)
+
+
 def test_list_reads_the_registries(cli):
     listed = cli("list").out
     for name in [*SCHEMES["heston"], *SCHEMES, *ESTIMATORS, *SETS, *bundled_configs()]:

@@ -74,3 +74,30 @@ def test_multilevel_cost_grows_as_the_inverse_square():
     assert (rows.bias.abs() < 3 * rows.tolerance).all()
     corrections = levels[(levels.row == 3) & (levels.level > 0)].variance.to_numpy()
     assert corrections[:-1] / corrections[1:] == pytest.approx(4, rel=0.35)
+
+
+EXPLODING = {"parameters": {"base": "set3", "rho": 0.8, "xi": 1.5, "kappa": 0.5}, "maturity": 5}
+VOLATILE = {"model": "gbm", "parameters": {"s0": 100, "sigma": 1, "r": 0.05}, "maturity": 10}
+
+
+@pytest.mark.parametrize("problem", [EXPLODING, VOLATILE])
+def test_heavy_tails_do_not_spoil_the_picked_method(problem):
+    assert_reached(problem | {"payoff": ["call", "put"], "tolerance": 0.1})
+    assert_reached(problem | {"payoff": "digital-put", "tolerance": 2e-3})
+    average = {"type": "put", "average": "geometric", "monitoring": 5}
+    assert_reached(problem | {"payoff": average, "tolerance": 0.2})
+
+
+@pytest.mark.parametrize("problem", [EXPLODING, VOLATILE])
+def test_a_tail_that_the_paths_cannot_see_is_no_tolerance_met(problem):
+    row = sdecli.run(problem | {"estimators": "plain", "tolerance": 10, "budget": 1}).iloc[0]
+    assert row.status == "diverged"
+    assert "add the control" in row.note
+
+
+def test_a_brief_event_in_time_is_not_stepped_over():
+    drift = "-s*0.05*exp(-((t-0.3)/0.01)^2)/(0.01*sqrt(pi))"
+    model = {"state": {"s": 100}, "drift": {"s": drift}, "diffusion": {"s": "0.2*s"}}
+    dividend = GBM | {"parameters": {"s0": 100, "sigma": 0.2, "q": 0.05}, "experiment": "analytic"}
+    price = sdecli.run({"model": model, "maturity": 1, "tolerance": 0.05}).price[0]
+    assert price == pytest.approx(sdecli.run(dividend).price[0], abs=0.15)

@@ -39,6 +39,13 @@ def test_negative_steps_are_as_frequent_as_the_formula_says():
     assert row.feller_ratio == pytest.approx(0.1 / 0.35**2)
 
 
+@pytest.mark.parametrize("scheme", ["reflection", "higham-mao", "full-truncation"])
+def test_only_steps_from_above_zero_count_as_going_negative(scheme):
+    row = sdecli.run(PATHS | {"parameters": "set4", "schemes": scheme}).iloc[-1]
+    assert row.negative_share == pytest.approx(row.negative_probability, abs=4 * 0.5 / 8e5**0.5)
+    assert row.negative_share > 0.05
+
+
 def test_saved_paths_are_those_behind_the_moments():
     config = PATHS | {"parameters": "set4", "schemes": "qe", "paths": 300, "save": 300}
     rows, tables = run_with_tables(config)

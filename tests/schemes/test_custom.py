@@ -54,3 +54,15 @@ def test_paths_that_blow_up_are_counted(payoff):
     assert row.status == "diverged"
     assert "of 1,000 paths blew up" in row.note
     assert math.isnan(row.price)
+
+
+@pytest.mark.parametrize(
+    ("solution", "fault"),
+    [("100*exp(0.05*t + 0.3*W)", "drift"), ("100*exp(0.005*t + W)", "diffusion"), ("W", "start")],
+)
+def test_a_solution_that_does_not_solve_the_equation_is_not_used(solution, fault):
+    config = one_state(100, "0.05*x", "0.3*x", tolerance=0.1)
+    config["model"]["exact"] = solution
+    row = sdecli.run(config).iloc[0]
+    assert row.status == "skipped"
+    assert f"its {fault} is" in row.note

@@ -2,6 +2,7 @@
 
 import io
 import math
+import textwrap
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -44,7 +45,7 @@ class Canvas:
         entries: dict[str, Any] = {}
         for panel in self.panels:
             for handle, name in zip(*panel.get_legend_handles_labels(), strict=True):
-                entries.setdefault(name, handle)
+                entries.setdefault(textwrap.fill(name, 40), handle)
         if entries:
             self.figure.legend(
                 entries.values(), [*entries], loc="outside right center", fontsize="small"
@@ -53,7 +54,7 @@ class Canvas:
 
 
 def name_panel(panel: Axes, heading: str, x: str, y: str) -> None:
-    panel.set_title(heading, fontsize=9)
+    panel.set_title(textwrap.fill(heading, 50), fontsize=9)
     panel.set(xlabel=x, ylabel=y)
 
 

@@ -28,6 +28,8 @@ def convergence_plots(run: RunData) -> Plots:
         group, name = groups[index // 2], ("strong", "weak")[index % 2]
         for line, points in lines_by(group, "scheme", "paths"):
             known = [row for row in points if row[f"{name}_error"] is not None]
+            if name == "strong" and points[0]["strong_theory"] is None:
+                continue  # An exact scheme's error is rounding, and would flatten the others.
             errors = [(row["dt"], row[f"{name}_error"], row[f"{name}_se"]) for row in known]
             style, order = canvas.style(line), points[0][f"{name}_order"]
             draw_errors(panel, line, style, errors)

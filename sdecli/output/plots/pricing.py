@@ -14,7 +14,16 @@ from sdecli.output.plots.canvas import (
     name_panel,
     problem_panels,
 )
-from sdecli.output.run_data import Row, RunData, describe, grouped, problem_keys, title, varying
+from sdecli.output.run_data import (
+    Row,
+    RunData,
+    by_product,
+    describe,
+    grouped,
+    problem_keys,
+    title,
+    varying,
+)
 from sdecli.output.tables.pricing import compared
 
 
@@ -99,7 +108,7 @@ def _along_a_sweep(rows: list[Row], key: str, *line_keys: str) -> Plots:
     """A figure against the input that has most values, one line for each of the others'."""
     inputs = problem_keys(rows)
     numeric = [k for k in inputs if all(isinstance(row[k], int | float) for row in rows)]
-    if not numeric:
+    if not numeric or len(by_product(rows)) > 1:
         return
     axis = max(numeric, key=lambda k: (k == "strike" == inputs[-1], len({row[k] for row in rows})))
     canvas = Canvas(1)

@@ -1,7 +1,7 @@
 """Prints tables. Cells are always text, never markup."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 from rich import box
@@ -28,13 +28,17 @@ def _widths(table: Table) -> list[int]:
     return [max(map(len, column)) for column in zip(table.headers, *table.cells, strict=True)]
 
 
+def _longest_word(cells: Iterable[str]) -> int:
+    return max(len(word) for cell in cells for word in cell.split() or [""])
+
+
 def _fitted(table: Table, width: int) -> Iterator[Table]:
     """Split a table whose figures would not fit, rather than cut a number short."""
     columns = list(zip(table.headers, *table.cells, strict=True))
     if table.spare and sum(_widths(table)) + len(columns) - 1 > width:
         columns = [column for column in columns if column[0] != table.spare]
     widths = [max(map(len, column)) for column in columns]
-    words = [max(len(w) for c in column for w in c.split() or [""]) for column in columns]
+    words = [_longest_word(column) for column in columns]
     room = width + 1 - sum(size + 1 for size in words[: table.labels])
     groups: list[list[int]] = [[]]
     for index in range(table.labels, len(widths)):
@@ -60,7 +64,10 @@ def _rich(table: Table, width: int) -> RichTable:
         for line in () if is_text else lines:
             line[index] = line[index].rjust(size)
         may_wrap = is_text and any(" " in cell for cell in cells)
-        drawn.add_column(Text(lines[0][index]), no_wrap=not may_wrap, overflow="fold")
+        least = _longest_word([table.headers[index], *cells]) if may_wrap else None
+        drawn.add_column(
+            Text(lines[0][index]), no_wrap=not may_wrap, overflow="fold", min_width=least
+        )
     for line in lines[1:]:
         drawn.add_row(*(Text(cell, "dim" if cell.endswith("~") else "") for cell in line))
     return drawn

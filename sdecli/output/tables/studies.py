@@ -1,6 +1,6 @@
 """Tables of the experiments other than pricing."""
 
-from sdecli.output.run_data import Row, RunData, grouped, problem_keys, short
+from sdecli.output.run_data import Row, RunData, by_product, grouped, problem_keys, short
 from sdecli.output.tables.table import (
     TIME,
     Column,
@@ -28,7 +28,7 @@ def _moment_columns(key: str) -> list[Column]:
 
 def analytic_tables(run: RunData) -> list[Table]:
     figures = [figure("price", "price", ".8g"), figure("impl. vol", "implied_vol", ".5f"), *_GREEKS]
-    return [tabulate(run.rows, [label("formula")], figures)]
+    return [tabulate(rows, [label("formula")], figures) for rows in by_product(run.rows)]
 
 
 def _error_columns(name: str) -> list[Column]:

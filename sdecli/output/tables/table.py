@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 
 from sdecli.output.run_data import (
     Row,
+    by_product,
     describe,
     grouped,
     method_name,
@@ -89,7 +90,9 @@ TIME = Column("time", lambda row: duration(row["seconds"]))
 def by_problem(rows: Sequence[Row]) -> list[list[Row]]:
     """One group for each problem, unless that would give many tables or one-line ones."""
     groups = list(grouped(rows, problem_keys(rows)).values())
-    return groups if len(groups) <= _MOST_TABLES and len(rows) > 2 * len(groups) else [list(rows)]
+    return (
+        groups if len(groups) <= _MOST_TABLES and len(rows) > 2 * len(groups) else by_product(rows)
+    )
 
 
 def tabulate(rows: Sequence[Row], labels: Sequence[Column], figures: Sequence[Column]) -> Table:

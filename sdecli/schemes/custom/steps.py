@@ -9,6 +9,7 @@ from sdecli.models.custom import Custom, Equation
 from sdecli.models.expression import names_in
 from sdecli.schemes.base import Scheme, Stepper
 from sdecli.schemes.custom.derivative import derivative
+from sdecli.schemes.custom.solution import require_solution
 from sdecli.schemes.custom.source import code, compile_step
 
 
@@ -100,6 +101,8 @@ def _milstein(model: Custom, h: float) -> Stepper:
 
 
 def _exact(model: Custom, h: float) -> Stepper:
+    if model.equation.solution is not None:
+        require_solution(model, model.equation.solution)
     return _stepper(_solution_kernel(model.equation, tuple(dict(model.parameters))), model, h)
 
 

@@ -85,6 +85,7 @@ def _scheme(name: str, summary: str, f1: Fix, f2: Fix, f3: Fix) -> Scheme:
             nanoseconds=2.2,
             logarithmic=logarithmic,
             reflects=f3 is _reflected,
+            restarts=f1 is _reflected,
             keeps_mean=logarithmic,
             shortcuts=shortcut,
         )
