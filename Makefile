@@ -65,5 +65,5 @@ clean: ## Remove the environment
 	@touch $@
 
 .venv/with-bench: .venv/with-core
-	$(BIN)/pip install --quiet --editable ".[bench]"
+	$(BIN)/pip install --quiet --editable ".[bench,cluster]"
 	@touch $@

@@ -86,8 +86,9 @@ def truncation_bias(problem: Problem, steps: int) -> float:
     truncation = problem.stepper(steps).truncation
     if truncation is None:
         return 0.0
-    moves = 0.5 * problem.model.initial * min(truncation.reach, 1.0)
-    return truncation.probability * (1.0 if problem.contract.is_digital else moves)
+    if problem.contract.is_digital:
+        return float(truncation.probability)
+    return float(truncation.price) * problem.model.initial
 
 
 def sharpened(problem: Problem, allowed: float) -> Problem:

@@ -1,22 +1,26 @@
 """Control variates: the geometric Asian where its price is known, else the final value.
 
-Conditioning an exact scheme adds the integrated variance as a second control. The slopes come
-from a pilot of their own, so the estimate stays unbiased. A fitted slope on a heavy-tailed spot
-would bring that tail into the estimate, so there it is the one that leaves a bounded payoff.
+Conditioning an exact scheme adds the integrated variance I, and exp(-I/E[I]) for the price's
+curvature in it. The slopes come from a pilot of their own, so the estimate stays unbiased. A fitted
+slope on a heavy-tailed spot would bring that tail into the estimate, so there the slope is the one
+that leaves a bounded payoff.
 """
 
+import math
 from dataclasses import dataclass, replace
+from itertools import islice
 
 import numpy as np
 
+from sdecli.analytic.bonds import cir_bond
 from sdecli.analytic.laws import exact_moments
 from sdecli.analytic.reference import reference_prices
 from sdecli.compiled.stage import LANES
 from sdecli.errors import Skipped
 from sdecli.estimators.base import Problem
-from sdecli.estimators.sampler import ControlTerms, PayoffSampler, geometric_twin
+from sdecli.estimators.sampler import ControlTerms, PayoffSampler, geometric_twin, residual_unit
 from sdecli.estimators.tails import final_slope, has_heavy_tail
-from sdecli.models.builtin import Heston
+from sdecli.models.builtin import Cir, Heston
 from sdecli.models.contract import Contract
 from sdecli.models.custom import Custom, Model
 from sdecli.simulation.moments import Moments
@@ -50,8 +54,11 @@ def known_means(problem: Problem, with_variance: bool) -> tuple[str, list[tuple[
         if None not in prices:
             return "geometric", [(price or 0.0,) for price in prices]
     means = [exact_moments(model, maturity)[0]]
-    if with_variance and isinstance(model, Heston):
-        means.append(model.rho_bar**2 * model.integrated_variance(maturity))
+    if with_variance and isinstance(model, Heston) and (unit := residual_unit(model, maturity)):
+        # A multiple of the variance is a CIR rate, so the decay's mean is a bond's price.
+        mean = model.integrated_variance(maturity)
+        rate = Cir(model.v0 / mean, model.kappa, model.theta / mean, model.xi / math.sqrt(mean))
+        means += [unit, cir_bond(rate, maturity)]
     return "final", [tuple(means)] * len(problem.contracts)
 
 
@@ -64,7 +71,7 @@ def fit_controls(kind: str, means: list[tuple[float, ...]], one_track: PayoffSam
     for contract, values, known in zip(
         one_track.contracts, one_track.series(out), means, strict=True
     ):
-        controls = np.array(one_track.control_values(contract, summaries)[: len(known)])
+        controls = np.array([*islice(one_track.control_values(contract, summaries), len(known))])
         scales, fixed = controls.std(axis=1), _fixed_slope(kind, pilot.model, contract)
         if fixed is not None:
             values, scales[0] = values - fixed * controls[0], np.inf

@@ -4,8 +4,11 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from sdecli.compiled.jit import Floats
 from sdecli.compiled.stage import CONTROL, RESIDUAL, UNDERLYING
+from sdecli.models.builtin import Heston
 from sdecli.models.contract import Contract
 from sdecli.payoffs.summaries import PayoffObserver
 from sdecli.payoffs.values import path_values
@@ -18,6 +21,12 @@ ControlTerms = tuple[tuple[float, float], ...]  # the slope and known mean of ea
 
 def geometric_twin(contract: Contract) -> Contract:
     return replace(contract, average="geometric", lower=None, upper=None, knock="out")
+
+
+def residual_unit(model: Heston, maturity: float) -> float:
+    """The mean variance that conditioning leaves, or 0 if that is negligible."""
+    mean = model.rho_bar**2 * model.integrated_variance(maturity)
+    return mean if mean > 1e-30 else 0.0
 
 
 @dataclass(frozen=True)
@@ -48,12 +57,16 @@ class PayoffSampler:
                 terms = [v if w == 1 else w * v for w, v in zip(mix, values, strict=True) if w]
                 yield sum(terms[1:], terms[0])
 
-    def control_values(self, contract: Contract, track: dict[int, Floats]) -> list[Floats]:
-        observer = self.walk.observer
+    def control_values(self, contract: Contract, track: dict[int, Floats]) -> Iterator[Floats]:
+        """Each control in turn. A caller takes as many as it has slopes for."""
+        model, observer = self.walk.model, self.walk.observer
         if isinstance(observer, PayoffObserver) and observer.control == "geometric":
-            average = {UNDERLYING: track[CONTROL]}
-            return [path_values(geometric_twin(contract), self.walk.model.rate, average)]
-        return [track[row] for row in (CONTROL, RESIDUAL) if row in track]
+            yield path_values(geometric_twin(contract), model.rate, {UNDERLYING: track[CONTROL]})
+            return
+        yield track[CONTROL]
+        assert isinstance(model, Heston)
+        yield track[RESIDUAL]
+        yield np.exp(track[RESIDUAL] * (-1 / residual_unit(model, contract.maturity)))
 
     def error(self, moments: Moments, series: int) -> float:
         return moments.scrambling_error(series) if self.walk.sobol else moments.std_error(series)

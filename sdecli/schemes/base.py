@@ -16,7 +16,7 @@ class Truncation:
     """What an exact scheme gets wrong by cutting a series short."""
 
     probability: float  # about the most by which a probability is off
-    reach: float  # the size of the moves in the log of the spot that are affected
+    price: float  # and a price, as a share of the spot
     sharper: Mapping[str, Any] | None = None  # options that make it smaller, if it may change
 
 

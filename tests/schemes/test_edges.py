@@ -46,6 +46,13 @@ def test_every_estimator(edge):
     assert frame.std_error.max() < 0.025 * truth
 
 
+def test_the_picked_method_and_the_controlled_exact_scheme(edge):
+    for method in ({}, {"schemes": "poisson-exact"}):
+        row = sdecli.run(edge | method | {"tolerance": 0.02}).iloc[0]
+        assert row.status == "ok"
+        assert abs(row.bias) < 3 * 0.02
+
+
 def test_every_pde_method(edge):
     adi = sdecli.run(edge | {"experiment": "pde", "tolerance": 0.01}).iloc[0]
     assert adi.status == "ok"

@@ -105,3 +105,20 @@ def test_too_few_terms_are_flagged_where_their_bias_shows():
     row = sdecli.run(config | {"estimators": "conditional", "steps": 1, "paths": 1e6}).iloc[0]
     assert row.bias > 4 * row.std_error
     assert "add terms" in row.note
+
+
+@pytest.mark.parametrize(
+    ("variance", "maturity"),
+    [
+        ({"v0": 0.0472, "kappa": 0.358, "theta": 0.0094, "xi": 1.43, "rho": -0.2}, 1.2),
+        ({"v0": 0.019, "kappa": 3.18, "theta": 0.0055, "xi": 0.18, "rho": -0.935}, 6.7),
+    ],
+    ids=["the variance dies", "it reverts many times"],
+)
+def test_the_default_terms_remove_the_bias_that_four_leave(variance, maturity):
+    config = {"model": "heston", "parameters": {"s0": 100} | variance, "maturity": maturity}
+    config |= {"payoff": {"type": "digital-put", "strike": [80, 100]}, "steps": 1, "paths": 4e6}
+    config["estimators"] = {"name": "conditional", "control": True}
+    four = sdecli.run(config | {"schemes": {"name": "poisson-exact", "terms": 4}})
+    assert (four.bias.abs() > 4 * four.std_error).any()
+    assert_within_noise(sdecli.run(config | {"schemes": "poisson-exact"}), cap=1e-4, slack=1e-4)

@@ -16,11 +16,12 @@ from sdecli.models.options import Number
 from sdecli.noise.samplers import fill_gamma, fill_inverse_gaussian, fill_poisson
 from sdecli.schemes.base import Scheme, Stepper, Truncation
 from sdecli.schemes.heston.gamma_series import series_terms, tail_moments
+from sdecli.schemes.heston.series_error import MOST_TERMS, truncation_errors
 from sdecli.schemes.heston.spot import add_spot_noise, advance_spot, read_spot, spot_constants
 from sdecli.schemes.heston.variance import draw_exact, exact_constants, safe_to_divide
 
 NEXT, INTEGRAL, _SHAPE, _INPUT, _DRAW = range(OWN + 1, OWN + 6)
-_MOST_DEFAULT_TERMS, _MOST_TERMS = 64, 1000
+_MOST_DEFAULT_TERMS = 64
 
 
 @StageKernel
@@ -51,32 +52,16 @@ def _step(state: Floats, normals: Floats, constants: Floats, stream: Words, inde
     return 0
 
 
-def _activity(model: Heston, h: float) -> float:
-    """The mean shape of a far term's gamma variable, on a path whose variance dies."""
-    return (4 * model.v0 / h + 2 * model.kappa * model.theta) / model.xi**2
-
-
-def _default_terms(model: Heston, h: float) -> int:
-    """Enough for the drawn terms to outweigh the rest, which decay once 2 pi j passes kappa h."""
-    wanted = max(2 / max(_activity(model, h), 1e-9), min(model.kappa, 4 * model.xi) * h / 2, 2)
-    return min(math.ceil(wanted), _MOST_DEFAULT_TERMS)
-
-
-def _truncation(model: Heston, h: float, terms: int, may_change: bool) -> Truncation:
-    """An envelope of the biases measured on calls and digitals, at Feller ratios down to 0.003."""
-    weight = max(terms, 0.5) * _activity(model, h)
-    probability = min(4e-4 / weight**2, 0.02) if weight else 0.0
-    reach = math.sqrt(series_terms(model, h, np.array([max(terms, 1.0)]))[1][0])
-    more = min(math.ceil(1.5 * terms), _MOST_TERMS)
-    return Truncation(
-        probability, reach, {"at_least": more} if may_change and more > terms else None
-    )
-
-
-def _build(model: Heston, h: float, terms: int | None = None, at_least: int = 0) -> Stepper:
+def _build(model: Heston, h: float, terms: int | None = None, at_least: int = 2) -> Stepper:
     """`at_least` is for a tolerance to ask for more terms than the default."""
-    model, may_change = safe_to_divide(model), terms is None
-    terms = max(_default_terms(model, h), at_least) if terms is None else terms
+    model, sharper = safe_to_divide(model), None
+    in_probability, in_price = truncation_errors(model, h)
+    if terms is None:
+        too_few = np.flatnonzero((in_probability > 1e-4) | (in_price > 1e-5))
+        terms = max(min(int(too_few.max(initial=0)) + 1, _MOST_DEFAULT_TERMS), at_least)
+        sharper = (
+            {"at_least": min(math.ceil(1.5 * terms), MOST_TERMS)} if terms < MOST_TERMS else None
+        )
     rates, scales = series_terms(model, h, np.arange(1.0, terms + 1))
     constants = (*exact_constants(model, h), *spot_constants(model, h))
     return Stepper(
@@ -87,7 +72,7 @@ def _build(model: Heston, h: float, terms: int | None = None, at_least: int = 0)
         logarithmic=True,
         own_stream=True,
         keeps_mean=True,
-        truncation=_truncation(model, h, terms, may_change),
+        truncation=Truncation(in_probability[terms:].max(), in_price[terms:].max(), sharper),
     )
 
 
@@ -96,5 +81,5 @@ SCHEME = Scheme(
     _build,
     "Exact, by a gamma series; fast",
     exact=True,
-    options={"terms": Number(0, _MOST_TERMS, whole=True)},
+    options={"terms": Number(0, MOST_TERMS, whole=True)},
 )
