@@ -16,6 +16,14 @@ from sdecli.execution.pools import Pool, Result, Task
 
 _CONNECT_SECONDS = 5
 _WORKER_SECONDS = 30
+# A local cluster shares its cores with Dask's own housekeeping.
+_LOCAL_SETTINGS = {
+    # Dask has memory returned to the system at once, so each block would fault its pages in again.
+    "distributed.nanny.pre-spawn-environ": {"OMP_NUM_THREADS": 1, "OPENBLAS_NUM_THREADS": 1},
+    "distributed.worker.profile.enabled": False,
+    "distributed.admin.tick.interval": "500ms",
+    "distributed.admin.system-monitor.gil.enabled": False,
+}
 _ADDRESS = re.compile(r"((tcp|tls)://)?([\w.-]+|\[[0-9a-fA-F:]+\]):(?P<port>[0-9]{1,5})/?")
 
 
@@ -87,18 +95,20 @@ class Cluster(Pool):
 
     def _start_local(self, workers: int) -> Any:
         """From a thread that is deaf to Ctrl-C. The workers inherit that, and leave it to us."""
+        import dask
 
         def start() -> Any:
             if hasattr(signal, "pthread_sigmask"):
                 resource_tracker.ensure_running()  # Starting it later would undo the mask.
                 signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
-            return self._distributed.LocalCluster(
-                n_workers=workers,
-                threads_per_worker=1,
-                host="127.0.0.1",
-                dashboard_address=None,
-                silence_logs=logging.CRITICAL,
-            )
+            with dask.config.set(_LOCAL_SETTINGS):
+                return self._distributed.LocalCluster(
+                    n_workers=workers,
+                    threads_per_worker=1,
+                    host="127.0.0.1",
+                    dashboard_address=None,
+                    silence_logs=logging.CRITICAL,
+                )
 
         with ThreadPool(1) as starter:
             return starter.apply(start)
