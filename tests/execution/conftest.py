@@ -11,7 +11,7 @@ import sdecli
 from tests.support import SDECLI
 
 # One short row, then one that takes a few seconds on a single thread.
-LONG = {"parameters": "set4", "schemes": "full-truncation", "steps": [2, 256], "paths": 5e6}
+LONG = {"parameters": "set4", "schemes": "full-truncation", "steps": [2, 256], "paths": 1.2e7}
 
 
 @pytest.fixture(scope="session")

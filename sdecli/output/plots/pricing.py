@@ -27,6 +27,10 @@ from sdecli.output.run_data import (
 from sdecli.output.tables.pricing import compared
 
 
+def _size_keys(rows: list[Row]) -> tuple[str, ...]:
+    return ("tolerance",) if rows[0]["tolerance"] else ("steps", "paths")
+
+
 def _bias(rows: list[Row]) -> Plots:
     canvas, panels, heading = problem_panels(rows)
     what = "|bias|" if rows[0]["reference"] is not None else "|difference from the best row|"
@@ -76,9 +80,7 @@ def _replicates(run: RunData) -> Plots:
     canvas, panels, heading = problem_panels(rows)
     for panel, name, group in panels:
         bins = np.histogram_bin_edges([line["price"] for r in group for line in r["kept"]], 40)
-        for line, (row, *_) in lines_by(
-            group, "scheme", "estimator", "steps", "paths", "tolerance"
-        ):
+        for line, (row, *_) in lines_by(group, "scheme", "estimator", *_size_keys(rows)):
             colour, prices = canvas.style(line)["color"], column(row["kept"], "price")
             panel.hist(
                 prices, bins.tolist(), histtype="step", color=colour, label=line, linewidth=1.3
@@ -135,8 +137,7 @@ def pricing_plots(run: RunData) -> Plots:
     if (erring := [row for row in rows if _total_error(row) > 0]) and len(rows) > problems:
         yield from _error_against_time(erring)
     if problems > 2:
-        sizes = ("tolerance",) if rows[0]["tolerance"] else ("steps", "paths")
-        yield from _along_a_sweep(rows, "price", "scheme", "estimator", *sizes)
+        yield from _along_a_sweep(rows, "price", "scheme", "estimator", *_size_keys(rows))
     if "replicates" in run.tables:
         yield from _replicates(run)
     if "levels" in run.tables:
