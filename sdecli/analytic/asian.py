@@ -8,9 +8,9 @@ from sdecli.analytic.black import black_scholes
 from sdecli.analytic.contour import Complexes, Contour
 from sdecli.analytic.inversion import mean_payoffs
 from sdecli.analytic.transform import has_no_variance, log_transform
-from sdecli.analytic.values import is_digital
 from sdecli.compiled.jit import Floats
 from sdecli.models.builtin import Gbm, Heston
+from sdecli.models.contract import is_digital
 
 _INTEGRAL_TOLERANCE = 1e-9
 _EXTRAPOLATION_TOLERANCE = 3e-8

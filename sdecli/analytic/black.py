@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import ndtr
 
-from sdecli.analytic.values import is_digital, sign_of
 from sdecli.compiled.jit import Floats, kernel
+from sdecli.models.contract import is_digital, sign_of
 
 _ROOT_TWO_PI = math.sqrt(2 * math.pi)
 

@@ -7,9 +7,8 @@ from sdecli.models.builtin import Cir, Ou, decay_time
 
 def ou_bond(model: Ou, maturity: float) -> float:
     """Vasicek (1977): the integral of the rate is normal."""
-    mean = model.theta * maturity + (model.x0 - model.theta) * decay_time(model.kappa, maturity)
     variance = model.sigma**2 * maturity**3 * _integral_variance(model.kappa * maturity)
-    return math.exp(variance / 2 - mean)
+    return math.exp(variance / 2 - model.mean_integral(maturity))
 
 
 def _integral_variance(x: float) -> float:

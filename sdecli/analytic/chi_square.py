@@ -7,9 +7,9 @@ from numpy.polynomial.hermite_e import hermeval
 from scipy.special import gammainc, gammaincc, gammaln, xlogy
 
 from sdecli.analytic.black import bachelier, normal_density
-from sdecli.analytic.values import is_digital, sign_of
 from sdecli.compiled.jit import Floats
 from sdecli.models.builtin import Cir, decay_time
+from sdecli.models.contract import is_digital, sign_of
 
 # Once mean/scale passes this, a Hermite series about the normal law is exact to rounding.
 _NEARLY_NORMAL = 2500.0

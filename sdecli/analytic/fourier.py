@@ -9,10 +9,11 @@ from sdecli.analytic.black import black_scholes, log_moneyness
 from sdecli.analytic.contour import Complexes, Contour, invert
 from sdecli.analytic.inversion import mean_payoffs
 from sdecli.analytic.transform import has_no_variance, log_transform
-from sdecli.analytic.values import Values, is_digital, sign_of
+from sdecli.analytic.values import Values
 from sdecli.compiled.jit import Floats
 from sdecli.errors import RowError
 from sdecli.models.builtin import Heston
+from sdecli.models.contract import is_digital, sign_of
 
 # These bound the error of the rule with half the nodes; the rule in use is far closer.
 _PRICE_TOLERANCE = 2e-11

@@ -6,8 +6,8 @@ import numpy as np
 
 from sdecli.analytic.black import log_moneyness
 from sdecli.analytic.contour import Complexes, Contour, invert
-from sdecli.analytic.values import is_digital, sign_of
 from sdecli.compiled.jit import Floats
+from sdecli.models.contract import is_digital, sign_of
 
 # A smaller share of the forward, or a smaller probability, is rounding noise.
 _NOISE = 3e-14

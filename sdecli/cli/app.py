@@ -3,14 +3,16 @@
 import sys
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from sdecli import __version__
 from sdecli.config.bundled import bundled_configs
 from sdecli.errors import ConfigError, RunError
-from sdecli.experiments.spec import Spec
+
+if TYPE_CHECKING:
+    from sdecli.experiments.spec import Spec
 
 STUDIES = ("gbm", "ou", "cir", "heston")
 
@@ -77,7 +79,7 @@ def _overrides(settings: list[str] | None) -> list[tuple[str, str]]:
     return [(setting, f"--set {setting[:60]}") for setting in settings or ()]
 
 
-def _load(config: str, settings: list[str] | None) -> Spec:
+def _load(config: str, settings: list[str] | None) -> "Spec":
     from sdecli.config.reader import load
 
     return load(config, _overrides(settings))

@@ -16,8 +16,8 @@ from sdecli.output.tables.table import Table
 from sdecli.schemes.registry import SCHEMES
 
 
-def _text_table(title: str, headers: list[str], cells: list[list[str]], *notes: str) -> Table:
-    return Table([title], headers, cells, len(headers), list(notes))
+def _text_table(title: str, headers: list[str], cells: list[list[str]]) -> Table:
+    return Table([title], headers, cells, len(headers))
 
 
 def _models() -> list[Table]:

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 
 from sdecli.config.names import match, unknown
 from sdecli.config.section import Section
-from sdecli.config.tree import Text, Tree, shown
+from sdecli.config.tree import Text, Tree, shown, spelled_out
 from sdecli.estimators.bias import MOST_STEPS
 from sdecli.estimators.registry import ESTIMATORS
 from sdecli.experiments.spec import Method
@@ -39,7 +39,7 @@ def _read_methods(
     methods: dict[Method, None] = {}
     resolved = []
     for item in top.items(key):
-        entries = {Text.at("name", item.origin): item} if isinstance(item, Text) else item
+        entries = spelled_out(item, "name")
         entries = entries if isinstance(entries, dict) else {}
         names = [value for written, value in entries.items() if match(written, ["name"])]
         if not names or not isinstance(names[0], Text):

@@ -8,7 +8,7 @@ from typing import Any
 
 from sdecli.config.equation import check_name, read_equation
 from sdecli.config.section import Section
-from sdecli.config.tree import Text, Tree, shown
+from sdecli.config.tree import Text, Tree, shown, spelled_out
 from sdecli.models.custom import Custom, Model
 from sdecli.models.options import REAL, OneOf
 from sdecli.models.registry import MODELS
@@ -54,7 +54,7 @@ def read_models(top: Section, columns: Collection[str]) -> tuple[str | None, lis
     top.require("parameters", f"a mapping of {', '.join(MODELS[name].rules)}")
     families, resolved = [], []
     for item in items:
-        entries = {Text.at("base", item.origin): item} if isinstance(item, Text) else item
+        entries = spelled_out(item, "base")
         if not isinstance(entries, dict):
             top.complain("parameters", f"found {shown(item)}; give a mapping or a set's name")
             continue

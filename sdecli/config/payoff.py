@@ -7,7 +7,7 @@ from typing import Any
 
 from sdecli.config.names import match
 from sdecli.config.section import Section
-from sdecli.config.tree import Text, Tree, shown
+from sdecli.config.tree import Tree, shown, spelled_out
 from sdecli.config.values import Invalid, read_value
 from sdecli.estimators.bias import MOST_STEPS
 from sdecli.models.contract import TYPES, Contract
@@ -93,7 +93,7 @@ def _starts_on_a_grid(contract: Contract) -> bool:
 def read_payoffs(top: Section, model: str | None) -> list[Payoff]:
     payoffs = []
     for item in top.items("payoff") if "payoff" in top else [{}]:
-        entries = {Text.at("type", item.origin): item} if isinstance(item, Text) else item
+        entries = spelled_out(item, "type")
         if isinstance(entries, dict):
             hints = {"maturity": "belongs at the top level"}
             payoffs.append(Payoff(top.child("payoff", entries, KEYS, hints=hints), model))

@@ -27,6 +27,11 @@ class Text(str):
 Tree = Text | list["Tree"] | dict[Text, "Tree"] | None
 
 
+def spelled_out(tree: Tree, key: str) -> Tree:
+    """A bare name as the mapping that it is short for, such as `qe` for `{name: qe}`."""
+    return {Text.at(key, tree.origin): tree} if isinstance(tree, Text) else tree
+
+
 def located(origin: str, message: str) -> str:
     return f"{origin}: {message}" if origin else message
 

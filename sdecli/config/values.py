@@ -1,38 +1,24 @@
 """Reads one value from its text, by a rule."""
 
 import math
-import operator
 import re
-from collections.abc import Callable
 from typing import Any
 
 from sdecli.config.names import match, unknown
 from sdecli.config.tree import Tree, shown
-from sdecli.models.expression import Call, Expression, ExpressionError, parse
+from sdecli.models.expression import ON_FLOATS, ExpressionError, evaluate, parse
 from sdecli.models.options import Flag, Number, OneOf, Rule
 
 _PLAIN = re.compile(r"[-+]?([0-9]{1,30}\.?[0-9]{0,60}|\.[0-9]{1,60})([eE][-+]?[0-9]{1,4})?")
 _COMMA = re.compile(r"([-+]?[0-9]+),([0-9]+)([eE][-+]?[0-9]+|%)?")
 _THOUSANDS = re.compile(r"[-+]?[1-9][0-9]{0,2}([.,][0-9]{3})+")
 # Sums are left out: `4-64` is more likely a range than a difference.
-_OPERATIONS: dict[str, Callable[..., float]] = {
-    "negate": operator.neg,
-    "*": operator.mul,
-    "/": operator.truediv,
-    "pow": math.pow,
-    "sqrt": math.sqrt,
-}
+_OPERATIONS = {name: ON_FLOATS[name] for name in ("negate", "*", "/", "pow", "sqrt")}
 _FLAGS = dict.fromkeys(("true", "yes", "on"), True) | dict.fromkeys(("false", "no", "off"), False)
 
 
 class Invalid(ValueError):
     """A value breaks its rule. The reader adds the place and the key."""
-
-
-def _evaluate(expression: Expression) -> float:
-    if isinstance(expression, Call):
-        return _OPERATIONS[expression.function](*map(_evaluate, expression.arguments))
-    return float(expression)
 
 
 def _number(written: str, rule: Number) -> float:
@@ -54,7 +40,7 @@ def _number(written: str, rule: Number) -> float:
         if _PLAIN.fullmatch(text):
             value = int(text) if rule.whole and text.isdigit() else float(text)
         else:
-            value = _evaluate(parse(text, ()))
+            value = evaluate(parse(text, ()), {}, _OPERATIONS)
     except (ExpressionError, ArithmeticError, ValueError, KeyError):
         advice = "; put a list in brackets" if "," in text else ""
         raise Invalid(f"{shown(written)} must be {rule}{advice}") from None

@@ -4,13 +4,14 @@ import math
 from dataclasses import dataclass, field
 from typing import Protocol
 
-from sdecli.execution.blocks import Context
+from sdecli.execution.blocks import Context, Sampler
 from sdecli.execution.jobs import Row
 from sdecli.models.contract import Contract
 from sdecli.models.custom import Model
 from sdecli.models.options import Choice
 from sdecli.schemes.base import Stepper
 from sdecli.schemes.registry import stepper_of
+from sdecli.simulation.moments import Moments
 
 
 @dataclass(frozen=True)
@@ -72,6 +73,13 @@ class Goal:
 
     def spend(self, nanoseconds: float) -> None:
         self.spent += nanoseconds
+
+    def total(self, sampler: Sampler, paths: int, so_far: Moments | None) -> Moments:
+        """As `Context.total`, with the new paths charged to the budget and checked to be finite."""
+        self.spend(sampler.walk.nanoseconds * (paths - (so_far.count if so_far else 0)))
+        moments = self.context.total(sampler, paths, so_far)
+        moments.require_finite()
+        return moments
 
     def affordable(self, share: float = 1.0) -> float:
         """The planned nanoseconds of work that fit in this share of the budget, at today's pace."""

@@ -128,9 +128,7 @@ def choose_steps(
         differences = [combine((1, blends[level + 1]), (-1, blends[level])) for level in range(2)]
         sampler = pilot.sampler(problem, differences, controls)
         cost = sampler.walk.nanoseconds
-        goal.spend(cost * (paths - (moments.count if moments else 0)))
-        moments = goal.context.total(sampler, paths, moments)
-        moments.require_finite()
+        moments = goal.total(sampler, paths, moments)
         coarse, fine = ((moments.mean(i), sampler.cautious_error(moments, i, size)) for i in (0, 1))
         bias = Bias.after(coarse, fine, fall, order)
 

@@ -66,7 +66,7 @@ def fit_controls(kind: str, means: list[tuple[float, ...]], one_track: PayoffSam
     pilot = replace(one_track.walk, label=(*one_track.walk.label, "slope"))
     # A tile at a time, so that an interrupt is heard between them.
     out = np.concatenate([pilot.run(first, LANES) for first in range(0, _PILOT_PATHS, LANES)], 3)
-    (summaries,), terms = one_track.summaries(out), []
+    (summaries,), terms = pilot.summaries(out), []
     Moments.of(_PILOT_PATHS, summaries.values()).require_finite()
     for contract, values, known in zip(
         one_track.contracts, one_track.series(out), means, strict=True

@@ -144,8 +144,9 @@ class Multilevel:
             if not in_time or (noise <= allowed and bias.bound <= goal.bias_allowed):
                 break
             if bias.bound > goal.bias_allowed and bias.calls_for_finer(goal.bias_allowed):
-                in_time = 2 * _PILOT_PATHS * levels[-1].cost < goal.affordable()
-                if in_time := in_time and levels[-1].steps < MOST_STEPS:
+                is_affordable = 2 * _PILOT_PATHS * levels[-1].cost < goal.affordable()
+                in_time = is_affordable and levels[-1].steps < MOST_STEPS
+                if in_time:
                     add_level()
             elif noise > allowed:
                 in_time = extend(_optimal_paths(levels, moves, 0.97 * allowed))

@@ -85,9 +85,7 @@ class Sampled:
         firsts = (1 << math.ceil(math.log2(max(for_tail, FIRST_PATHS))), FIRST_PATHS)
         paths, so_far = next((n for n in firsts if n * cost < goal.affordable()), LANES), None
         while True:
-            goal.spend(cost * (paths - (so_far.count if so_far else 0)))
-            so_far = goal.context.total(sampler, paths, so_far)
-            so_far.require_finite()
+            so_far = goal.total(sampler, paths, so_far)
             error = sampler.cautious_error(so_far, 0, size)
             if error <= allowed or bias > goal.tolerance + 10 * error:
                 break

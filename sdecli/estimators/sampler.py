@@ -41,12 +41,8 @@ class PayoffSampler:
     def sample(self, first: int, count: int) -> Moments:
         return Moments.of(count, self.series(self.walk.run(first, count)))
 
-    def summaries(self, out: Floats) -> list[dict[int, Floats]]:
-        """For each track, the observed rows at maturity."""
-        return [dict(zip(self.walk.observer.rows, track[0], strict=True)) for track in out]
-
     def series(self, out: Floats) -> Iterator[Floats]:
-        tracks = self.summaries(out)
+        tracks = self.walk.summaries(out)
         for index, contract in enumerate(self.contracts):
             values = [path_values(contract, self.walk.model.rate, track) for track in tracks]
             for place, track in enumerate(tracks if self.controls else ()):

@@ -10,7 +10,6 @@ from dataclasses import replace
 from sdecli.estimators.base import Estimate, Goal, Problem
 from sdecli.estimators.bias import FIRST_PATHS
 from sdecli.estimators.design import Design, why_not_conditional
-from sdecli.models.builtin import Heston
 from sdecli.models.options import Choice
 from sdecli.models.registry import variance_process
 from sdecli.schemes.registry import scheme_of
@@ -28,7 +27,7 @@ def clear_gap(problem: Problem, estimate: Estimate, goal: Goal) -> float:
     if contract.watches_continuously:
         scheme, steps = "drift-interpolation", max(min(estimate.steps, 1024), _CONTINUOUS_STEPS)
     better = replace(problem, scheme=Choice(scheme), label=(*problem.label, "second opinion"))
-    conditional = isinstance(model, Heston) and why_not_conditional(better, steps) is None
+    conditional = why_not_conditional(better, steps) is None
     design = Design(conditional=conditional, control=True)
     sampler = design.sampler(better, [{steps: 1.0}], design.controls(better, steps))
     moments = goal.context.total(sampler, FIRST_PATHS)

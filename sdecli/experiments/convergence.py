@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -35,6 +36,12 @@ _ROUNDING = 1e-12
 _VALUE, _DIFFERENCE, _DISTANCE = range(3)
 
 
+class _Truth(NamedTuple):
+    track: Track
+    name: str
+    steps: float = math.inf  # finite where a grid stands in, with a bias of its own
+
+
 @dataclass(frozen=True)
 class _ErrorSampler:
     """Three series for each track, against the last: its value, difference and distance."""
@@ -43,8 +50,7 @@ class _ErrorSampler:
     contract: Contract | None
 
     def sample(self, first: int, count: int) -> Moments:
-        rows = self.walk.observer.rows
-        tracks = [dict(zip(rows, track[0], strict=True)) for track in self.walk.run(first, count)]
+        tracks = self.walk.summaries(self.walk.run(first, count))
         ends = values = [track[CONTROL] for track in tracks]
         if self.contract:
             values = [path_values(self.contract, self.walk.model.rate, track) for track in tracks]
@@ -91,18 +97,18 @@ class ConvergenceJob(Job):
             return references(model, (self.contract,))[0]
         return None if isinstance(model, Custom) else exact_moments(model, self.case.maturity)[0]
 
-    def _truth(self, steps: tuple[int, ...]) -> tuple[Track, str]:
+    def _truth(self, steps: tuple[int, ...]) -> _Truth:
         finest, solution = math.lcm(*steps), pathwise_solution(self.case.model)
         if not self._shares_paths and self._closed_form() is not None:
-            return Track(self.scheme, min(steps)), ""
+            return _Truth(Track(self.scheme, min(steps)), "")
         if solution and not (self.contract and self.contract.watches_continuously):
-            return Track(solution, finest), "the exact solution"
+            return _Truth(Track(solution, finest), "the exact solution")
         fine = finest * _REFINEMENT
-        return Track(solution or self.scheme, fine), f"a grid of {fine} steps"
+        return _Truth(Track(solution or self.scheme, fine), f"a grid of {fine} steps", fine)
 
     def _walk(self, steps: tuple[int, ...]) -> Walk:
         case = self.case
-        tracks = (*(Track(self.scheme, count) for count in steps), self._truth(steps)[0])
+        tracks = (*(Track(self.scheme, count) for count in steps), self._truth(steps).track)
         observer = PayoffObserver(self.contract or Contract(case.maturity), control="final")
         return Walk(case.model, case.maturity, tracks, observer, (self.seed, self.paths))
 
@@ -123,8 +129,7 @@ class ConvergenceJob(Job):
 
     def _measure(self, steps: tuple[int, ...], moments: Moments) -> dict[int, Row]:
         truth, closed, shares = 3 * len(steps), self._closed_form(), self._shares_paths
-        track, name = self._truth(steps)
-        truth_steps = track.steps if name.startswith("a grid") else math.inf
+        _, name, truth_steps = self._truth(steps)
         # A fine grid that is itself visibly biased would hide the error that it shares.
         is_direct = closed is not None and (
             not shares
@@ -152,7 +157,9 @@ class ConvergenceJob(Job):
                 strong.append(Point(count, distance, max(spread, floor)))
                 rows[count] |= {"strong_error": distance, "strong_se": spread}
         if scheme_of(self.case.model, self.scheme).exact:
-            strong, weak = [], [] if self._is_unbiased else weak
+            strong = []
+        if self._is_unbiased:
+            weak = []
         summary = order_columns("strong", strong, truth_steps)
         summary |= order_columns("weak", weak, math.inf if is_direct else truth_steps)
         summary["strong_truth"] = name if shares else None

@@ -64,9 +64,9 @@ class PdeJob(Job):
             )
             limit = f"the budget of {self.budget:g} s or the largest grid"
             notes.append(f"tolerance not met within {limit}: it reached an error of {reached}")
-        if boundary:
+        if boundary and reference is not None:
             grid = UniformGrid(*found.sizes)
-            notes.append(uniform.coarseness_warning(model, contract, grid, price) or "")
+            notes.append(uniform.coarseness_warning(contract, grid, price, reference) or "")
         row = {
             **vars(found.value),
             **dict(zip(_SIZES, found.sizes, strict=True)),

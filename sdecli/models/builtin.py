@@ -62,6 +62,9 @@ class _MeanReverting:
     def initial(self) -> float:
         return self.x0
 
+    def mean_integral(self, time: float) -> float:
+        return self.theta * time + (self.x0 - self.theta) * decay_time(self.kappa, time)
+
 
 @dataclass(frozen=True)
 class Ou(_MeanReverting):
@@ -119,7 +122,7 @@ class Heston:
 
     def integrated_variance(self, time: float) -> float:
         """Its mean."""
-        return self.theta * time + (self.v0 - self.theta) * decay_time(self.kappa, time)
+        return self.variance.mean_integral(time)
 
 
 Builtin = Brownian | Gbm | Ou | Cir | Heston

@@ -3,7 +3,17 @@
 from dataclasses import dataclass
 from fractions import Fraction
 
-TYPES = ("call", "put", "digital-call", "digital-put", "bond")
+_SIGNS = {"call": 1.0, "put": -1.0, "digital-call": 1.0, "digital-put": -1.0}
+TYPES = (*_SIGNS, "bond")
+
+
+def sign_of(type: str) -> float:
+    """1 for a payoff above the strike, and -1 for one below it."""
+    return _SIGNS[type]
+
+
+def is_digital(type: str) -> bool:
+    return type.startswith("digital")
 
 
 @dataclass(frozen=True)
@@ -23,11 +33,11 @@ class Contract:
 
     @property
     def sign(self) -> float:
-        return -1.0 if self.type.endswith("put") else 1.0
+        return 1.0 if self.type == "bond" else sign_of(self.type)
 
     @property
     def is_digital(self) -> bool:
-        return self.type.startswith("digital")
+        return is_digital(self.type)
 
     @property
     def has_barrier(self) -> bool:

@@ -2,9 +2,10 @@
 
 import ast
 import math
+import operator
 import re
 import warnings
-from collections.abc import Collection
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 
 MOST_CHARACTERS = 1000
@@ -12,6 +13,18 @@ MOST_DEPTH = 32
 FUNCTIONS = {
     **dict.fromkeys(("exp", "log", "sqrt", "abs", "sin", "cos", "tan", "tanh"), 1),
     **dict.fromkeys(("min", "max", "pow"), 2),
+}
+ON_FLOATS: dict[str, Callable[..., float]] = {
+    **{name: getattr(math, name) for name in ("exp", "log", "sqrt", "sin", "cos", "tan", "tanh")},
+    "pow": math.pow,
+    "abs": abs,
+    "min": min,
+    "max": max,
+    "negate": operator.neg,
+    "+": operator.add,
+    "-": operator.sub,
+    "*": operator.mul,
+    "/": operator.truediv,
 }
 _OPERATORS = {ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/", ast.Pow: "pow"}
 _TOKEN = re.compile(
@@ -108,6 +121,17 @@ def _convert(
                 raise ExpressionError(f"{name} takes {FUNCTIONS[name]} argument(s)")
             return call(name, *arguments)
     raise ExpressionError("only numbers, names, + - * / ^ and functions are allowed")
+
+
+def evaluate(
+    expression: Expression,
+    names: Mapping[str, float],
+    functions: Mapping[str, Callable[..., float]] = ON_FLOATS,
+) -> float:
+    if isinstance(expression, Call):
+        arguments = (evaluate(argument, names, functions) for argument in expression.arguments)
+        return functions[expression.function](*arguments)
+    return names[expression] if isinstance(expression, str) else expression
 
 
 def names_in(expression: Expression) -> set[str]:

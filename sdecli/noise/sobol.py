@@ -23,7 +23,6 @@ _TILE_BITS = 4  # A tile holds 2**4 points of each scrambling.
 _TABLE_ROWS = LANES // SCRAMBLINGS
 
 
-@functools.cache
 def _joe_kuo_table() -> tuple[Integers, Integers]:
     """SciPy's copy of Joe and Kuo's (2008) numbers, without importing the slow scipy.stats."""
     spec = find_spec("scipy")

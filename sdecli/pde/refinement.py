@@ -38,13 +38,13 @@ def on_grid(solve: Solve, sizes: Sizes, order: float) -> Refined:
     The estimate comes from grids down to a quarter of the size, which add about 60% to the work.
     """
     value = solve(sizes)
-    prices, coarser = [value.price], [sizes]
+    prices = [value.price]
     for scale in (3 / 4, 1 / 2, 3 / 8, 1 / 4):
-        coarser.append(_scaled(sizes, scale))
-        if min(coarser[-1]) < 2:
+        coarser = _scaled(sizes, scale)
+        if min(coarser) < 2:
             return Refined(value, sizes, None, True)
         try:
-            prices.insert(0, solve(coarser[-1]).price)
+            prices.insert(0, solve(coarser).price)
         except RowError:
             return Refined(value, sizes, None, True)
     return Refined(value, sizes, _error_estimate(prices, order), True)

@@ -105,6 +105,10 @@ class Walk:
         driven = replace(self, sobol=True)
         return driven._run(Noise(stream_key(), *plan, _NO_TABLES, given), 0, count)
 
+    def summaries(self, out: Floats) -> list[dict[int, Floats]]:
+        """For each track of a run, the observed rows at maturity."""
+        return [dict(zip(self.observer.rows, track[0], strict=True)) for track in out]
+
     def _run(self, noise: Noise, first: int, count: int) -> Floats:
         program = _program(self)
         shape = (len(self.tracks), len(program.snapshots), len(program.rows))

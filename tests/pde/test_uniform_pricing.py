@@ -54,7 +54,7 @@ def warning_for(name, h):
     contract = Contract(case.maturity, "call", case.strike)
     grid = UniformGrid.from_step(h, case.maturity)
     price = price_at_spot(case.model, contract, "splitting", "mapabc1", grid).price
-    return coarseness_warning(case.model, contract, grid, price)
+    return coarseness_warning(contract, grid, price, fourier(case.model, contract)[0])
 
 
 @pytest.mark.parametrize("h", [0.1, 0.05, 0.025])
@@ -69,8 +69,8 @@ def test_the_papers_sets_need_no_warning(name):
 
 def test_a_given_price_is_the_one_judged():
     exact = fourier(MODEL, CALL)[0]
-    assert coarseness_warning(MODEL, CALL, COARSE, exact * 1.009) is None
-    assert "too coarse" in coarseness_warning(MODEL, CALL, COARSE, exact * 0.989)
+    assert coarseness_warning(CALL, COARSE, exact * 1.009, exact) is None
+    assert "too coarse" in coarseness_warning(CALL, COARSE, exact * 0.989, exact)
 
 
 @pytest.mark.parametrize("method", ["splitting", "finite-difference"])
@@ -107,4 +107,4 @@ def test_one_day_admits_no_arbitrage_and_is_warned_of(method, type):
         assert value.gamma >= 0
     contract = Contract(1 / 365, type, 94.0)
     price = price_at_spot(MODEL, contract, method, "mapabc2", grid).price
-    assert "too coarse" in coarseness_warning(MODEL, contract, grid, price)
+    assert "too coarse" in coarseness_warning(contract, grid, price, fourier(MODEL, contract)[0])

@@ -49,10 +49,10 @@ def _bias(rows: list[Row]) -> Plots:
 
 
 def _total_error(row: Row) -> float:
-    if row["tolerance"] is not None:
-        return float(row["error_estimate"] if row["rmse"] is None else row["rmse"])
     if row["rmse"] is not None:
         return float(row["rmse"])
+    if row["tolerance"] is not None:
+        return float(row["error_estimate"])
     return math.hypot(row["bias"] or 0, row["std_error"] or 0)
 
 

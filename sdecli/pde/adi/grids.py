@@ -107,8 +107,7 @@ def time_steps(contract: Contract, intervals: int) -> Floats:
 
 
 def _mean_variance(model: Heston, maturity: float) -> float:
-    share = decay_time(model.kappa, maturity) / maturity
-    return max(share * model.v0 + (1 - share) * model.theta, _LEAST_VARIANCE)
+    return max(model.integrated_variance(maturity) / maturity, _LEAST_VARIANCE)
 
 
 def _tail_scale(model: Heston, maturity: float) -> float:

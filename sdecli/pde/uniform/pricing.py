@@ -2,11 +2,9 @@
 
 import math
 
-import numpy as np
 from scipy.interpolate import RectBivariateSpline
 
-from sdecli.analytic.fourier import heston_prices
-from sdecli.errors import RowError, Skipped
+from sdecli.errors import Skipped
 from sdecli.models.builtin import Heston
 from sdecli.models.contract import Contract
 from sdecli.pde.result import PdeValue
@@ -45,14 +43,9 @@ def price_at_spot(
 
 
 def coarseness_warning(
-    model: Heston, contract: Contract, grid: UniformGrid, price: float
+    contract: Contract, grid: UniformGrid, price: float, exact: float
 ) -> str | None:
-    """A note if the `price` from this grid misses the Fourier price by over 1%."""
-    try:
-        strikes = np.array([contract.strike], dtype=float)
-        exact = float(heston_prices(model, contract.maturity, strikes, contract.type)[0])
-    except RowError:
-        return None
+    """A note if the `price` from this grid misses the `exact` Fourier price by over 1%."""
     if abs(price - exact) <= max(WARNING_SHARE * exact, NEGLIGIBLE_GAP * contract.strike):
         return None
     return (

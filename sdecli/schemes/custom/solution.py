@@ -1,34 +1,13 @@
 """Checks by Itô's lemma that the solution a user gave solves their equation."""
 
 import contextlib
-import math
-import operator
-from collections.abc import Callable
 
 from sdecli.errors import Skipped
 from sdecli.models.custom import Custom
-from sdecli.models.expression import Call, Expression
+from sdecli.models.expression import Expression, evaluate
 
-_FUNCTIONS: dict[str, Callable[..., float]] = {
-    **{name: getattr(math, name) for name in ("exp", "log", "sqrt", "sin", "cos", "tan", "tanh")},
-    "pow": math.pow,
-    "abs": abs,
-    "min": min,
-    "max": max,
-    "negate": operator.neg,
-    "+": operator.add,
-    "-": operator.sub,
-    "*": operator.mul,
-    "/": operator.truediv,
-}
 _POINTS = ((0.01, 0.05), (0.01, -0.05), (0.1, 0.1))  # t and W
 _DT, _DW = 1e-6, 1e-3
-
-
-def _value(expression: Expression, names: dict[str, float]) -> float:
-    if isinstance(expression, Call):
-        return _FUNCTIONS[expression.function](*(_value(a, names) for a in expression.arguments))
-    return names[expression] if isinstance(expression, str) else expression
 
 
 def require_solution(model: Custom, solution: Expression) -> None:
@@ -36,7 +15,7 @@ def require_solution(model: Custom, solution: Expression) -> None:
     state, start = equation.states[0], equation.starts[0]
 
     def solved(t: float, w: float) -> float:
-        return _value(solution, parameters | {state: start, "t": t, "W": w})
+        return evaluate(solution, parameters | {state: start, "t": t, "W": w})
 
     def compare(what: str, wanted: float, *terms: float, size: float = 0.0) -> None:
         if abs(sum(terms) - wanted) > 1e-3 * sum(map(abs, (wanted, *terms))) + 1e-7 * abs(size):
@@ -51,8 +30,8 @@ def require_solution(model: Custom, solution: Expression) -> None:
             compare("start", start, solved(0, 0), size=1e-5)
             x, up, down = solved(t, w), solved(t, w + _DW), solved(t, w - _DW)
             here = parameters | {state: x, "t": t}
-            diffusion = _value(equation.diffusions[0], here)
+            diffusion = evaluate(equation.diffusions[0], here)
             compare("diffusion", diffusion, (up - down) / (2 * _DW), size=x)
             pace = (solved(t + _DT, w) - solved(t - _DT, w)) / (2 * _DT)
             bend = (up - 2 * x + down) / (2 * _DW**2)
-            compare("drift", _value(equation.drifts[0], here), pace, bend, size=x)
+            compare("drift", evaluate(equation.drifts[0], here), pace, bend, size=x)
