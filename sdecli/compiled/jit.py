@@ -12,6 +12,10 @@ from sdecli.compiled.cache import cache_for
 Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
 Words = NDArray[np.uint64]
+Complexes = NDArray[np.complex128]
+Floats2 = Floats3 = Floats
+Integers2 = Integers
+Complexes2 = Complexes
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Fused multiply-add only: full fastmath would hide NaNs.
