@@ -29,3 +29,16 @@ class Diverged(RowError):
     """The method gives no usable answer here, which is a finding about the method."""
 
     status = "diverged"
+
+
+class BlownUp(Diverged):
+    """Some paths are not finite."""
+
+    def __init__(self, tally: str, cause: str = "") -> None:
+        super().__init__(tally, cause)
+        self.tally, self.cause = tally, cause
+
+    def __str__(self) -> str:
+        if self.cause:
+            return f"{self.tally}: {self.cause}"
+        return f"{self.tally} (infinite or undefined); take more steps, or check the equation"

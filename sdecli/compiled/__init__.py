@@ -1,1 +1,1 @@
-"""Compiling kernels with numba, and the elementary functions that vectorise in them."""
+"""Native code: stages traced into vector instructions, and kernels that numba compiles."""

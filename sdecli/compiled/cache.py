@@ -1,122 +1,92 @@
-"""A disk cache in which a stale kernel cannot be found.
-
-numba's own cache watches only the file that defines a kernel. This one names each entry by a
-digest of that file and of every sdecli module that it imports, however indirectly.
-"""
+"""Object code on disk, one file a key. Whatever is wrong with an entry costs one compilation."""
 
 import contextlib
 import functools
 import hashlib
+import logging
 import os
-import re
-import sys
-import tempfile
-from collections.abc import Callable
+import stat
+import threading
+import time
 from pathlib import Path
-from typing import Any
 
-import llvmlite.binding
-import numba
-import platformdirs
-from numba.core import caching
+log = logging.getLogger("sdecli")
 
-PACKAGE = Path(__file__).resolve().parents[1]
-_IMPORT = re.compile(rb"^\s*from (sdecli[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
+_DAY = 86_400
+_KEPT_DAYS = 30
+_MOST_ENTRIES = 4000
+_SEAL_BYTES = 32
 
 
-@functools.cache
-def _source(module: str) -> bytes:
-    path = PACKAGE.joinpath(*module.split(".")[1:])
-    for candidate in (path.with_suffix(".py"), path / "__init__.py"):
-        if candidate.is_file():
-            return candidate.read_bytes()
-    return b""
-
-
-@functools.cache
-def _module_digest(module: str) -> str:
-    seen, waiting = set(), [module]
-    while waiting:
-        name = waiting.pop()
-        if name in seen:
-            continue
-        seen.add(name)
-        for parent, names in _IMPORT.findall(_source(name)):
-            waiting.append(parent.decode())
-            waiting += [f"{parent.decode()}.{n}" for n in re.findall(r"\w+", names.decode())]
-    return hashlib.sha256(b"\0".join(map(_source, sorted(seen)))).hexdigest()[:20]
-
-
-@functools.cache
-def package_digest() -> str:
-    """Identifies this version of the code, for checkpoints and cluster workers."""
-    files = sorted(PACKAGE.rglob("*.py"), key=Path.as_posix)
-    text = b"\0".join(file.read_bytes().replace(b"\r\n", b"\n") for file in files)
-    return hashlib.sha256(text).hexdigest()[:20]
+def _is_private(status: os.stat_result) -> bool:
+    if not hasattr(os, "geteuid"):  # On Windows the user's profile is private by its ACL.
+        return True
+    return status.st_uid == os.geteuid() and not status.st_mode & (stat.S_IWGRP | stat.S_IWOTH)
 
 
 @functools.cache
 def _folder() -> Path | None:
-    """The cache folder for this compiler and CPU, or None if it cannot be written."""
-    target = (
-        sys.version,
-        numba.__version__,
-        numba.config.CPU_NAME or llvmlite.binding.get_host_cpu_name(),
-        numba.config.CPU_FEATURES,
-    )
-    root = os.environ.get("SDECLI_CACHE_DIR") or platformdirs.user_cache_dir("sdecli")
-    folder = Path(root, hashlib.sha256(repr(target).encode()).hexdigest()[:12])
+    """None unless it exists and is the user's alone: what it holds is run as native code."""
+    if not (root := os.environ.get("SDECLI_CACHE_DIR")):
+        import platformdirs
+
+        root = platformdirs.user_cache_dir("sdecli")
+    folder = Path(root, "code")
     try:
-        folder.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=folder).close()
+        folder.parent.mkdir(0o700, parents=True, exist_ok=True)
+        # In a folder like /tmp, others can add files but cannot replace ours.
+        is_open = folder.parent.stat().st_mode & (stat.S_IWOTH | stat.S_ISVTX) == stat.S_IWOTH
+        if not (is_open and os.name == "posix"):
+            folder.mkdir(0o700, exist_ok=True)
+            if _is_private(folder.stat()):
+                return folder
+        reason = "another user can write there"
+    except OSError as error:
+        reason = str(error.strerror)
+    log.warning(
+        "cannot cache code in %s (%s), so every run compiles; set SDECLI_CACHE_DIR to a folder "
+        "of your own",
+        root,
+        reason,
+    )
+    return None
+
+
+def _seal(key: str, code: bytes) -> bytes:
+    return hashlib.sha256(key.encode() + code).digest()
+
+
+def read(key: str) -> bytes | None:
+    if (folder := _folder()) is None:
+        return None
+    path = folder / f"{key}.code"
+    try:
+        with path.open("rb") as file:
+            status, seal, code = os.fstat(file.fileno()), file.read(_SEAL_BYTES), file.read()
     except OSError:
         return None
-    return folder
-
-
-class _Locator(caching._CacheLocator):
-    def __init__(self, function: Callable[..., Any]) -> None:
-        self._digest = _module_digest(function.__module__)
-        self._py_file = function.__code__.co_filename
-
-    def get_cache_path(self) -> str:
-        return f"{_folder()}{os.sep}{self._digest}"
-
-    def get_source_stamp(self) -> str:
-        return self._digest
-
-    def get_disambiguator(self) -> str:
-        return "kernel"
-
-    @classmethod
-    def from_function(cls, function: Callable[..., Any], file: str) -> "_Locator":
-        return cls(function)
-
-
-class _Implementation(caching.CompileResultCacheImpl):
-    _locator_classes = (_Locator,)
-
-
-class _Cache(caching.FunctionCache):
-    _impl_class = _Implementation
-
-    def _index_key(self, sig: Any, codegen: Any) -> Any:
-        # The digest and the function's name already identify the code, closures included.
-        return sig, codegen.magic_tuple()
-
-    def load_overload(self, sig: Any, target_context: Any) -> Any:
-        try:
-            return super().load_overload(sig, target_context)
-        except Exception:  # A damaged entry costs one compilation.
-            with contextlib.suppress(OSError):
-                self.flush()
-            return None
-
-    def save_overload(self, sig: Any, data: Any) -> None:
+    if status.st_mtime < time.time() - _DAY:  # Marks it as in use.
         with contextlib.suppress(OSError):
-            super().save_overload(sig, data)
+            os.utime(path)
+    return code if _is_private(status) and seal == _seal(key, code) else None
 
 
-def cache_for(function: Callable[..., Any]) -> Any:
-    """The numba cache object for a function of this package."""
-    return _Cache(function) if _folder() else caching.NullCache()
+def write(key: str, code: bytes) -> None:
+    if (folder := _folder()) is None:
+        return
+    partial = folder / f"{key}-{os.getpid()}-{threading.get_ident()}.code"
+    with contextlib.suppress(OSError):
+        with open(partial, "wb", opener=lambda path, flags: os.open(path, flags, 0o600)) as file:
+            file.write(_seal(key, code) + code)
+        partial.replace(folder / f"{key}.code")
+        _prune(folder)
+
+
+@functools.cache
+def _prune(folder: Path) -> None:
+    """Once a process. The second pattern is of the numba files that version 0.1 kept."""
+    entries = [*folder.glob("*.code"), *folder.parent.glob(f"{'[0-9a-f]' * 12}/*/*.nb[ic]")]
+    newest_first = sorted(((path.stat().st_mtime, path) for path in entries), reverse=True)
+    for place, (used, path) in enumerate(newest_first):
+        if place >= _MOST_ENTRIES or used < time.time() - _KEPT_DAYS * _DAY:
+            path.unlink(missing_ok=True)

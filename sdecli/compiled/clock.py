@@ -1,55 +1,47 @@
-"""Time spent compiling or loading kernels, which is left out of every reported time."""
+"""Time spent compiling or loading code, which is left out of every reported time."""
 
+import contextlib
 import threading
 import time
-from collections.abc import Callable
-from contextlib import AbstractContextManager
-from typing import Any
+from collections.abc import Callable, Iterator
 
-from numba.core import event
+# Told what is being compiled, how many kernels are finished, and how many are wanted so far.
+Listener = Callable[[str, int, int], None]
 
-
-class _CompileClock(event.Listener):
-    """numba holds one lock for the whole process while it compiles or loads."""
-
-    def __init__(self) -> None:
-        self.seconds = 0.0
-        self._depth = 0
-        self._since = 0.0
-        self._guard = threading.Lock()
-
-    def on_start(self, _: Any) -> None:
-        with self._guard:
-            if not self._depth:
-                self._since = time.perf_counter()
-            self._depth += 1
-
-    def on_end(self, _: Any) -> None:
-        with self._guard:
-            self._depth -= 1
-            if not self._depth:
-                self.seconds += time.perf_counter() - self._since
+_guard = threading.Lock()
+_listeners: list[Listener] = []
+_waiting, _since, _seconds = 0, 0.0, 0.0
 
 
-class _CompileNotice(event.Listener):
-    def __init__(self, notify: Callable[[], None]) -> None:
-        self._notify = notify
-
-    def on_start(self, _: Any) -> None:
-        self._notify()
-
-    def on_end(self, _: Any) -> None:
-        """Only the start is news."""
-
-
-_clock = _CompileClock()
-event.register("numba:compiler_lock", _clock)
+@contextlib.contextmanager
+def compiling() -> Iterator[None]:
+    """Threads that wait at the same time count once."""
+    global _waiting, _since, _seconds
+    with _guard:
+        _since = _since if _waiting else time.perf_counter()
+        _waiting += 1
+    try:
+        yield
+    finally:
+        with _guard:
+            _waiting -= 1
+            _seconds += 0.0 if _waiting else time.perf_counter() - _since
 
 
 def compile_seconds() -> float:
-    return _clock.seconds
+    with _guard:
+        return _seconds + (time.perf_counter() - _since if _waiting else 0.0)
 
 
-def on_compile(notify: Callable[[], None]) -> AbstractContextManager[Any]:
-    """Calls `notify` whenever something that is not in the cache starts to compile."""
-    return event.install_listener("numba:compile", _CompileNotice(notify))
+@contextlib.contextmanager
+def on_compile(listener: Listener) -> Iterator[None]:
+    _listeners.append(listener)
+    try:
+        yield
+    finally:
+        _listeners.remove(listener)
+
+
+def announce(name: str, finished: int, wanted: int) -> None:
+    for listener in _listeners:
+        listener(name, finished, wanted)

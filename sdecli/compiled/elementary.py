@@ -5,8 +5,9 @@ The polynomials are Chebyshev fits, and good to a few units in the last place un
 
 import math
 
-from sdecli.compiled.intrinsics import bits_of, from_bits, polynomial
+from sdecli.compiled.intrinsics import bits_of, from_bits, polynomial, select
 from sdecli.compiled.jit import inline
+from sdecli.compiled.tracing import Lanes
 
 # fmt: off
 _EXP = (
@@ -41,33 +42,45 @@ SMALLEST = 2.2250738585072014e-308
 
 
 @inline
-def positive_part(x: float) -> float:
+def positive_part(x: Lanes) -> Lanes:
     """max(x, 0), and NaN stays NaN."""
-    return 0.0 if x < 0.0 else x
+    return select(x < 0.0, 0.0, x)
 
 
 @inline
-def exp(x: float) -> float:
+def larger(a: Lanes, b: Lanes) -> Lanes:
+    """max(a, b), and NaN if `a` is."""
+    return select(a < b, b, a)
+
+
+@inline
+def smaller(a: Lanes, b: Lanes) -> Lanes:
+    """min(a, b), and NaN if `a` is."""
+    return select(a > b, b, a)
+
+
+@inline
+def exp(x: Lanes) -> Lanes:
     """0 below -708 and infinity above 709."""
     rounded = x * 1.4426950408889634 + _ROUNDER
     power = rounded - _ROUNDER
     rest = x - power * _LN2_HIGH - power * _LN2_LOW
     value = polynomial(rest, _EXP) * from_bits((bits_of(rounded) + 1023) << 52)
-    value = 0.0 if x < -708.0 else value
-    return math.inf if x > 709.0 else value
+    value = select(x < -708.0, 0.0, value)
+    return select(x > 709.0, math.inf, value)
 
 
 @inline
-def rough_decay(x: float) -> float:
+def rough_decay(x: Lanes) -> Lanes:
     """exp(-x) to within 1e-10, for x from 0 up, at half the cost of `exp`."""
-    halvings = -1.4426950408889634 * (x if x < 100.0 else 100.0)
+    halvings = -1.4426950408889634 * select(x < 100.0, x, 100.0)
     rounded = halvings + _ROUNDER
     rest = halvings - (rounded - _ROUNDER)
     return from_bits(bits_of(polynomial(rest, _POWER_OF_TWO)) + (bits_of(rounded) << 52))
 
 
 @inline
-def log_positive(x: float) -> float:
+def log_positive(x: Lanes) -> Lanes:
     """The logarithm of a finite number that is known to be at least SMALLEST."""
     power = (bits_of(x) - _ROOT_HALF_BITS) >> 52
     mantissa = from_bits(bits_of(x) - (power << 52))
@@ -78,36 +91,36 @@ def log_positive(x: float) -> float:
 
 
 @inline
-def log(x: float) -> float:
+def log(x: Lanes) -> Lanes:
     """The logarithm of any float. Subnormal numbers count as zero."""
     value = log_positive(x)
-    value = value if x < math.inf else x
-    value = -math.inf if x < SMALLEST else value
-    return math.nan if x < 0.0 else value
+    value = select(x < math.inf, value, x)
+    value = select(x < SMALLEST, -math.inf, value)
+    return select(x < 0.0, math.nan, value)
 
 
 @inline
-def log1p_positive(x: float) -> float:
+def log1p_positive(x: Lanes) -> Lanes:
     """log(1 + x), for a finite x above -1."""
     whole = 1.0 + x
     # What the sum rounded away, over 1 + x; a few digits of so small a term are enough.
     lost = (x - (whole - 1.0)) * (1.0 - x + x * x)
-    return log_positive(whole) + (lost if abs(x) < 0.5 else 0.0)
+    return log_positive(whole) + select(abs(x) < 0.5, lost, 0.0)
 
 
 @inline
-def sincos_eighth(turns: float) -> tuple[float, float]:
+def sincos_eighth(turns: Lanes) -> tuple[Lanes, Lanes]:
     """The sine and cosine of 2 pi turns, for at most an eighth of a turn either way."""
     square = turns * turns
     return turns * polynomial(square, _SINE), polynomial(square, _COSINE)
 
 
 @inline
-def sincos_turns(turns: float) -> tuple[float, float]:
+def sincos_turns(turns: Lanes) -> tuple[Lanes, Lanes]:
     """The sine and cosine of 2 pi turns, for up to 2**49 turns."""
     rounded = 4.0 * turns + _ROUNDER
     quarter = bits_of(rounded)
     sine, cosine = sincos_eighth(turns - 0.25 * (rounded - _ROUNDER))
-    first = cosine if quarter & 1 else sine
-    second = -sine if quarter & 1 else cosine
-    return (-first if quarter & 2 else first), (-second if quarter & 2 else second)
+    is_odd, is_back = (quarter & 1) != 0, (quarter & 2) != 0
+    first, second = select(is_odd, cosine, sine), select(is_odd, -sine, cosine)
+    return select(is_back, -first, first), select(is_back, -second, second)

@@ -1,10 +1,9 @@
 """The normal distribution function and its inverse, in a form that vectorises."""
 
-import math
-
-from sdecli.compiled.elementary import exp, log_positive
-from sdecli.compiled.intrinsics import polynomial
+from sdecli.compiled.elementary import exp, log_positive, smaller
+from sdecli.compiled.intrinsics import polynomial, select, sqrt
 from sdecli.compiled.jit import inline
+from sdecli.compiled.tracing import Lanes
 
 # fmt: off
 # A Chebyshev fit of Phi(-z) exp(z²/2) (z + 5) in (z - 5)/(z + 5), for z from 0 to 39.
@@ -46,24 +45,23 @@ _FAR_BOTTOM = (
 
 
 @inline
-def normal_cdf(z: float) -> float:
-    distance = abs(z)
-    distance = 39.0 if distance > 39.0 else distance
+def normal_cdf(z: Lanes) -> Lanes:
+    distance = smaller(abs(z), 39.0)
     inverse = 1.0 / (distance + 5.0)
     scaled = polynomial((distance - 5.0) * inverse, _TAIL) * inverse
     tail = scaled * exp(-0.5 * distance * distance)
-    return 1.0 - tail if z > 0.0 else tail
+    return select(z > 0.0, 1.0 - tail, tail)
 
 
 @inline
-def normal_quantile(probability: float) -> float:
+def normal_quantile(probability: Lanes) -> Lanes:
     """For a probability strictly between 0 and 1."""
     offset = probability - 0.5
     inner = 0.180625 - offset * offset
-    depth = math.sqrt(-log_positive(probability if offset < 0.0 else 1.0 - probability))
+    depth = sqrt(-log_positive(select(offset < 0.0, probability, 1.0 - probability)))
     near, far = depth - 1.6, depth - 5.0
-    top = polynomial(near, _NEAR_TOP) if far <= 0.0 else polynomial(far, _FAR_TOP)
-    bottom = polynomial(near, _NEAR_BOTTOM) if far <= 0.0 else polynomial(far, _FAR_BOTTOM)
-    top = offset * polynomial(inner, _CENTRE_TOP) if inner >= 0.0 else math.copysign(top, offset)
-    bottom = polynomial(inner, _CENTRE_BOTTOM) if inner >= 0.0 else bottom
-    return top / bottom
+    top = select(far <= 0.0, polynomial(near, _NEAR_TOP), polynomial(far, _FAR_TOP))
+    bottom = select(far <= 0.0, polynomial(near, _NEAR_BOTTOM), polynomial(far, _FAR_BOTTOM))
+    top = select(offset < 0.0, -top, top)
+    top = select(inner >= 0.0, offset * polynomial(inner, _CENTRE_TOP), top)
+    return top / select(inner >= 0.0, polynomial(inner, _CENTRE_BOTTOM), bottom)

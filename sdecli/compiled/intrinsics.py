@@ -1,99 +1,92 @@
-"""The few operations that need LLVM directly."""
+"""The operations that Python lacks, for traced stages and for kernels alike."""
 
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, cast
 
-from llvmlite import ir
-from numba import types
-from numba.core import cgutils
-from numba.extending import intrinsic
-
-
-def _bit_cast(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    return builder.bitcast(arguments[0], context.get_value_type(signature.return_type))
+from sdecli.compiled import jit
+from sdecli.compiled.jit import Floats, Function
+from sdecli.compiled.tracing import BOOL, FLOAT, INT, WORD, Lanes, lifted, operation
 
 
-@intrinsic
-def bits_of(typing_context: Any, value: Any) -> Any:
-    return types.int64(types.float64), _bit_cast
+def _primitive(traced: Function) -> Function:
+    """In the compiler's process, `numba_backend` has the function of the same name."""
+    return cast(Function, getattr(jit.backend, traced.__name__)) if jit.backend else traced
 
 
-@intrinsic
-def from_bits(typing_context: Any, bits: Any) -> Any:
-    return (types.float64(bits), _bit_cast) if bits in (types.int64, types.uint64) else None
+@_primitive
+def select(condition: Lanes, chosen: Lanes, otherwise: Lanes) -> Lanes:
+    """`chosen if condition else otherwise`, without a branch."""
+    kind = getattr(chosen, "kind", None) or getattr(otherwise, "kind", FLOAT)
+    both = lifted(chosen, kind), lifted(otherwise, kind)
+    return operation("select", kind, lifted(condition, BOOL), *both)
 
 
-@intrinsic
-def select(typing_context: Any, condition: Any, chosen: Any, otherwise: Any) -> Any:
-    """`chosen if condition else otherwise`, for a value that is about to be stored.
-
-    LLVM turns the plain form into a conditional store, whose alias check can send the whole
-    loop down its scalar path.
-    """
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.select(*arguments)
-
-    return types.float64(types.boolean, types.float64, types.float64), generate
+@_primitive
+def sqrt(x: Lanes) -> Lanes:
+    return operation("sqrt", FLOAT, lifted(x))
 
 
-@intrinsic
-def polynomial(typing_context: Any, x: Any, coefficients: Any) -> Any:
-    """A polynomial from a tuple, highest power first, as two chains that run side by side."""
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        def multiply_add(a: Any, b: Any, c: Any) -> Any:
-            return builder.fadd(builder.fmul(a, b, flags=["contract"]), c, flags=["contract"])
-
-        def horner(terms: list[Any]) -> Any:
-            total = terms[0]
-            for term in terms[1:]:
-                total = multiply_add(total, square, term)
-            return total
-
-        square = builder.fmul(arguments[0], arguments[0])
-        rising = cgutils.unpack_tuple(builder, arguments[1])[::-1]
-        return multiply_add(horner(rising[1::2][::-1]), arguments[0], horner(rising[::2][::-1]))
-
-    return types.float64(types.float64, coefficients), generate
+@_primitive
+def floor(x: Lanes) -> Lanes:
+    return operation("floor", FLOAT, lifted(x))
 
 
-@intrinsic(prefer_literal=True)
-def scratch(typing_context: Any, length: Any) -> Any:
-    """Uninitialised floats on the caller's stack. The array must not outlive that call."""
-    kind = types.float64[::1]
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        memory = cgutils.alloca_once(builder, ir.DoubleType(), length.literal_value)
-        memory.align = 64
-        count, size = (context.get_constant(types.intp, n) for n in (length.literal_value, 8))
-        array = context.make_array(kind)(context, builder)
-        context.populate_array(
-            array, data=memory, shape=[count], strides=[size], itemsize=size, meminfo=None
-        )
-        return array._getvalue()
-
-    return (kind(length), generate) if isinstance(length, types.IntegerLiteral) else None
+@_primitive
+def bits_of(x: Lanes) -> Lanes:
+    return operation("reinterpret", INT, lifted(x))
 
 
-@intrinsic
-def call_stage(
-    typing_context: Any,
-    address: Any,
-    state: Any,
-    normals: Any,
-    constants: Any,
-    stream: Any,
-    index: Any,
-) -> Any:
-    """Call the compiled stage at an address, passing each array as a bare pointer."""
+@_primitive
+def from_bits(bits: Lanes) -> Lanes:
+    return operation("reinterpret", FLOAT, lifted(bits, INT))
 
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        values = [
-            context.make_array(kind)(context, builder, array).data
-            for kind, array in zip(signature.args[1:5], arguments[1:5], strict=True)
-        ]
-        values.append(arguments[5])
-        kind = ir.FunctionType(ir.IntType(64), [value.type for value in values])
-        return builder.call(builder.inttoptr(arguments[0], kind.as_pointer()), values)
 
-    return types.int64(types.int64, state, normals, constants, stream, types.int64), generate
+@_primitive
+def word(bits: Lanes) -> Lanes:
+    """An integer as 64 bits without a sign."""
+    return operation("reinterpret", WORD, lifted(bits, WORD))
+
+
+@_primitive
+def polynomial(x: Lanes, coefficients: Sequence[float]) -> Lanes:
+    """From a tuple, highest power first, as two chains that run side by side."""
+    square, rising = x * x, coefficients[::-1]
+
+    def horner(terms: Sequence[float]) -> Lanes:
+        total = terms[-1]
+        for term in terms[-2::-1]:
+            total = total * square + term
+        return total
+
+    return horner(rising[1::2]) * x + horner(rising[::2])
+
+
+# The rest exist only inside kernels.
+
+
+@_primitive
+def scratch(length: int) -> Floats:
+    """A literal number of uninitialised floats on the stack, which must not outlive the call."""
+    raise TypeError("only a kernel has a stack")
+
+
+@_primitive
+def allocate(size: int) -> Any:
+    """C's malloc. `as_array(memory, shape)` views it as floats, and `release` frees it."""
+    raise TypeError("only a kernel allocates")
+
+
+@_primitive
+def as_array(memory: Any, shape: tuple[int, ...]) -> Floats:
+    raise TypeError("only a kernel allocates")
+
+
+@_primitive
+def release(memory: Any) -> None:
+    raise TypeError("only a kernel allocates")
+
+
+@_primitive
+def call_stage(address: int, tile: int, rows: int, constants: int, turn: int, number: int) -> int:
+    """Call a stage, given its address and those of its arrays."""
+    raise TypeError("only a kernel calls a stage")

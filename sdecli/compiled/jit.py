@@ -1,35 +1,148 @@
-"""The decorators that every compiled function uses."""
+"""Kernels: loops in Python that numba compiles, in another process and only on a cache miss.
 
-from collections.abc import Callable
-from typing import Any, TypeVar, cast
+A kernel's annotations fix its types. It allocates nothing, and returns None, an int or a float.
+"""
 
-import numba
+import ctypes
+import functools
+import struct
+import typing
+from collections.abc import Callable, Iterator
+from typing import Annotated, Any, TypeVar, cast
+
 import numpy as np
 from numpy.typing import NDArray
 
-from sdecli.compiled.cache import cache_for
+from sdecli.compiled import cache, clock, native
+from sdecli.compiled.sources import module_digest
 
-Floats = NDArray[np.float64]
-Integers = NDArray[np.int64]
-Words = NDArray[np.uint64]
-Complexes = NDArray[np.complex128]
-Floats2 = Floats3 = Floats
-Integers2 = Integers
-Complexes2 = Complexes
+# To a kernel, each is C-contiguous and has this many dimensions.
+Floats = Annotated[NDArray[np.float64], "float64", 1]
+Floats2 = Annotated[NDArray[np.float64], "float64", 2]
+Floats3 = Annotated[NDArray[np.float64], "float64", 3]
+Integers = Annotated[NDArray[np.int64], "int64", 1]
+Integers2 = Annotated[NDArray[np.int64], "int64", 2]
+Words = Annotated[NDArray[np.uint64], "uint64", 1]
+Words2 = Annotated[NDArray[np.uint64], "uint64", 2]
+Words3 = Annotated[NDArray[np.uint64], "uint64", 3]
+Complexes = Annotated[NDArray[np.complex128], "complex128", 1]
+Complexes2 = Annotated[NDArray[np.complex128], "complex128", 2]
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-# Fused multiply-add only: full fastmath would hide NaNs.
-OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}}
-_NO_WRAPPERS = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+backend: Any = None  # The compiler's process sets this before it imports any kernel.
 
-
-def kernel(function: Function) -> Function:
-    """Compile on first use, release the GIL, and cache on disk."""
-    dispatcher = numba.njit(nogil=True, no_cfunc_wrapper=True, **OPTIONS)(function)
-    dispatcher._cache = cache_for(function)
-    return cast(Function, dispatcher)
+_ENTRY = ctypes.CFUNCTYPE(ctypes.c_double, ctypes.c_char_p)
+_kernels: list["Kernel"] = []
 
 
 def inline(function: Function) -> Function:
-    """A helper that is merged into its callers, so that their loops can vectorise."""
-    return cast(Function, numba.njit(forceinline=True, **_NO_WRAPPERS, **OPTIONS)(function))
+    """A helper of kernels. Written without `if`, it can serve a traced stage too."""
+    return cast(Function, backend.inline(function)) if backend else function
+
+
+def kernel(function: Function) -> Function:
+    """Compile on first use, cache on disk, and release the GIL."""
+    return cast(Function, backend.inline(function) if backend else Kernel(function))
+
+
+def parts_of(annotation: Any) -> dict[str, Any]:
+    """The annotations of a function's arguments, or of a NamedTuple's fields."""
+    hints = typing.get_type_hints(annotation, include_extras=True)
+    return {name: hint for name, hint in hints.items() if name != "return"}
+
+
+def is_record(annotation: Any) -> bool:
+    return isinstance(annotation, type) and issubclass(annotation, tuple)
+
+
+class Compiled:
+    """A function of this package that numba turns into native code with this kind of entry."""
+
+    entry = ""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self.function = function
+        self.name = f"{function.__module__}:{function.__name__}"
+
+    @functools.cached_property
+    def key(self) -> str:
+        source = module_digest(self.function.__module__, "sdecli.compiled.compiler")
+        return native.key_of(self.name, source, _numba_version())
+
+    def companions(self) -> list["Compiled"]:
+        """Others that will soon be wanted, to be compiled on the spare cores."""
+        return []
+
+    @functools.cached_property
+    def address(self) -> int:
+        with clock.compiling():
+            if (code := cache.read(self.key)) is None:
+                from sdecli.compiled.workshop import compile_now
+
+                code = compile_now(self)
+            return native.load(self.key, code)
+
+
+@functools.cache
+def _numba_version() -> str:
+    from importlib.metadata import version
+
+    return version("numba")
+
+
+def _leaves(annotation: Any) -> Iterator[Any]:
+    for part in parts_of(annotation).values():
+        yield from _leaves(part) if is_record(part) else [part]
+
+
+def _flattened(arguments: tuple[Any, ...]) -> Iterator[Any]:
+    for argument in arguments:
+        yield from _flattened(argument) if isinstance(argument, tuple) else [argument]
+
+
+class Kernel(Compiled):
+    """Arguments travel as eight-byte slots: a number, or an array's address and then its shape."""
+
+    entry = "kernel"
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        super().__init__(function)
+        _kernels.append(self)
+
+    def companions(self) -> list[Compiled]:
+        package = self.name.rpartition(".")[0]
+        return [other for other in _kernels if other.name.rpartition(".")[0] == package]
+
+    @functools.cached_property
+    def _signature(self) -> tuple[list[tuple[np.dtype[Any], int] | None], struct.Struct]:
+        arrays: list[tuple[np.dtype[Any], int] | None] = []
+        slots = ""
+        for leaf in _leaves(self.function):
+            dtype, dimensions = getattr(leaf, "__metadata__", (None, 0))
+            arrays.append((np.dtype(dtype), dimensions) if dtype else None)
+            slots += "d" if leaf is float else "q" * (1 + dimensions)
+        return arrays, struct.Struct(slots)
+
+    @functools.cached_property
+    def _call(self) -> Callable[[bytes], float]:
+        return _ENTRY(self.address)
+
+    def __call__(self, *arguments: Any) -> Any:
+        arrays, frame = self._signature
+        slots = []
+        for wanted, value in zip(arrays, _flattened(arguments), strict=True):
+            if wanted is None:
+                slots.append(value)
+            elif wanted == (value.dtype, value.ndim) and value.flags.c_contiguous:
+                slots += (value.ctypes.data, *value.shape)
+            else:
+                raise TypeError(f"{self.name} needs a contiguous {wanted}, not {value!r:.80}")
+        result = self._call(frame.pack(*slots))
+        if result == RAISED:
+            raise ArithmeticError(f"{self.name} divided by zero or overflowed")
+        returns = self.function.__annotations__["return"]
+        return returns and returns(result)
+
+
+RAISED = -(2.0**1023)  # what an entry returns in place of an exception

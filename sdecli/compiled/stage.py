@@ -1,86 +1,211 @@
-"""Stages: the compiled pieces that a path walker calls once a step, such as a scheme's step.
+"""Stages: the pieces that the walker calls on a tile of paths, such as a scheme's step.
 
-Paths move in tiles of LANES. A tile's state has one row a variable, with the path innermost, so
-a stage is a plain loop over lanes that LLVM vectorises. Stages are called by address: each is
-compiled and cached alone, and one walker serves every scheme and payoff.
+A tile has one row of LANES floats for each variable. A stage is written for one path, reads and
+writes rows by name, and is traced once into vector code. Stages are called by address, so each is
+compiled and cached alone, and any scheme combines with any product.
 """
 
-import inspect
-import threading
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from typing import Any
+import functools
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from enum import Enum
+from typing import Any, Protocol
 
-from numba import carray, types
-from numba.core.ccallback import CFunc
-
-from sdecli.compiled.cache import cache_for
-from sdecli.compiled.jit import OPTIONS, Floats, Words, inline
-
-LANES = 256
-
-# The rows of a tile's state.
-LEVEL = 0  # what payoffs read, or its logarithm
-SPREAD = 1  # the variance of LEVEL's latest move, for barrier crossings
-RESIDUAL = 2  # the variance of LEVEL that is left, given the variance's path
-UNDERLYING = 3  # what the payoff compares with the strike
-WEIGHT = 4  # what multiplies the payoff: the probability of having met no barrier
-CONTROL = 5  # a second summary, whose expected payoff is known
-PREVIOUS = 6  # LEVEL at an earlier time
-OWN = 7  # the first of the scheme's own rows, such as the variance
-
-Step = Callable[[Floats, Floats, Floats, Words, int], int]
-
-_FLOATS = types.CPointer(types.float64)
-_ARGUMENTS = (_FLOATS, _FLOATS, _FLOATS, types.CPointer(types.uint64), types.int64)
-_MANY = 1 << 20  # Stages index from the front and never ask for a length.
-_compiling = threading.Lock()
+from sdecli.compiled import cache, clock, jit, native
+from sdecli.compiled.sources import module_digest
+from sdecli.compiled.tracing import (
+    BOOL,
+    EACH_LANE,
+    FLOAT,
+    INT,
+    ONCE,
+    Lanes,
+    Value,
+    as_float,
+    as_int,
+    in_order,
+    lifted,
+)
+from sdecli.errors import RowError
 
 
-class StageKernel:
-    """Decorates `step(state, normals, constants, stream, index)`, to be compiled on first use.
+class Rows:
+    """One path's variables: `row.v`, `row["v"]`, or `row["history", k]` in a stack of rows.
 
-    `index` counts the steps already taken. The step returns how many lanes it could not advance.
+    Rows are stored when the stage ends, so a row read under another name is still the old one.
     """
 
-    def __init__(self, step: Step, name: str | None = None) -> None:
-        self._step = step
-        # Closures of one function are told apart by what they close over.
-        captured = inspect.getclosurevars(step).nonlocals.values()
-        parts = [step.__qualname__.split(".")[0], *(getattr(c, "__name__", c) for c in captured)]
-        self._name = name or "_".join(map(str, parts))
-        self._compiled: Any = None
+    _depths: dict[str, int]
+    _known: dict[tuple[str, int], Value]
+    _effects: dict[tuple[str, int], Value]
+
+    def __init__(self) -> None:
+        vars(self).update(_depths={}, _known={}, _effects={})
+
+    def _place(self, key: str | tuple[str, Lanes]) -> tuple[tuple[str, int], int, Value]:
+        name, depth = (key, 0) if isinstance(key, str) else key
+        identity = name, depth if isinstance(depth, int) else -id(depth)
+        self._depths[name] = max(self._depths.get(name, 1), identity[1] + 1)
+        return identity, [*self._depths].index(name), lifted(depth, INT)
+
+    def __getitem__(self, key: str | tuple[str, Lanes]) -> Lanes:
+        identity, slot, depth = self._place(key)
+        return self._known.setdefault(identity, Value("load", FLOAT, [depth], EACH_LANE, slot))
+
+    def __setitem__(self, key: str | tuple[str, Lanes], value: Lanes) -> None:
+        identity, slot, depth = self._place(key)
+        self._known[identity] = value = lifted(value)
+        self._effects[identity] = Value("store", FLOAT, [depth, value], EACH_LANE, slot)
+
+    def __getattr__(self, name: str) -> Lanes:
+        return self[name]
+
+    def __setattr__(self, name: str, value: Lanes) -> None:
+        self[name] = value
+
+    def fail_where(self, condition: Lanes) -> None:
+        """End the walk with the call's `failure` if this holds for any path."""
+        self._effects["", len(self._effects)] = Value("fail", BOOL, [condition], EACH_LANE)
+
+
+class Constants:
+    """What is the same for every path: `c.kappa`, `c["kappa"]`, or `c["weights", k]` in a table.
+
+    The walker supplies some. `c.t` is the time at which the step ends, `c.dt` the time since this
+    call was last due, and `c.count` the whole number of times that it has been made.
+    """
+
+    def __init__(self) -> None:
+        self._names: dict[str, int] = {}
+        self._turn, self.tile = (Value("counter", INT, (), ONCE, place) for place in range(2))
+        self.lane = Value("lane", INT, (), EACH_LANE)
+
+    def __getitem__(self, key: str | tuple[str, Lanes]) -> Lanes:
+        if isinstance(key, str):
+            place = lifted(self._names.setdefault(key, len(self._names)), INT)
+        else:  # A table's constant says where the table starts.
+            place = as_int(self[key[0]]) + key[1]
+        return Value("constant", FLOAT, [place], ONCE)
+
+    def __getattr__(self, name: str) -> Lanes:
+        return self[name]
 
     @property
+    def t(self) -> Lanes:
+        return self.first_time + as_float(self._turn) * self.dt
+
+    @functools.cached_property
+    def count(self) -> Lanes:
+        return as_int(self.first_count) + self._turn
+
+
+class Stage(Protocol):
+    """The names of its rows and constants, in the order in which its code expects them."""
+
+    rows: Mapping[str, int]  # with the depth of each stack, as far as the stage itself fixes it
+    constants: tuple[str, ...]
+
+    @property
+    def address(self) -> int: ...
+
+
+@dataclass(unsafe_hash=True)
+class _Traced:
+    function: Callable[..., None]
+    variant: tuple[object, ...]
+    unwanted: tuple[str, ...]
+
+    def __post_init__(self) -> None:
+        row, c = Rows(), Constants()
+        with clock.compiling():
+            self.function(row, c, *self.variant)
+            wanted = (x for (name, _), x in row._effects.items() if name not in self.unwanted)
+            self._instructions = in_order(wanted)
+        self.rows: Mapping[str, int] = row._depths
+        self.constants = tuple(c._names)
+
+    @functools.cached_property
     def address(self) -> int:
-        with _compiling:
-            if self._compiled is None:
-                self._compiled = self._compile()
-        return int(self._compiled.address)
+        """The key holds the instructions themselves, so no edit can leave a stale entry."""
+        with clock.compiling():
+            writer = module_digest("sdecli.compiled.vector_code")
+            key = native.key_of([*map(tuple, self._instructions)], writer, __import__("os").environ.get("REG"))
+            if (code := cache.read(key)) is None:
+                from sdecli.compiled.vector_code import object_code
 
-    def _compile(self) -> Any:
-        step = inline(self._step)
+                cache.write(key, code := object_code(key, self._instructions))
+            return native.load(key, code)
 
-        def entry(state: Any, normals: Any, constants: Any, stream: Any, index: int) -> int:
-            return step(
-                carray(state, (_MANY, LANES)),
-                carray(normals, (_MANY, LANES)),
-                carray(constants, _MANY),
-                carray(stream, (4, LANES)),
-                index,
-            )
 
-        entry.__module__, entry.__qualname__ = self._step.__module__, self._name
-        compiled = CFunc(entry, (_ARGUMENTS, types.int64), {}, dict(OPTIONS))
-        compiled._cache = cache_for(entry)
-        compiled.compile()
-        return compiled
+_traced = functools.lru_cache(512)(_Traced)
+
+
+class _Looping(jit.Compiled):
+    entry = "stage"
+
+    def __init__(self, function: Any, rows: tuple[str, ...], constants: tuple[str, ...]) -> None:
+        super().__init__(function)
+        self.rows: Mapping[str, int] = dict.fromkeys(rows, 1)
+        self.constants = constants
+
+
+class When(Enum):
+    START = "before the first step"
+    STEPS = "after every step"
+    DATES = "on the contract's dates"
+    END = "after the last step"
 
 
 @dataclass(frozen=True)
-class Stage:
-    """A kernel with its constants, called after every `every`-th step."""
+class Call:
+    """A stage with its constants, and when it is due: a `When`, or after these numbers of steps."""
 
-    kernel: StageKernel
-    constants: Sequence[float] = ()
-    every: int = 1
+    stage: Stage
+    constants: Mapping[str, Any] = field(default_factory=dict)  # numbers, and arrays as tables
+    renamed: Mapping[str, str] = field(default_factory=dict)
+    depths: Mapping[str, int] = field(default_factory=dict)
+    when: When | Sequence[int] = When.STEPS
+    times: int = 1  # in a row, each time that it is due
+    failure: tuple[type[RowError], str] = (RowError, "a step could not be taken")
+
+    def using(self, **constants: Any) -> "Call":
+        return replace(self, constants={**self.constants, **constants})
+
+    def on(self, **rows: str) -> "Call":
+        """Let the stage's names stand for other rows."""
+        return replace(self, renamed={**self.renamed, **rows})
+
+    def at(self, when: When | Sequence[int], times: int = 1) -> "Call":
+        return replace(self, when=when, times=times)
+
+    def deep(self, **depths: int) -> "Call":
+        """Say how many rows a stack has, where the stage computes its place in it."""
+        return replace(self, depths={**self.depths, **depths})
+
+    def without(self, *rows: str) -> "Call":
+        """Leave these rows as they are, and drop the work that only they need."""
+        assert isinstance(self.stage, _Traced)
+        unwanted = (*self.stage.unwanted, *rows)
+        return replace(self, stage=_traced(self.stage.function, self.stage.variant, unwanted))
+
+    def failing(self, error: type[RowError], message: str) -> "Call":
+        return replace(self, failure=(error, message))
+
+
+def stage(function: Callable[..., None]) -> Callable[..., Call]:
+    """Decorates `f(row, c, *variant)`. Calling the result with a hashable variant traces `f`."""
+    return lambda *variant: Call(_traced(function, variant, ()))
+
+
+def looping_stage(
+    rows: tuple[str, ...], constants: tuple[str, ...]
+) -> Callable[[Callable[..., int]], Call]:
+    """Decorates a kernel `f(tile, rows, constants, tile_number)`, for work that cannot be traced.
+
+    It finds its rows' numbers and its constants in the order given here, and returns 1 to fail.
+    """
+
+    def decorate(function: Callable[..., int]) -> Any:
+        return jit.inline(function) if jit.backend else Call(_Looping(function, rows, constants))
+
+    return decorate

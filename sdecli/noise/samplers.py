@@ -1,166 +1,109 @@
-"""Gamma, Poisson and inverse Gaussian draws for a whole tile at once.
+"""Gamma, Poisson and inverse Gaussian draws, as parts of a stage.
 
-A rejection method makes one vectorised attempt for every lane, packs the lanes that were
-rejected, and tries those again.
+A draw takes one word of its path's stream as a seed, however many attempts it needs. So the
+stream stays in step between runs whose parameters differ.
 """
 
 import math
-from collections.abc import Callable
-from typing import Any
-
-import numpy as np
 
 from sdecli.compiled.elementary import exp, log1p_positive, log_positive
-from sdecli.compiled.intrinsics import polynomial, scratch, select
-from sdecli.compiled.jit import Floats, Words, inline, kernel
-from sdecli.compiled.stage import LANES
-from sdecli.noise.streams import draw_normals, draw_uniforms, whole_batches
+from sdecli.compiled.intrinsics import floor, polynomial, select, sqrt
+from sdecli.compiled.stage import Constants, Rows, stage
+from sdecli.compiled.tracing import INT, Lanes, as_float, lifted, repeat_while
+from sdecli.noise.streams import next_word, on_circle, split_mix, to_radius, to_uniform
 
-_REJECTED = -1.0
+_PENDING = -1.0
 _LARGE_MEAN = 10.0  # Transformed rejection holds from here up.
+_MOST_TERMS = 64.0  # Below a large mean, a count this high has a chance under 1e-30.
 _STIRLING = (-1 / 1680, 1 / 1260, -1 / 360, 1 / 12)
-_ROOT_TWO_PI = math.sqrt(2 * math.pi)
 
 
-def _retrying(attempt: Callable[[Words, Floats, Floats, int], None]) -> Callable[..., None]:
-    @inline
-    def retry(stream: Words, parameters: Floats, draws: Floats) -> None:
-        pending = scratch(LANES).view(np.uint64)
-        packed, tries = scratch(LANES), scratch(LANES)
-        count = np.uint64(0)
-        for lane in range(LANES):
-            packed[lane] = _LARGE_MEAN  # Valid for the lanes that only fill up a batch.
-        for lane in range(LANES):
-            pending[count] = lane
-            count += np.uint64(draws[lane] == _REJECTED)
-        while count:
-            waiting: Any = np.int64(count)
-            for slot in range(waiting):
-                packed[slot] = parameters[pending[slot]]
-            attempt(stream, packed, tries, whole_batches(waiting))
-            count = np.uint64(0)
-            for slot in range(waiting):
-                draws[pending[slot]] = tries[slot]
-                pending[count] = pending[slot]
-                count += np.uint64(tries[slot] == _REJECTED)
-
-    return retry
+def _is_pending(draw: Lanes, _: Lanes) -> Lanes:
+    return draw == _PENDING
 
 
-@kernel
-def _attempt_gamma(stream: Words, shapes: Floats, draws: Floats, lanes: int) -> None:
-    """Marsaglia and Tsang (2000). A shape below 1 is raised by 1. A NaN is never rejected."""
-    normals, uniforms = scratch(LANES), scratch(LANES)
-    draw_normals(stream, normals, lanes)
-    draw_uniforms(stream, uniforms, lanes)
-    scales, shifts = scratch(LANES), scratch(LANES)
-    # Short loops let the CPU overlap the long waits for division and square roots.
-    for lane in range(lanes):
-        scales[lane] = shapes[lane] + select(shapes[lane] < 1.0, 2 / 3, -1 / 3)
-        shifts[lane] = normals[lane] / math.sqrt(9.0 * scales[lane])
-    for lane in range(lanes):
-        draws[lane] = log1p_positive(shifts[lane])
-    for lane in range(lanes):
-        shift, normal = shifts[lane], normals[lane]
-        excess = shift * (3.0 + shift * (3.0 + shift))
-        odds = exp(0.5 * normal * normal + scales[lane] * (3.0 * draws[lane] - excess))
-        draw = scales[lane] * (1.0 + shift) * (1.0 + shift) * (1.0 + shift)
-        draws[lane] = select((uniforms[lane] >= odds) | (shift <= -1.0), _REJECTED, draw)
+def _normal(seed: Lanes, position: Lanes) -> Lanes:
+    return on_circle(to_radius(split_mix(seed, position)), split_mix(seed, position + 1))[0]
 
 
-@kernel
-def _attempt_poisson(stream: Words, means: Floats, draws: Floats, lanes: int) -> None:
-    """Transformed rejection (Hörmann 1993), with a density that holds for huge means."""
-    places, heights = scratch(LANES), scratch(LANES)
-    draw_uniforms(stream, places, lanes)
-    draw_uniforms(stream, heights, lanes)
-    for lane in range(lanes):
-        b = 0.931 + 2.53 * math.sqrt(means[lane])
+def gamma(seed: Lanes, shape: Lanes) -> Lanes:
+    """Of unit scale (Marsaglia and Tsang 2000). A shape of 0 gives 0, and a NaN gives NaN."""
+    d = shape + select(shape < 1.0, 2 / 3, -1 / 3)  # A shape below 1 is raised by 1.
+    c = 1.0 / sqrt(9.0 * d)
+
+    def attempt(_: Lanes, used: Lanes) -> tuple[Lanes, Lanes]:
+        x = _normal(seed, used)
+        cx = c * x  # Their v is (1 + cx)³, and the test is written in v - 1 for a huge shape.
+        odds = exp(0.5 * x * x + d * (3.0 * log1p_positive(cx) - cx * (3.0 + cx * (3.0 + cx))))
+        is_rejected = (to_uniform(split_mix(seed, used + 2)) >= odds) | (cx <= -1.0)
+        return select(is_rejected, _PENDING, d * (1.0 + cx) * (1.0 + cx) * (1.0 + cx)), used + 3
+
+    draw, _ = repeat_while(_is_pending, attempt, _PENDING, lifted(0, INT))
+    return draw * exp(select(shape < 1.0, log_positive(to_uniform(seed)) / shape, 0.0))
+
+
+def small_poisson(uniform: Lanes, mean: Lanes) -> Lanes:
+    """By inversion, four terms a round. A mean of `_LARGE_MEAN` or more gives 0."""
+
+    def search(count: Lanes, left: Lanes, mass: Lanes) -> tuple[Lanes, Lanes, Lanes]:
+        # One division serves the four: 1/(n + 1) = (n + 2)(n + 3)(n + 4)/product, and so on.
+        n = [count + offset for offset in (1.0, 2.0, 3.0, 4.0)]
+        early, late = n[0] * n[1], n[2] * n[3]
+        scaled = mean / (early * late)
+        for others in (n[1] * late, n[0] * late, early * n[3], early * n[2]):
+            count = count + select(left > 0.0, 1.0, 0.0)
+            mass = mass * (scaled * others)
+            left = left - mass
+        return count, left, mass
+
+    mass = exp(-mean)
+    left = select(mean < _LARGE_MEAN, uniform - mass, 0.0)
+    return repeat_while(lambda n, left, _: (left > 0.0) & (n < _MOST_TERMS), search, 0.0, left, mass)[0]
+
+
+def poisson(seed: Lanes, mean: Lanes) -> Lanes:
+    """A large mean by transformed rejection (Hörmann 1993), in a form that holds for huge ones."""
+
+    def attempt(_: Lanes, used: Lanes) -> tuple[Lanes, Lanes]:
+        # Tied to the round, so that paths with small means do not pay for them.
+        mu = mean + 0.0 * as_float(used)
+        b = 0.931 + 2.53 * sqrt(mu)
         a = -0.059 + 0.02483 * b
-        centred = places[lane] - 0.5
-        inverse_edge = 1.0 / (0.5 - abs(centred))
-        draws[lane] = np.floor((2.0 * a * inverse_edge + b) * centred + means[lane] + 0.43)
-        hat = (b - 3.4) * (a * inverse_edge * inverse_edge + b)
-        heights[lane] *= _ROOT_TWO_PI * (1.1239 * (b - 3.4) + 1.1328) / hat
-    for lane in range(lanes):
-        # Stirling's series for count! is taken five places on, where it is accurate.
-        count, inverse_mean = draws[lane], 1.0 / means[lane]
-        rising = inverse_mean
+        u, v = to_uniform(split_mix(seed, used)) - 0.5, to_uniform(split_mix(seed, used + 1))
+        edge = 1.0 / (0.5 - abs(u))
+        k = floor((2.0 * a * edge + b) * u + mu + 0.43)
+        height = v * math.sqrt(2 * math.pi) * (1.1239 * (b - 3.4) + 1.1328)
+        hat = (b - 3.4) * (a * edge * edge + b)
+        # Stirling's series for k! is taken five places on, where it is accurate.
+        n, per_mean = k + 5.0, 1.0 / mu
+        rising = per_mean
         for offset in (1.0, 2.0, 3.0, 4.0):
-            rising *= (count + offset) * inverse_mean
-        shifted = count + 5.0
-        gap, inverse = shifted - means[lane], 1.0 / shifted
-        exponent = gap - shifted * log1p_positive(gap * inverse_mean)
-        exponent -= inverse * polynomial(inverse * inverse, _STIRLING)
-        places[lane] = exponent
-        heights[lane] /= rising * math.sqrt(shifted)
-    for lane in range(lanes):
-        rejected = (draws[lane] < 0.0) | (heights[lane] > exp(places[lane]))
-        draws[lane] = select(rejected, _REJECTED, draws[lane])
+            rising = rising * ((k + offset) * per_mean)
+        exponent = n - mu - n * log1p_positive((n - mu) * per_mean)
+        exponent -= polynomial((1.0 / n) * (1.0 / n), _STIRLING) * (1.0 / n)
+        is_rejected = (k < 0.0) | (height > hat * rising * sqrt(n) * exp(exponent))
+        return select(is_rejected, _PENDING, k), used + 2
+
+    first = select(mean < _LARGE_MEAN, small_poisson(to_uniform(seed), mean), _PENDING)
+    return repeat_while(_is_pending, attempt, first, lifted(0, INT))[0]
 
 
-_retry_gamma = _retrying(_attempt_gamma)
-_retry_poisson = _retrying(_attempt_poisson)
-
-
-@kernel
-def fill_gamma(stream: Words, shapes: Floats, draws: Floats) -> None:
-    """Unit scale. A shape of 0 gives 0."""
-    _attempt_gamma(stream, shapes, draws, LANES)
-    _retry_gamma(stream, shapes, draws)
-    small = 0
-    for lane in range(LANES):
-        small += shapes[lane] < 1.0
-    if small:
-        powers = scratch(LANES)
-        draw_uniforms(stream, powers, LANES)
-        for lane in range(LANES):
-            powers[lane] = log_positive(powers[lane]) / shapes[lane]
-        for lane in range(LANES):
-            draws[lane] *= exp(select(shapes[lane] < 1.0, powers[lane], 0.0))
-
-
-@kernel
-def fill_poisson(stream: Words, means: Floats, draws: Floats) -> None:
-    """Small means by inversion, four terms of the distribution function a pass."""
-    mass, left = scratch(LANES), scratch(LANES)
-    draw_uniforms(stream, left, LANES)
-    large = 0
-    for lane in range(LANES):
-        is_small = means[lane] < _LARGE_MEAN
-        mass[lane] = exp(-means[lane])
-        left[lane] = select(is_small, left[lane] - mass[lane], -math.inf)
-        draws[lane] = select(is_small, 0.0, _REJECTED)
-        large += not is_small
-    for first in range(1, 64 if large < LANES else 0, 4):
-        searching = 0
-        for lane in range(LANES):
-            term, rest, count = mass[lane], left[lane], draws[lane]
-            for offset in range(4):
-                count += 1.0 if rest > 0.0 else 0.0
-                term *= means[lane] * (1.0 / (first + offset))
-                rest -= term
-            mass[lane], left[lane], draws[lane] = term, rest, count
-            searching += rest > 0.0
-        if not searching:
-            break
-    if large > LANES // 2:  # An attempt on every lane is then cheaper than packing them.
-        _attempt_poisson(stream, means, left, LANES)
-        for lane in range(LANES):
-            draws[lane] = select(means[lane] < _LARGE_MEAN, draws[lane], left[lane])
-    if large:
-        _retry_poisson(stream, means, draws)
-
-
-@kernel
-def fill_inverse_gaussian(stream: Words, means: Floats, variances: Floats, draws: Floats) -> None:
+def inverse_gaussian(seed: Lanes, mean: Lanes, variance: Lanes) -> Lanes:
     """Michael, Schucany and Haas (1976). A mean of 0 gives 0."""
-    normals, uniforms = scratch(LANES), scratch(LANES)
-    draw_normals(stream, normals, LANES)
-    draw_uniforms(stream, uniforms, LANES)
-    for lane in range(LANES):
-        mean = means[lane]
-        half = 0.5 * normals[lane] * normals[lane] * variances[lane] / (mean * mean)
-        ratio = 1.0 + half + math.sqrt(half * (half + 2.0))
-        draw = select(uniforms[lane] * (1.0 + ratio) <= ratio, mean / ratio, mean * ratio)
-        draws[lane] = select(mean < 1e-100, 0.0, draw)
+    z = _normal(seed, 0)
+    half = 0.5 * z * z * variance / (mean * mean)
+    ratio = 1.0 + half + sqrt(half * (half + 2.0))
+    draw = select(to_uniform(seed) * (1.0 + ratio) <= ratio, mean / ratio, mean * ratio)
+    return select(mean < 1e-100, 0.0, draw)
+
+
+@stage
+def draw_poisson(row: Rows, c: Constants) -> None:
+    """count ~ Poisson(rate size)"""
+    row.count = poisson(next_word(row), c.rate * row.size)
+
+
+@stage
+def add_gamma(row: Rows, c: Constants) -> None:
+    """total' = kept base + scale Gamma(shape + count)"""
+    row.total = c.kept * row.base + c.scale * gamma(next_word(row), c.shape + row.count)

@@ -5,105 +5,86 @@ scrambling alike. The scramble is Matoušek's (1998): a random linear map and a 
 """
 
 import functools
-from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
 
-from sdecli.compiled.gaussian import normal_quantile
-from sdecli.compiled.intrinsics import scratch
-from sdecli.compiled.jit import Floats, Integers, Words, inline, kernel
-from sdecli.compiled.stage import LANES
-from sdecli.noise.streams import split_mix, to_uniform, word
+from sdecli.compiled.intrinsics import bits_of, from_bits, word
+from sdecli.compiled.jit import Floats, Floats2, Integers, Words2, Words3, kernel
+from sdecli.compiled.stage import Call, When, looping_stage
+from sdecli.compiled.tracing import LANES
+from sdecli.noise.streams import split_mix, stream_key, to_uniform
 
 SCRAMBLINGS = 16
 MOST_DIMENSIONS = 512
 _BITS = 40
 _TILE_BITS = 4  # A tile holds 2**4 points of each scrambling.
-_TABLE_ROWS = LANES // SCRAMBLINGS
-
-
-def _joe_kuo_table() -> tuple[Integers, Integers]:
-    """SciPy's copy of Joe and Kuo's (2008) numbers, without importing the slow scipy.stats."""
-    spec = find_spec("scipy")
-    assert spec is not None and spec.origin is not None
-    with np.load(Path(spec.origin).parent / "stats" / "_sobol_direction_numbers.npz") as table:
-        polynomials, seeds = (table[name][:MOST_DIMENSIONS] for name in ("poly", "vinit"))
-    return polynomials.astype(np.int64), np.ascontiguousarray(seeds, np.int64)
-
-
-@kernel
-def _extend(polynomials: Integers, seeds: Integers) -> Words:
-    numbers = np.empty((len(polynomials), _BITS), word)
-    for dimension, poly in enumerate(polynomials):
-        degree = 0
-        while poly >> (degree + 1):
-            degree += 1
-        row = numbers[dimension]
-        for bit in range(_BITS):
-            if degree == 0 or bit < degree:
-                row[bit] = word(seeds[dimension, bit] if degree else 1) << word(63 - bit)
-                continue
-            row[bit] = row[bit - degree] ^ (row[bit - degree] >> word(degree))
-            for back in range(1, degree):
-                if (poly >> (degree - back)) & 1:
-                    row[bit] ^= row[bit - back]
-    return numbers
+_TABLE_ROWS = 1 + _BITS  # the shift, then a scrambled number for each bit
 
 
 @functools.cache
-def direction_numbers() -> Words:
+def _joe_kuo_lines() -> list[str]:
+    return Path(__file__).with_name("joe_kuo.txt").read_text().splitlines()[2:]
+
+
+@functools.cache
+def _direction_numbers(dimension: int) -> list[int]:
+    polynomial, *firsts = map(int, _joe_kuo_lines()[dimension].split())
+    degree = len(firsts)
+    numbers = [m << 63 - bit for bit, m in enumerate(firsts or [1] * _BITS)]
+    taps = [back for back in range(1, degree) if polynomial >> degree - back & 1]
+    while len(numbers) < _BITS:
+        number = numbers[-degree] ^ numbers[-degree] >> degree
+        for back in taps:
+            number ^= numbers[-back]
+        numbers.append(number)
+    return numbers
+
+
+def direction_numbers(dimensions: int) -> Words2:
     """By dimension and bit of the point's number, as binary fractions of 2**64."""
-    return _extend(*_joe_kuo_table())
+    return np.array([*map(_direction_numbers, range(dimensions))], np.uint64)
 
 
 @kernel
-def scramble(numbers: Words, seed: np.uint64) -> Words:
-    """For each dimension: the points of tile 0, then the scrambled numbers for later tiles."""
-    tables = np.empty((len(numbers), _TABLE_ROWS + _BITS - _TILE_BITS, SCRAMBLINGS), word)
+def _scramble(numbers: Words2, seed: int, tables: Words3) -> None:
     for dimension in range(len(numbers)):
-        position = dimension * (_BITS + 1) * SCRAMBLINGS
-        mapped = np.zeros((_BITS, SCRAMBLINGS), word)
-        column = np.empty(SCRAMBLINGS, word)
+        table, first = tables[dimension], dimension * _TABLE_ROWS * SCRAMBLINGS
+        for copy in range(SCRAMBLINGS):
+            table[0, copy] = split_mix(word(seed), first + copy)
         for digit in range(_BITS):
-            for copy in range(SCRAMBLINGS):
-                random = split_mix(seed, position + (digit + 1) * SCRAMBLINGS + copy)
-                column[copy] = (random | word(1 << 63)) >> word(digit)
             for bit in range(digit, _BITS):
-                mask = word(0) - ((numbers[dimension, bit] >> word(63 - digit)) & word(1))
+                if (numbers[dimension, bit] >> word(63 - digit)) & word(1):
+                    for copy in range(SCRAMBLINGS):
+                        random = split_mix(word(seed), first + (digit + 1) * SCRAMBLINGS + copy)
+                        table[1 + bit, copy] ^= (random | (word(1) << word(63))) >> word(digit)
+
+
+@looping_stage(rows=("points",), constants=("dimensions", "tables"))
+def _fill_points(tile: Floats2, rows: Integers, constants: Floats, number: int) -> int:
+    for dimension in range(int(constants[0])):
+        table = constants[int(constants[1]) + dimension * _TABLE_ROWS * SCRAMBLINGS :]
+        points = tile[rows[0] + dimension]
+        for copy in range(SCRAMBLINGS):
+            points[copy] = table[copy]
+        for bit in range(_BITS - _TILE_BITS):
+            if (number >> bit) & 1:
+                shift = table[(1 + _TILE_BITS + bit) * SCRAMBLINGS :]
                 for copy in range(SCRAMBLINGS):
-                    mapped[bit, copy] ^= column[copy] & mask
-        table = tables[dimension]
-        for copy in range(SCRAMBLINGS):
-            table[0, copy] = split_mix(seed, position + copy)
-            for bit in range(_TILE_BITS):
-                for point in range(1 << bit):
-                    table[(1 << bit) + point, copy] = table[point, copy] ^ mapped[bit, copy]
-            for bit in range(_TILE_BITS, _BITS):
-                table[_TABLE_ROWS + bit - _TILE_BITS, copy] = mapped[bit, copy]
-    return tables
-
-
-@inline
-def fill_points(table: Words, tile: int, uniforms: Floats) -> None:
-    offset = scratch(SCRAMBLINGS).view(word)
-    offset[:] = 0
-    row = _TABLE_ROWS
-    while tile:
-        if tile & 1:
-            for copy in range(SCRAMBLINGS):
-                offset[copy] ^= table[row, copy]
-        tile >>= 1
-        row += 1
-    for point in range(_TABLE_ROWS):
-        for copy in range(SCRAMBLINGS):
-            uniforms[point * SCRAMBLINGS + copy] = to_uniform(table[point, copy] ^ offset[copy])
-
-
-@kernel
-def fill_sobol_normals(tables: Words, tile: int, normals: Floats) -> None:
-    for dimension in range(len(tables)):
-        row = normals[dimension]
-        fill_points(tables[dimension], tile, row)
+                    points[copy] = from_bits(bits_of(points[copy]) ^ bits_of(shift[copy]))
+        for bit in range(_TILE_BITS):
+            shift, later = table[(1 + bit) * SCRAMBLINGS :], points[SCRAMBLINGS << bit :]
+            for lane in range(SCRAMBLINGS << bit):
+                bits = bits_of(points[lane]) ^ bits_of(shift[lane & (SCRAMBLINGS - 1)])
+                later[lane] = from_bits(bits)
         for lane in range(LANES):
-            row[lane] = normal_quantile(row[lane])
+            points[lane] = to_uniform(word(bits_of(points[lane])))
+    return 0
+
+
+def sobol_points(dimensions: int, *labels: object) -> Call:
+    """Fills the stack `points` with uniforms, a row a dimension."""
+    tables = np.zeros((dimensions, _TABLE_ROWS, SCRAMBLINGS), np.uint64)
+    _scramble(direction_numbers(dimensions), int(stream_key(*labels)[0]) >> 1, tables)
+    filling = _fill_points.using(dimensions=dimensions, tables=tables.ravel().view(float))
+    return filling.deep(points=dimensions).at(When.START)

@@ -1,14 +1,39 @@
-"""What a scheme declares, and what it builds for one model and step size."""
+"""What a scheme declares, and what it builds for one model and step size.
+
+Every step keeps two rows for products to read: `level` is the first state or its logarithm, and
+`step_variance` the variance of its latest move. A step that has an `own_noise` also sums, in
+`conditional_variance`, the variance that this noise adds to `level`.
+"""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from sdecli.compiled.stage import Stage
-from sdecli.errors import RowError
-from sdecli.models.options import Rule
+from sdecli.compiled.elementary import exp
+from sdecli.compiled.stage import Call, Rows
+from sdecli.compiled.tracing import Lanes
+from sdecli.models.base import Model
+from sdecli.models.options import Choice, Rule
 
-Shortcut = tuple[tuple[Stage, ...], int]
+Fix = Callable[[Lanes], Lanes]
+
+
+def unchanged(x: Lanes) -> Lanes:
+    return x
+
+
+@dataclass(frozen=True)
+class Reading:
+    """How the model's states follow from a scheme's rows."""
+
+    logarithmic: bool = False  # `level` holds the logarithm of the first state
+    others: tuple[tuple[str, Fix], ...] = ()  # each later state's row, and what its value means
+
+    def first(self, row: Rows) -> Lanes:
+        return exp(row.level) if self.logarithmic else row.level
+
+    def states(self, row: Rows) -> list[Lanes]:
+        return [self.first(row), *(fix(row[name]) for name, fix in self.others)]
 
 
 @dataclass(frozen=True)
@@ -22,21 +47,28 @@ class Truncation:
 
 @dataclass(frozen=True)
 class Stepper:
-    stages: tuple[Stage, ...]
-    normals: int  # standard normals that a step is given
-    own_rows: tuple[float, ...] = ()  # start values of the rows from OWN on
-    nanoseconds: float = 3.0  # rough cost of a path's step, for planning work
-    logarithmic: bool = False  # LEVEL holds the logarithm of the first state
-    own_stream: bool = False  # it draws more randomness than its normals
-    reflects: bool = False  # a negative stored variance stands for its absolute value, not 0
-    restarts: bool = False  # and the next step starts from that absolute value
+    calls: tuple[Call, ...]
+    noises: tuple[str, ...]  # rows that get a standard normal at each step; the names are roles
+    starts: Mapping[str, float] = field(default_factory=dict)  # but for `level`; the default is 0
+    reading: Reading = Reading()
+    nanoseconds: float = 1.5  # rough cost of a path's step, for planning work
+    own_noise: str | None = None  # the one that moves `level` alone, linearly
+    areas: Mapping[str, str] = field(default_factory=dict)  # a noise's space-time Lévy area
+    streams: tuple[str, ...] = ()  # rows from which it draws more than its normals
+    restarts: bool = False  # the next step starts from a negative variance's absolute value
     keeps_mean: bool = False  # the first state's mean is exact at any step
-    # Faster stages with the same law, and the normals that they need, given (is_free, spot_noise).
-    # A free step may draw its own noise. One without spot noise leaves that variance in RESIDUAL.
-    shortcuts: Callable[[bool, bool], Shortcut] | None = None
-    failure: tuple[type[RowError], str] = (RowError, "the step could not be taken")
     note: str = ""
     truncation: Truncation | None = None
+
+
+@dataclass(frozen=True)
+class VarianceStep:
+    """How a Heston scheme serves CIR: with this strong order, or as the exact step."""
+
+    strong_order: float | None
+
+
+EXACT_VARIANCE = VarianceStep(None)
 
 
 @dataclass(frozen=True)
@@ -44,11 +76,48 @@ class Scheme:
     """The orders of a CIR or Heston scheme are those for a large Feller ratio."""
 
     name: str
-    build: Callable[..., Stepper]  # (model, step size, **options)
+    build: Callable[..., Stepper]  # (model with flat rates, step size, **options)
     summary: str
     strong_order: float | None = None
     weak_order: float | None = None
     exact: bool = False  # no bias at the grid's times
     options: Mapping[str, Rule] = field(default_factory=dict)
     feller_bound: bool = False  # its weak order is at most the Feller ratio
-    variance_strong_order: float | None = None  # as a CIR scheme, where that differs
+    variance_step: VarianceStep | None = None
+    alias_of: str | None = None
+    # The strong and weak orders on a given model, where they depend on its noise.
+    orders_on: Callable[[Any], tuple[float | None, float | None]] | None = None
+
+
+@dataclass(frozen=True)
+class Needs:
+    """What a contract and an estimator ask of the scheme that is picked for them."""
+
+    maturity: float
+    every_step: bool = False  # The payoff watches between dates, so one long exact step is no gain.
+    normals: bool = False  # Normals alone must drive it.
+    bias: bool = False  # The estimator works by removing a bias.
+    smooth: bool = False  # It must be a smooth function of its normals.
+
+    @property
+    def allow_rejection(self) -> bool:
+        return not (self.every_step or self.normals or self.bias)
+
+
+@dataclass(frozen=True)
+class Family:
+    """The schemes of the models whose `scheme_family` names it."""
+
+    members: tuple[Scheme, ...]
+    pick: Callable[[Any, Needs], Choice]  # for a tolerance
+    solution: Callable[[Model], Choice | None] = lambda model: None  # on a given Brownian path
+    # A scheme of far less bias than the first-order ones, for dates and for every step.
+    second_opinions: tuple[str, str] | None = None
+
+    @property
+    def schemes(self) -> dict[str, Scheme]:
+        return {scheme.name: scheme for scheme in self.members}
+
+
+def exact_unless_biased(model: Model, needs: Needs) -> Choice:
+    return Choice("milstein" if needs.bias else "exact")

@@ -5,54 +5,66 @@ The noise is additive, so Milstein's step is Euler's.
 
 import math
 
-from sdecli.compiled.jit import Floats, Words
-from sdecli.compiled.stage import LANES, LEVEL, SPREAD, Stage, StageKernel
-from sdecli.models.builtin import Brownian, Ou, decay_time
-from sdecli.schemes.base import Scheme, Stepper
+from sdecli.analytic.square_root import decay_time
+from sdecli.compiled.stage import Constants, Rows, stage
+from sdecli.models.brownian import Brownian
+from sdecli.models.options import Choice
+from sdecli.models.ou import Ou
+from sdecli.schemes.base import Family, Scheme, Stepper, exact_unless_biased
 
 
-@StageKernel
-def linear_step(state: Floats, normals: Floats, constants: Floats, _: Words, index: int) -> int:
-    keep, shift, first, second, spread = constants[:5]
-    for lane in range(LANES):
-        noise = first * normals[0, lane] + second * normals[1, lane]
-        state[LEVEL, lane] = keep * state[LEVEL, lane] + shift + noise
-        state[SPREAD, lane] = spread
-    return 0
+@stage
+def linear_step(row: Rows, c: Constants) -> None:
+    row.level = c.slope * row.level + c.shift + c.deviation * row.z
+    row.step_variance = c.step_variance
+
+
+@stage
+def _add_unseen_noise(row: Rows, c: Constants) -> None:
+    row.level += c.deviation * row.z_within
+
+
+def _stepper(slope: float, shift: float, variance: float, sigma2_h: float, keeps_mean: bool = False) -> Stepper:
+    step = linear_step().using(slope=slope, shift=shift, deviation=math.sqrt(variance))
+    return Stepper((step.using(step_variance=sigma2_h),), ("z",), nanoseconds=0.8, keeps_mean=keeps_mean)
 
 
 def _brownian(model: Brownian, h: float) -> Stepper:
-    constants = (1.0, model.mu * h, model.sigma * math.sqrt(h), 0.0, model.sigma**2 * h)
-    return Stepper((Stage(linear_step, constants),), 1, nanoseconds=1.5, keeps_mean=True)
+    variance = model.sigma**2 * h
+    return _stepper(1.0, model.mu * h, variance, variance, keeps_mean=True)
 
 
 def _ou_euler(model: Ou, h: float) -> Stepper:
-    pull, spread = model.kappa * h, model.sigma**2 * h
-    constants = (1 - pull, pull * model.theta, math.sqrt(spread), 0.0, spread)
-    return Stepper((Stage(linear_step, constants),), 1, nanoseconds=1.5)
+    variance = model.sigma**2 * h
+    return _stepper(1 - model.kappa * h, model.kappa * h * model.theta, variance, variance)
 
 
 def _ou_exact(model: Ou, h: float, pathwise: bool = False) -> Stepper:
-    """With `pathwise`, the first normal is the Brownian increment and a second completes it."""
+    """With `pathwise`, `z` is the Brownian increment, and a second normal completes the step."""
     decay, variance = decay_time(model.kappa, h), decay_time(2 * model.kappa, h)
-    explained = min(decay**2 / h, variance) if pathwise else variance
-    constants = (
-        math.exp(-model.kappa * h),
-        model.kappa * decay * model.theta,
-        model.sigma * math.sqrt(explained),
-        model.sigma * math.sqrt(variance - explained),
-        model.sigma**2 * h,
-    )
-    stages = (Stage(linear_step, constants),)
-    return Stepper(stages, 2 if pathwise else 1, nanoseconds=1.5, keeps_mean=True)
+    explained, square = min(decay**2 / h, variance) if pathwise else variance, model.sigma**2
+    slope, shift = math.exp(-model.kappa * h), model.kappa * decay * model.theta
+    stepper = _stepper(slope, shift, square * explained, square * h, keeps_mean=True)
+    if not pathwise:
+        return stepper
+    rest = _add_unseen_noise().using(deviation=math.sqrt(square * (variance - explained)))
+    return Stepper((*stepper.calls, rest), ("z", "z_within"), keeps_mean=True)
 
 
-BROWNIAN_SCHEMES = [
-    Scheme(name, _brownian, "The exact Gaussian step", exact=True)
-    for name in ("euler", "milstein", "exact")
-]
-OU_SCHEMES = [
-    Scheme("euler", _ou_euler, "Euler–Maruyama", 1, 1),
-    Scheme("milstein", _ou_euler, "Equal to Euler, as the noise is additive", 1, 1),
-    Scheme("exact", _ou_exact, "The exact Gaussian step", exact=True),
-]
+BROWNIAN = Family(
+    tuple(
+        Scheme(name, _brownian, "The exact Gaussian step", exact=True, alias_of=alias_of)
+        for name, alias_of in (("euler", "exact"), ("milstein", "exact"), ("exact", None))
+    ),
+    exact_unless_biased,
+    lambda model: Choice("exact"),
+)
+OU = Family(
+    (
+        Scheme("euler", _ou_euler, "Euler–Maruyama", 1, 1),
+        Scheme("milstein", _ou_euler, "Euler–Maruyama", 1, 1, alias_of="euler"),
+        Scheme("exact", _ou_exact, "The exact Gaussian step", exact=True),
+    ),
+    exact_unless_biased,
+    lambda model: Choice.of("exact", pathwise=True),
+)

@@ -6,8 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sdecli.compiled.jit import Floats, kernel
-from sdecli.errors import Diverged
+from sdecli.compiled.intrinsics import scratch
+from sdecli.compiled.jit import Floats, Floats2, kernel
+from sdecli.errors import BlownUp, Diverged
 from sdecli.noise.sobol import SCRAMBLINGS
 
 _MEAN, _SQUARES, _CUBES, _FOURTHS, _NOT_FINITE, _GROUPS = range(6)
@@ -15,37 +16,39 @@ _WIDTH = 4 * SCRAMBLINGS
 
 
 @kernel
-def _summarise(values: Floats) -> Floats:
+def _summarise(values: Floats, row: Floats) -> None:
     """Side-by-side partial sums let the loops vectorise without reordering any addition."""
-    sums = np.zeros((4, _WIDTH))
+    sums, squares, cubes = scratch(_WIDTH), scratch(_WIDTH), scratch(_WIDTH)
+    fourths = scratch(_WIDTH)
+    for lane in range(_WIDTH):
+        sums[lane] = squares[lane] = cubes[lane] = fourths[lane] = 0.0
     for first in range(0, len(values), _WIDTH):
         part = values[first : first + _WIDTH]
         for lane in range(len(part)):
-            sums[0, lane] += part[lane]
-    mean = sums[0].sum() / len(values)
+            sums[lane] += part[lane]
+    for lane in range(_WIDTH):
+        row[_MEAN] += sums[lane]
+        row[_GROUPS + lane % SCRAMBLINGS] += sums[lane]
+    row[_MEAN] = mean = row[_MEAN] / len(values)
     for first in range(0, len(values), _WIDTH):
         part = values[first : first + _WIDTH]
         for lane in range(len(part)):
             gap = part[lane] - mean
             square = gap * gap
-            sums[1, lane] += square
-            sums[2, lane] += square * gap
-            sums[3, lane] += square * square
-    row = np.zeros(_GROUPS + SCRAMBLINGS)
-    row[_MEAN] = mean
+            squares[lane] += square
+            cubes[lane] += square * gap
+            fourths[lane] += square * square
     for lane in range(_WIDTH):
-        row[_GROUPS + lane % SCRAMBLINGS] += sums[0, lane]
-        for power in range(1, 4):
-            row[power] += sums[power, lane]
+        row[_SQUARES] += squares[lane]
+        row[_CUBES] += cubes[lane]
+        row[_FOURTHS] += fourths[lane]
     for path in range(0 if math.isfinite(mean) else len(values)):
         row[_NOT_FINITE] += not math.isfinite(values[path])
-    return row
 
 
 @kernel
-def _merge(first: Floats, m: float, second: Floats, n: float) -> Floats:
+def _merge(first: Floats2, m: float, second: Floats2, n: float, merged: Floats2) -> None:
     """Pébay's (2008) formulas, for m and n values."""
-    merged = np.empty_like(first)
     for series in range(len(first)):
         a, b, row = first[series], second[series], merged[series]
         for column in range(len(row)):
@@ -58,20 +61,24 @@ def _merge(first: Floats, m: float, second: Floats, n: float) -> Floats:
         crossed = 6 * (m * m * b[_SQUARES] + n * n * a[_SQUARES])
         row[_FOURTHS] += share * share * (weight * (m * m - m * n + n * n) + crossed)
         row[_FOURTHS] += 4 * share * (m * b[_CUBES] - n * a[_CUBES])
-    return merged
 
 
 @dataclass(frozen=True)
 class Moments:
     count: int
-    table: Floats  # one row a series
+    table: Floats2  # one row a series
 
     @classmethod
     def of(cls, count: int, series: Iterable[Floats]) -> "Moments":
-        return cls(count, np.array([_summarise(values) for values in series]))
+        table = []
+        for values in series:
+            table.append(np.zeros(_GROUPS + SCRAMBLINGS))
+            _summarise(np.ascontiguousarray(values), table[-1])
+        return cls(count, np.array(table))
 
     def __add__(self, later: "Moments") -> "Moments":
-        table = _merge(self.table, float(self.count), later.table, float(later.count))
+        table = np.empty_like(self.table)
+        _merge(self.table, self.count, later.table, later.count, table)
         return Moments(self.count + later.count, table)
 
     def mean(self, series: int) -> float:
@@ -95,12 +102,13 @@ class Moments:
             return math.inf
         return self.count * (fourths / squares / squares)
 
+    def effective_paths(self, series: int) -> float:
+        """About how many paths make up the variance."""
+        return self.count / self.kurtosis(series)
+
     def require_finite(self, series: Iterable[int] | None = None) -> None:
         rows = self.table if series is None else self.table[list(series)]
         if blown_up := int(rows[:, _NOT_FINITE].max()):
-            raise Diverged(
-                f"{blown_up:,} of {self.count:,} paths blew up (infinite or undefined); "
-                "take more steps, or check the equation"
-            )
+            raise BlownUp(f"{blown_up:,} of {self.count:,} paths blew up")
         if not np.isfinite(rows[:, _SQUARES]).all():
             raise Diverged("the paths grew too large to sum; take more steps")

@@ -2,161 +2,148 @@
 
 import functools
 import math
-from dataclasses import dataclass, replace
-from typing import Protocol
+from collections.abc import Iterator
+from dataclasses import dataclass
 
-import numpy as np
-
-from sdecli.compiled.jit import Floats, Words
-from sdecli.compiled.stage import LANES, LEVEL, OWN, Stage
-from sdecli.models.custom import Model
+from sdecli.compiled.jit import Floats2, Floats3
+from sdecli.compiled.stage import Call
+from sdecli.models.base import Model
 from sdecli.models.options import Choice
-from sdecli.noise import sobol
-from sdecli.noise.bridge import bridge_plan
-from sdecli.noise.streams import stream_key
-from sdecli.payoffs.summaries import Observation
-from sdecli.schemes.base import Shortcut, Stepper
-from sdecli.schemes.heston.spot import add_deferred_noise
-from sdecli.schemes.registry import stepper_of
-from sdecli.simulation.walker import Noise, Program, walk
+from sdecli.noise import coupling, sobol
+from sdecli.noise.bridge import bridged
+from sdecli.noise.streams import normal_draws, seeding
+from sdecli.products.observation import Observer, Scene
+from sdecli.products.timeline import Grid, Timeline
+from sdecli.schemes.base import Stepper
+from sdecli.schemes.registry import stepper_of, stepper_on
+from sdecli.simulation.assembly import Assembly, Clock, Key, Machine, pieces_of
 
 _MOST_SEGMENTS = 64  # Finer moves gain nothing from Sobol points, and are drawn pseudo-randomly.
-_NO_KNOTS, _NO_ORDER = np.zeros(1, np.int64), np.zeros((0, 3), np.int64)
-_NO_TABLES, _NO_NORMALS = np.zeros((0, 0, 0), np.uint64), np.zeros((0, 0, 0))
-
-
-class Observer(Protocol):
-    @property
-    def rows(self) -> tuple[int, ...]: ...
-
-    @property
-    def reads_end_only(self) -> bool: ...
-
-    def observe(self, initial: float, steps: int, logarithmic: bool) -> Observation: ...
+_NOISE = "noise"
 
 
 @dataclass(frozen=True)
 class Track:
+    model: Model
     scheme: Choice
-    steps: int
+    grid: Grid
+    observer: Observer
     mirrored: bool = False
+
+    @property
+    def stepper(self) -> Stepper:
+        return stepper_on(self.model, self.scheme, self.grid)
 
 
 @dataclass(frozen=True)
 class Walk:
-    """Tracks on one Brownian path."""
+    """Tracks on one Brownian path. Their grids must nest, and their outputs be as many.
 
-    model: Model
-    maturity: float
+    A role's random numbers depend on the label and on the number of steps alone.
+    """
+
     tracks: tuple[Track, ...]
-    observer: Observer
     label: tuple[object, ...]
     sobol: bool = False
-    conditional: bool = False  # The spot's own normal is left at zero.
-    snapshots: tuple[int, ...] = ()  # In steps of the finest grid; the default is the end.
+    conditional: bool = False  # Each scheme's `own_noise` is left at zero.
 
-    @property
+    @functools.cached_property
     def steps(self) -> int:
-        return math.lcm(*(track.steps for track in self.tracks))
+        return math.lcm(*(track.grid.steps for track in self.tracks))
 
-    @property
-    def steppers(self) -> list[Stepper]:
-        return [stepper_of(self.model, t.scheme, self.maturity / t.steps) for t in self.tracks]
+    @functools.cached_property
+    def roles(self) -> tuple[str, ...]:
+        steppers = [track.stepper for track in self.tracks]
+        unused = {stepper.own_noise for stepper in steppers if self.conditional}
+        return tuple(dict.fromkeys(r for s in steppers for r in s.noises if r not in unused))
 
-    def stages_of(self, stepper: Stepper) -> Shortcut:
-        """The fastest stages that this walk allows, and the normals that they must be given."""
-        if stepper.shortcuts is None:
-            return stepper.stages, stepper.normals - self.conditional
-        # Only the law of free paths matters, and not the Brownian path behind them.
-        is_free = len(self.tracks) == 1 and not self.sobol
-        if (
-            is_free
-            and stepper.logarithmic
-            and self.observer.reads_end_only
-            and not self.conditional
-        ):
-            # Given the variance's path, the spot's own noise sums to one normal.
-            stages, normals = stepper.shortcuts(True, False)
-            return (*stages, Stage(add_deferred_noise, every=self.steps)), normals
-        return stepper.shortcuts(is_free, not self.conditional)
-
-    @property
-    def drivers(self) -> int:
-        return max(self.stages_of(stepper)[1] for stepper in self.steppers)
+    @functools.cached_property
+    def outputs(self) -> int:
+        return sum(track.observer.outputs for track in self.tracks)
 
     @functools.cached_property
     def nanoseconds(self) -> float:
         """A rough cost of one path. It depends on no clock, so work divides the same anywhere."""
-        pairs = zip(self.tracks, self.steppers, strict=True)
-        steps = sum(track.steps * stepper.nanoseconds for track, stepper in pairs)
-        points = 5 * self.drivers * min(self.steps, _MOST_SEGMENTS) if self.sobol else 0
-        return 10 + steps + points + 2 * len(self.snapshots) * len(self.observer.rows)
+        steps = sum(track.grid.steps * track.stepper.nanoseconds for track in self.tracks)
+        points = 2.5 * len(self.roles) * min(self.steps, _MOST_SEGMENTS) if self.sobol else 0
+        return 5 + steps + points + 1.5 * self.outputs
 
-    def run(self, first: int, count: int) -> Floats:
-        """The observer's rows by track, snapshot, row and path. `first` starts a tile."""
-        return self._run(_noise(self), first, count)
+    def run(self, first: int, count: int) -> Floats3:
+        """The observers' outputs by track, output and path. `first` starts a tile."""
+        return self._by_track(_machine(self, False).run(first, count))
 
-    def run_on(self, normals: Floats) -> Floats:
+    def run_on(self, normals: Floats2) -> Floats3:
         """As `run`, for given bridge normals by dimension and path."""
-        dimensions, count = normals.shape
-        padded = np.pad(normals, ((0, 0), (0, -count % LANES))).reshape(dimensions, -1, LANES)
-        given = np.ascontiguousarray(padded.transpose(1, 0, 2))
-        plan = bridge_plan(self.steps, self.steps)
-        driven = replace(self, sobol=True)
-        return driven._run(Noise(stream_key(), *plan, _NO_TABLES, given), 0, count)
+        return self._by_track(_machine(self, True).run(0, normals.shape[1], normals))
 
-    def summaries(self, out: Floats) -> list[dict[int, Floats]]:
-        """For each track of a run, the observed rows at maturity."""
-        return [dict(zip(self.observer.rows, track[0], strict=True)) for track in out]
+    def _by_track(self, out: Floats2) -> Floats3:
+        return out.reshape(len(self.tracks), len(out) // len(self.tracks), -1)
 
-    def _run(self, noise: Noise, first: int, count: int) -> Floats:
-        program = _program(self)
-        shape = (len(self.tracks), len(program.snapshots), len(program.rows))
-        out = np.empty((*shape, count + -count % LANES))
-        if failed := walk(program, noise, first // LANES, out):
-            error, message = self.steppers[failed - 1].failure
-            raise error(message)
-        return out[..., :count]
+
+def _noise(walk: Walk, is_given: bool) -> Iterator[Call]:
+    roles, steps, segments = walk.roles, walk.steps, walk.steps if is_given else 0
+    if walk.sobol and roles and not is_given:
+        segments = min(steps, _MOST_SEGMENTS, sobol.MOST_DIMENSIONS // len(roles))
+        yield sobol.sobol_points(segments * len(roles), steps, walk.label)
+    for place, role in enumerate(roles):
+        if segments < steps:
+            yield from normal_draws(role, steps, steps, walk.label)
+        if segments:
+            yield from bridged(role, place, len(roles), steps, segments, not is_given)
+    if any(track.mirrored or track.grid.steps < steps for track in walk.tracks):
+        for role, area in _with_areas(walk, roles):
+            yield coupling.following(role, area)
+
+
+def _with_areas(walk: Walk, roles: tuple[str, ...]) -> list[tuple[str, str | None]]:
+    areas = {role: area for track in walk.tracks for role, area in track.stepper.areas.items()}
+    return [(role, areas.get(role)) for role in roles if role not in areas.values()]
+
+
+def _add_track(assembly: Assembly, walk: Walk, number: int) -> list[tuple[Key, int]]:
+    """Returns its outputs."""
+    track = walk.tracks[number]
+    model, grid, stepper = track.model, track.grid, track.stepper
+    clock = Clock(grid, walk.steps // grid.steps, model.rates.breaks)
+    shared: set[str] = set()
+
+    def owner(name: str) -> Key:
+        return _NOISE if name in shared else number, name
+
+    if track.mirrored or clock.ratio > 1:
+        for role, area in _with_areas(walk, walk.roles):
+            call, sums = coupling.catching_up(role, area, clock.ratio, -1 if track.mirrored else 1)
+            shared.update(sums)
+            assembly.add(call, owner, clock)
+    else:
+        shared.update(walk.roles)
+    scene = Scene(model, grid, stepper, walk.conditional)
+    for name, value in {"level": scene.first_level, **stepper.starts}.items():
+        assembly.starts[owner(name)] = value
+    for stream in stepper.streams:
+        assembly.add(seeding(stream, stream, grid.steps, walk.label), owner, clock)
+    for steps, start, end, h in pieces_of(grid, clock.breaks):
+        for call in stepper_of(model.over(start, end), track.scheme, h).calls:
+            assembly.add_run(call, owner, clock, steps, steps.start - 1, steps.start - 1)
+
+    outputs: list[tuple[Key, int]] = []
+    for place, observation in enumerate(track.observer.observations(scene)):
+
+        def own(name: str, place: int = place) -> Key:
+            return owner(name) if name in scene.shared_rows else ((number, place), name)
+
+        assembly.starts |= {own(name): value for name, value in observation.starts.items()}
+        for call in observation.calls:
+            assembly.add(call, own, clock)
+        outputs += [(own(name), depth) for name, depth in observation.outputs]
+    return outputs
 
 
 @functools.lru_cache(maxsize=16)
-def _noise(plan: Walk) -> Noise:
-    key = stream_key(plan.model, plan.maturity, plan.tracks, plan.label)
-    if not plan.sobol:
-        return Noise(key, _NO_KNOTS, _NO_ORDER, _NO_TABLES, _NO_NORMALS)
-    segments = min(plan.steps, _MOST_SEGMENTS, sobol.MOST_DIMENSIONS // plan.drivers)
-    numbers: Words = sobol.direction_numbers()[: segments * plan.drivers]
-    tables = sobol.scramble(numbers, key[0] ^ key[1])
-    return Noise(key, *bridge_plan(plan.steps, segments), tables, _NO_NORMALS)
-
-
-@functools.lru_cache(maxsize=16)
-def _program(plan: Walk) -> Program:
-    steppers, initial = plan.steppers, plan.model.initial
-    starts = np.zeros((len(steppers), OWN + max(len(s.own_rows) for s in steppers)))
-    bounds, calls = [0], []
-    constants: list[float] = []
-    for track, stepper, start in zip(plan.tracks, steppers, starts, strict=True):
-        observation = plan.observer.observe(initial, track.steps, stepper.logarithmic)
-        start[LEVEL] = math.log(initial) if stepper.logarithmic else initial
-        start[OWN : OWN + len(stepper.own_rows)] = stepper.own_rows
-        for row, value in observation.starts.items():
-            start[row] = value
-        for stage in (*plan.stages_of(stepper)[0], *observation.stages):
-            calls.append((stage.kernel.address, stage.every, len(constants)))
-            constants += stage.constants
-        bounds.append(len(calls))
-    ratios = np.array([plan.steps // track.steps for track in plan.tracks], np.int64)
-    signs = np.array([-1.0 if track.mirrored else 1.0 for track in plan.tracks])
-    return Program(
-        plan.steps,
-        plan.drivers,
-        ratios,
-        signs / np.sqrt(ratios),
-        starts,
-        np.array(bounds, np.int64),
-        np.array(calls, np.int64),
-        np.array(constants, np.float64),
-        np.array(plan.snapshots or (plan.steps,), np.int64),
-        np.array(plan.observer.rows, np.int64),
-    )
+def _machine(walk: Walk, is_given: bool) -> Machine:
+    assembly, finest = Assembly(), Clock(Timeline(1.0).grid(walk.steps))
+    for call in _noise(walk, is_given):
+        assembly.add(call, lambda name: (_NOISE, name), finest)
+    outputs = [row for number in range(len(walk.tracks)) for row in _add_track(assembly, walk, number)]
+    inputs: dict[Key, int] = {(_NOISE, "points"): walk.steps * len(walk.roles)} if is_given else {}
+    return assembly.machine(inputs, outputs)

@@ -1,5 +1,5 @@
-"""Schemes for the Heston model. Each also serves as a scheme for CIR, its variance.
+"""Schemes for the Heston model. Most also serve as a scheme for CIR, its variance.
 
-LEVEL is the log of the spot, and row OWN is the variance. The last normal is the spot's own:
-it enters linearly, and a step adds the variance that it brings to RESIDUAL.
+The row `level` is the log of the spot, and `v` the variance. The normal `z_v` drives the variance,
+and `z_s` is the spot's own.
 """

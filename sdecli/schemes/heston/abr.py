@@ -1,43 +1,35 @@
 """A lognormal step for the variance (Andersen and Brotherton-Ratcliffe 2005), Euler for the spot.
 
-The step is a smooth function of its normals, which suits sparse grids.
+V' = m exp(-G/2 + sqrt(G) Z), where m is the exact mean and G = ln(1 + xi² V (1 - e²)/(2 kappa m²)),
+with e = exp(-kappa h). The step is a smooth function of its normals, which suits sparse grids.
 """
 
-import math
-
+from sdecli.analytic.square_root import decay_time
 from sdecli.compiled.elementary import exp, log1p_positive
-from sdecli.compiled.jit import Floats, Words
-from sdecli.compiled.stage import LANES, LEVEL, OWN, RESIDUAL, SPREAD, Stage, StageKernel
-from sdecli.models.builtin import Heston, decay_time
-from sdecli.schemes.base import Scheme, Stepper
+from sdecli.compiled.intrinsics import sqrt
+from sdecli.compiled.stage import Constants, Rows, stage
+from sdecli.models.heston import Heston
+from sdecli.schemes.base import Scheme, Stepper, VarianceStep
+from sdecli.schemes.heston.spot import heston_stepper
 from sdecli.schemes.heston.variance import step_moments
 
-_LOG_VARIANCE = OWN + 1
 
-
-@StageKernel
-def _step(state: Floats, normals: Floats, constants: Floats, _: Words, index: int) -> int:
-    h, growth, keep, inflow, scatter, rho, rho_bar = constants[:7]
-    for lane in range(LANES):
-        mean = keep * state[OWN, lane] + inflow + 1e-100
-        state[_LOG_VARIANCE, lane] = log1p_positive(scatter * state[OWN, lane] / (mean * mean))
-    for lane in range(LANES):
-        variance, normal = state[OWN, lane], normals[0, lane]
-        mean, log_variance = keep * variance + inflow, state[_LOG_VARIANCE, lane]
-        state[OWN, lane] = mean * exp(math.sqrt(log_variance) * normal - 0.5 * log_variance)
-        spread = variance * h
-        noise = math.sqrt(spread) * (rho * normal + rho_bar * normals[1, lane])
-        state[LEVEL, lane] += growth - 0.5 * spread + noise
-        state[SPREAD, lane] = spread
-        state[RESIDUAL, lane] += rho_bar * rho_bar * spread
-    return 0
+@stage
+def _step(row: Rows, c: Constants) -> None:
+    m, variance = c.decay * row.v + c.m_base, row.v * c.h
+    G = log1p_positive(c.xi * c.xi * c.span * row.v / (m * m + 1e-200))
+    row.v = m * exp(sqrt(G) * row.z_v - 0.5 * G)
+    noise = sqrt(variance) * (c.rho * row.z_v + c.rho_bar * row.z_s)
+    row.level += c.mu * c.h - 0.5 * variance + noise
+    row.step_variance = variance
+    row.conditional_variance += c.rho_bar * c.rho_bar * variance
 
 
 def _build(model: Heston, h: float) -> Stepper:
-    keep, inflow, *_ = step_moments(model, h)
-    scatter = model.xi**2 * decay_time(2 * model.kappa, h)
-    stage = Stage(_step, (h, model.drift * h, keep, inflow, scatter, model.rho, model.rho_bar))
-    return Stepper((stage,), 2, (model.v0, 0.0), nanoseconds=5, logarithmic=True, keeps_mean=True)
+    step = _step().using(span=decay_time(2 * model.kappa, h), **step_moments(model, h)._asdict())
+    return heston_stepper(model, h, step, nanoseconds=2.8, keeps_mean=True)
 
 
-SCHEME = Scheme("abr", _build, "Lognormal variance with matched moments", 0.5, 1)
+SCHEME = Scheme(
+    "abr", _build, "Lognormal variance with matched moments", 0.5, 1, variance_step=VarianceStep(0.5)
+)

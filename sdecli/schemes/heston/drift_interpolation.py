@@ -7,51 +7,37 @@ several of QE's and cannot be driven by Sobol points.
 
 from functools import partial
 
-from sdecli.compiled.jit import Floats, Words
-from sdecli.compiled.stage import LANES, OWN, Stage, StageKernel
-from sdecli.models.builtin import Heston
-from sdecli.schemes.base import Scheme, Stepper
-from sdecli.schemes.heston.spot import (
-    add_spot_noise,
-    advance_spot,
-    check_quadrature,
-    read_spot,
-    spot_constants,
-)
-from sdecli.schemes.heston.variance import draw_exact, exact_constants, safe_to_divide
-
-_COUNT, _NEXT = OWN + 1, OWN + 2
+from sdecli.compiled.stage import Constants, Rows, stage
+from sdecli.models.heston import Heston
+from sdecli.schemes.base import EXACT_VARIANCE, Scheme, Stepper
+from sdecli.schemes.heston.spot import advance_spot, check_quadrature, heston_stepper
+from sdecli.schemes.heston.variance import exact_law, safe_to_divide
 
 
-@StageKernel
-def _step(state: Floats, normals: Floats, constants: Floats, stream: Words, index: int) -> int:
-    spot, start_weight, end_weight = read_spot(constants, 3), constants[7], constants[8]
-    draw_exact(stream, constants, state[OWN], state[_COUNT], state[_NEXT])
-    for lane in range(LANES):
-        following = state[_NEXT, lane]
-        integral = start_weight * state[OWN, lane] + end_weight * following
-        advance_spot(state, lane, spot, following, integral)
-        add_spot_noise(state, lane, spot, integral, normals[0, lane])
-    return 0
+@stage
+def _step(row: Rows, c: Constants) -> None:
+    integral = c.gamma1 * c.h * row.v + (1.0 - c.gamma1) * c.h * row.v_next
+    advance_spot(row, c, row.v_next, integral)
 
 
-def _build(start_weight: float, model: Heston, h: float) -> Stepper:
+def _build(gamma1: float, model: Heston, h: float) -> Stepper:
     model = safe_to_divide(model)
-    weights = (start_weight * h, (1 - start_weight) * h)
-    return Stepper(
-        (Stage(_step, (*exact_constants(model, h), *spot_constants(model, h), *weights)),),
-        normals=1,
-        own_rows=(model.v0, 0.0, 0.0),
-        nanoseconds=18,
-        logarithmic=True,
-        own_stream=True,
-        note=check_quadrature(model, h, start_weight),
+    return heston_stepper(
+        model,
+        h,
+        *exact_law(model, h).draws(),
+        _step().using(gamma1=gamma1),
+        noises=("z_s",),
+        streams=("stream",),
+        nanoseconds=12,
+        note=check_quadrature(model, h, gamma1),
     )
 
 
-ALMOST_EXACT = Scheme(
-    "almost-exact", partial(_build, 1.0), "Exact variance, left-point integral", weak_order=1
-)
-INTERPOLATED = Scheme(
-    "drift-interpolation", partial(_build, 0.5), "Exact variance, trapezoid integral", weak_order=2
+ALMOST_EXACT, INTERPOLATED = (
+    Scheme(name, partial(_build, gamma1), summary, weak_order=order, variance_step=EXACT_VARIANCE)
+    for name, gamma1, summary, order in (
+        ("almost-exact", 1.0, "Exact variance, left-point integral", 1),
+        ("drift-interpolation", 0.5, "Exact variance, trapezoid integral", 2),
+    )
 )

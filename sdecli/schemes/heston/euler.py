@@ -5,100 +5,61 @@ These are the cheapest steps, and the most biased once the Feller condition fail
 full truncation has the least bias.
 """
 
-import functools
-import math
-from collections.abc import Callable
-
 from sdecli.compiled.elementary import positive_part
-from sdecli.compiled.intrinsics import scratch
-from sdecli.compiled.jit import Floats, Words, inline
-from sdecli.compiled.stage import LANES, LEVEL, OWN, RESIDUAL, SPREAD, Stage, StageKernel
-from sdecli.models.builtin import Heston
+from sdecli.compiled.intrinsics import sqrt
+from sdecli.compiled.stage import Constants, Rows, stage
+from sdecli.models.heston import Heston
 from sdecli.models.options import OneOf
-from sdecli.noise.streams import next_on_circle, next_squared_radius
-from sdecli.schemes.base import Scheme, Shortcut, Stepper
-
-Fix = Callable[[float], float]
+from sdecli.schemes.base import Fix, Reading, Scheme, Stepper, VarianceStep, unchanged
+from sdecli.schemes.heston.spot import heston_stepper
 
 
-@inline
-def _unchanged(x: float) -> float:
-    return x
-
-
-@inline
-def _reflected(x: float) -> float:
-    return abs(x)
-
-
-@functools.cache
-def _kernel(
-    f1: Fix, f2: Fix, f3: Fix, logarithmic: bool, spot_noise: bool, draws: bool
-) -> StageKernel:
-    """A kernel that `draws` its own pair of normals shares Box–Muller's square root with V's."""
-
-    def step(state: Floats, normals: Floats, constants: Floats, stream: Words, index: int) -> int:
-        h, growth, pull, theta, xi, rho, rho_bar = constants[:7]
-        squares, sines, cosines = scratch(LANES), scratch(LANES), scratch(LANES)
-        if draws:
-            for lane in range(LANES):
-                squares[lane] = next_squared_radius(stream, lane)
-            for lane in range(LANES):
-                sines[lane], cosines[lane] = next_on_circle(stream, lane, 1.0)
-        for lane in range(LANES):
-            stored, level = state[OWN, lane], state[LEVEL, lane]
-            variance = f3(stored) * h
-            deviation = math.sqrt(variance * squares[lane] if draws else variance)
-            shock = deviation * (sines[lane] if draws else normals[0, lane])
-            move = growth + rho * shock
-            if spot_noise:
-                move += rho_bar * deviation * (cosines[lane] if draws else normals[1, lane])
-            state[OWN, lane] = f1(stored) + pull * (theta - f2(stored)) + xi * shock
-            if logarithmic:
-                state[LEVEL, lane] = level + move - 0.5 * variance
-            else:
-                state[LEVEL, lane] = positive_part(level + level * move)
-            # Barriers read SPREAD and need the spot's noise; RESIDUAL stands in for that noise.
-            if spot_noise:
-                state[SPREAD, lane] = variance if logarithmic else variance * level * level
-            else:
-                state[RESIDUAL, lane] += rho_bar * rho_bar * variance
-        return 0
-
-    return StageKernel(step)
+@stage
+def _step(row: Rows, c: Constants, f1: Fix, f2: Fix, f3: Fix, logarithmic: bool) -> None:
+    variance = f3(row.v) * c.h
+    shock = sqrt(variance) * row.z_v
+    row.v = f1(row.v) + c.kappa * c.h * (c.theta - f2(row.v)) + c.xi * shock
+    move = c.mu * c.h + c.rho * shock + c.rho_bar * sqrt(variance) * row.z_s
+    if logarithmic:
+        row.step_variance = variance
+        row.conditional_variance += c.rho_bar * c.rho_bar * variance
+        row.level += move - 0.5 * variance
+    else:
+        row.step_variance = variance * row.level * row.level
+        row.level = positive_part(row.level + row.level * move)
 
 
 def _scheme(name: str, summary: str, f1: Fix, f2: Fix, f3: Fix) -> Scheme:
     def build(model: Heston, h: float, space: str = "log") -> Stepper:
-        drifts = (h, model.drift * h, model.kappa * h, model.theta)
-        constants, logarithmic = (*drifts, model.xi, model.rho, model.rho_bar), space == "log"
-
-        def shortcut(is_free: bool, spot_noise: bool) -> Shortcut:
-            draws = is_free and spot_noise
-            stage = Stage(_kernel(f1, f2, f3, logarithmic, spot_noise, draws), constants)
-            return (stage,), 0 if draws else 1 + spot_noise
-
-        return Stepper(
-            shortcut(False, True)[0],
-            normals=2,
-            own_rows=(model.v0,),
-            nanoseconds=2.2,
-            logarithmic=logarithmic,
-            reflects=f3 is _reflected,
-            restarts=f1 is _reflected,
+        logarithmic = space == "log"
+        return heston_stepper(
+            model,
+            h,
+            _step(f1, f2, f3, logarithmic),
+            reading=Reading(logarithmic, (("v", f3),)),
+            own_noise="z_s" if logarithmic else None,
+            nanoseconds=1.4,
+            restarts=f1 is abs,
             keeps_mean=logarithmic,
-            shortcuts=shortcut,
         )
 
-    options, is_full = {"space": OneOf(("log", "price"))}, (f1, f2) == (_unchanged, positive_part)
-    return Scheme(name, build, summary, 0.5, 1, options=options, feller_bound=not is_full)
+    return Scheme(
+        name,
+        build,
+        summary,
+        strong_order=0.5,
+        weak_order=1,
+        options={"space": OneOf(("log", "price"))},
+        feller_bound=(f1, f2) != (unchanged, positive_part),
+        variance_step=VarianceStep(0.5),
+    )
 
 
 _PLUS = positive_part
 SCHEMES = [
-    _scheme("full-truncation", "Euler, V+ in drift and noise", _unchanged, _PLUS, _PLUS),
-    _scheme("partial-truncation", "Euler, V+ in the noise", _unchanged, _unchanged, _PLUS),
-    _scheme("reflection", "Euler, restarting from |V|", _reflected, _reflected, _reflected),
+    _scheme("full-truncation", "Euler, V+ in drift and noise", unchanged, _PLUS, _PLUS),
+    _scheme("partial-truncation", "Euler, V+ in the noise", unchanged, unchanged, _PLUS),
+    _scheme("reflection", "Euler, restarting from |V|", abs, abs, abs),
     _scheme("absorption", "Euler, restarting from V+", _PLUS, _PLUS, _PLUS),
-    _scheme("higham-mao", "Euler, |V| in the noise", _unchanged, _unchanged, _reflected),
+    _scheme("higham-mao", "Euler, |V| in the noise", unchanged, unchanged, abs),
 ]

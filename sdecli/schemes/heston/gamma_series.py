@@ -4,12 +4,14 @@ Given the ends V and V' and a shape a, the integral is the sum over j >= 1 of
 Gamma(a + Poisson((V + V') rate_j)) scale_j.
 """
 
+import functools
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from sdecli.compiled.jit import Floats
-from sdecli.models.builtin import Heston
+from sdecli.models.heston import Heston
 
 
 def series_terms(model: Heston, h: float, indices: Floats) -> tuple[Floats, Floats]:
@@ -19,20 +21,32 @@ def series_terms(model: Heston, h: float, indices: Floats) -> tuple[Floats, Floa
     return 4 * waves / (model.xi**2 * h * denominators), 2 * (model.xi * h) ** 2 / denominators
 
 
-_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(24)
+class TailMoments(NamedTuple):
+    """The mean is mean_by_ends (V + V') + mean_by_shape a, and the variance likewise."""
+
+    mean_by_ends: float
+    mean_by_shape: float
+    variance_by_ends: float
+    variance_by_shape: float
 
 
-def tail_moments(model: Heston, h: float, skipped: int) -> tuple[float, float, float, float]:
-    """(a, b, c, d): past `skipped` terms the mean is a (V + V') + b shape, the variance likewise.
+@functools.cache
+def _gauss_legendre() -> tuple[Floats, Floats]:
+    """On [0, 1]."""
+    nodes, weights = np.polynomial.legendre.leggauss(24)
+    return (nodes + 1) / 2, weights / 2
+
+
+def tail_moments(model: Heston, h: float, skipped: int) -> TailMoments:
+    """Of the series past its first `skipped` terms.
 
     The closed forms cancel badly, so the terms are added up, and the far ones integrated.
     """
     last = skipped + 2000 + math.ceil(min(model.kappa * h, 1e5))
-    fractions = (_NODES + 1) / 2
+    fractions, masses = _gauss_legendre()
     indices = np.append(np.arange(skipped + 1.0, last + 1), (last + 0.5) / fractions)
     weights = np.ones_like(indices)
-    weights[-len(fractions) :] = _WEIGHTS / 2 * (last + 0.5) / fractions**2
+    weights[-len(fractions) :] = masses * (last + 0.5) / fractions**2
     rates, scales = series_terms(model, h, indices)
     terms = (rates * scales, scales, 2 * rates * scales**2, scales**2)
-    first, second, third, fourth = (float(np.sum(weights * term)) for term in terms)
-    return first, second, third, fourth
+    return TailMoments(*(float(np.sum(weights * term)) for term in terms))

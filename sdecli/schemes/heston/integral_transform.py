@@ -11,10 +11,8 @@ over a count n with the Bessel distribution. That form has no branch cut, and ca
 import cmath
 import math
 
-import numpy as np
-
 from sdecli.compiled.elementary import exp, sincos_turns
-from sdecli.compiled.jit import Floats, inline, kernel
+from sdecli.compiled.jit import Floats, Floats2, inline
 
 # The rows of a table over u: L, B and exp(2 L), each as a real and an imaginary row.
 TABLE_ROWS = 6
@@ -34,9 +32,9 @@ def _hyperbolic_terms(a: complex) -> tuple[complex, complex]:
     return cmath.log(2.0 * a / (1.0 - decay)) - a, a * (1.0 + decay) / (1.0 - decay)
 
 
-@kernel
+@inline
 def fill_table(
-    table: Floats, first: int, last: int, spacing: float, kappa: float, xi: float, h: float
+    table: Floats2, first: int, last: int, spacing: float, kappa: float, xi: float, h: float
 ) -> None:
     """Columns `first` to `last`, where column j is u = (j + 1) spacing."""
     log_start, coth_start = _hyperbolic_terms(complex(0.5 * kappa * h, 0.0))
@@ -50,19 +48,19 @@ def fill_table(
             table[2 * row, column], table[2 * row + 1, column] = value.real, value.imag
 
 
-@kernel
-def bessel_weights(shape: float, quarter_square: float) -> tuple[int, Floats]:
-    """The first count that matters, and the probabilities from there on.
+@inline
+def bessel_weights(shape: float, quarter_square: float, room: Floats) -> tuple[int, Floats]:
+    """The first count that matters, and the probabilities from there on, in a part of `room`.
 
     P(n) is proportional to quarter_square**n/(n! Gamma(n + shape)).
     """
     if not quarter_square > 0.0:
-        return 0, np.ones(1)
+        room[0] = 1.0
+        return 0, room[:1]
     order = shape - 1.0
     mode = int(0.5 * (math.sqrt(order * order + 4.0 * quarter_square) - order))
     mode = max(mode, 1) if shape == 0.0 else mode
-    reach = 16 + int(9.0 * math.sqrt(mode))
-    weights = np.empty(2 * reach + 1)
+    reach, weights = min(16 + int(9.0 * math.sqrt(mode)), (len(room) - 1) // 2), room
     weights[reach] = total = 1.0
     low = high = reach
     while high < 2 * reach and weights[high] > _NEGLIGIBLE:
@@ -75,18 +73,20 @@ def bessel_weights(shape: float, quarter_square: float) -> tuple[int, Floats]:
         weights[low - 1] = weights[low] * (count * (count - 1.0 + shape) / quarter_square)
         low -= 1
         total += weights[low]
-    return mode + low - reach, weights[low : high + 1] / total
+    for place in range(low, high + 1):
+        weights[place] /= total
+    return mode + low - reach, weights[low : high + 1]
 
 
-@kernel
+@inline
 def fill_transform(
-    table: Floats,
+    table: Floats2,
     first: int,
     last: int,
     shape: float,
     ends: float,
     weights: Floats,
-    values: Floats,
+    values: Floats2,
 ) -> None:
     """The transform's real and imaginary rows. `shape` includes twice the weights' first count."""
     real, imaginary = values[0, first:last], values[1, first:last]

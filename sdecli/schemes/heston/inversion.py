@@ -5,12 +5,14 @@ from a ladder, so paths on one rung share the part of the transform that is cost
 """
 
 import math
-
-import numpy as np
+from typing import NamedTuple
 
 from sdecli.compiled.elementary import sincos_turns
 from sdecli.compiled.gaussian import normal_quantile
-from sdecli.compiled.jit import Floats, inline, kernel
+from sdecli.compiled.intrinsics import allocate, as_array, release, scratch
+from sdecli.compiled.jit import Floats, Floats2, Integers, inline
+from sdecli.compiled.stage import looping_stage
+from sdecli.compiled.tracing import LANES
 from sdecli.schemes.heston.integral_transform import (
     TABLE_ROWS,
     bessel_weights,
@@ -21,45 +23,64 @@ from sdecli.schemes.heston.integral_transform import (
 MOST_TERMS = 1 << 19
 _CHUNK = 32
 _RUNGS = 2  # to each doubling of the width
+_WORK_ROWS = TABLE_ROWS + 4  # the table; the transform and 1/(pi j); the Bessel weights
+_WORK_COLUMNS = MOST_TERMS + 72  # The excess keeps the rows from sharing cache sets.
+
+
+class _Constants(NamedTuple):
+    shape: float
+    coupling: float  # The Bessel function's argument is 2 sqrt(coupling V V').
+    mean_by_ends: float
+    mean_by_shape: float
+    variance_by_ends: float
+    variance_by_shape: float
+    largest_scale: float
+    kappa: float
+    xi: float
+    h: float
+    tolerance: float
 
 
 @inline
-def _moments(constants: Floats, start: float, end: float) -> tuple[int, Floats, float, float]:
+def _moments(
+    c: _Constants, start: float, end: float, room: Floats
+) -> tuple[int, Floats, float, float]:
     """The Bessel weights, and the integral's mean and variance."""
-    shape, coupling = constants[0], constants[1]
-    first, weights = bessel_weights(shape, coupling * start * end)
-    centre = scatter = 0.0
+    first, weights = bessel_weights(c.shape, c.coupling * start * end, room)
+    mean_count = count_variance = 0.0
     for count in range(len(weights)):
-        centre += count * weights[count]
+        mean_count += count * weights[count]
     for count in range(len(weights)):
-        scatter += (count - centre) ** 2 * weights[count]
-    shape += 2.0 * (first + centre)
-    mean = constants[2] * (start + end) + constants[3] * shape
-    variance = constants[4] * (start + end) + constants[5] * shape
-    return first, weights, mean, variance + 4.0 * scatter * constants[3] ** 2
+        count_variance += (count - mean_count) * (count - mean_count) * weights[count]
+    shape = c.shape + 2.0 * (first + mean_count)
+    mean = c.mean_by_ends * (start + end) + c.mean_by_shape * shape
+    variance = c.variance_by_ends * (start + end) + c.variance_by_shape * shape
+    return first, weights, mean, variance + 4.0 * count_variance * c.mean_by_shape * c.mean_by_shape
 
 
-@kernel
+@inline
 def _solve(
-    values: Floats, terms: int, low: float, guess: float, target: float, tolerance: float
+    values: Floats2, terms: int, low: float, guess: float, target: float, tolerance: float
 ) -> float:
     """Where the distribution function is `target`, in window widths; NaN if that is not found.
 
     `values` holds the transform, and in its third row 1/(pi j).
     """
-    sums = np.empty((2, _CHUNK))
+    sines, cosines = scratch(_CHUNK), scratch(_CHUNK)
     left, right, offset = low, low + 1.0, 0.0
     point = low
     for attempt in range(100):
         for lane in range(_CHUNK):
-            sums[0, lane] = sums[1, lane] = 0.0
+            sines[lane] = cosines[lane] = 0.0
         for first in range(0, terms, _CHUNK):
             real, imaginary, weight = values[0, first:], values[1, first:], values[2, first:]
             for lane in range(_CHUNK):
                 sine, cosine = sincos_turns((first + lane + 1) * point)
-                sums[0, lane] += (real[lane] * sine - imaginary[lane] * cosine) * weight[lane]
-                sums[1, lane] += real[lane] * cosine + imaginary[lane] * sine
-        series, density = point + sums[0].sum(), 1.0 + 2.0 * sums[1].sum()
+                sines[lane] += (real[lane] * sine - imaginary[lane] * cosine) * weight[lane]
+                cosines[lane] += real[lane] * cosine + imaginary[lane] * sine
+        series, density = point, 1.0
+        for lane in range(_CHUNK):
+            series, density = series + sines[lane], density + 2.0 * cosines[lane]
         if attempt == 0:
             offset, point = series, min(max(guess, low + 1e-12), low + 0.999)
             continue
@@ -74,58 +95,57 @@ def _solve(
     return math.nan
 
 
-@kernel
-def draw_integrals(constants: Floats, starts: Floats, ends: Floats, draws: Floats) -> int:
-    """Turn the uniforms in `draws` into integrals, and return 1 if one did not converge."""
-    largest_scale, kappa, xi, h, tolerance = constants[6:11]
-    depth = 1.0 - math.log(tolerance)
-    rungs = np.empty(len(draws), np.int64)
-    for lane in range(len(draws)):
-        _, _, mean, variance = _moments(constants, starts[lane], ends[lane])
+@inline
+def _invert(c: _Constants, starts: Floats, ends: Floats, draws: Floats, work: Floats2) -> int:
+    table, values, room = work[:TABLE_ROWS], work[TABLE_ROWS:], work[_WORK_ROWS - 1]
+    depth, rungs = 1.0 - math.log(c.tolerance), scratch(LANES)
+    lowest, highest = 1 << 30, -(1 << 30)
+    for lane in range(LANES):
+        _, _, mean, variance = _moments(c, starts[lane], ends[lane], room)
         # Bernstein's bound for a sum of gamma variables.
         reach = math.sqrt(2.0 * depth * variance)
-        width = min(reach, mean) + reach + depth * largest_scale
-        rungs[lane] = math.ceil(_RUNGS * math.log2(width))
-
-    table, values = np.empty((TABLE_ROWS, 256)), np.empty((3, 256))
-    for rung in range(rungs.min(), rungs.max() + 1):
+        width = min(reach, mean) + reach + depth * c.largest_scale
+        if not 0.0 < width < math.inf:
+            return 1
+        rungs[lane] = rung = math.ceil(_RUNGS * math.log(width) / math.log(2.0))
+        lowest, highest = min(lowest, rung), max(highest, rung)
+    for rung in range(lowest, highest + 1):
         width, filled = 2.0 ** (rung / _RUNGS), 0
-        for lane in range(len(draws)):
+        for lane in range(LANES):
             if rungs[lane] != rung:
                 continue
-            first, weights, mean, variance = _moments(constants, starts[lane], ends[lane])
+            first, weights, mean, variance = _moments(c, starts[lane], ends[lane], room)
             if mean == 0.0:
                 draws[lane] = 0.0
                 continue
-            shape, both = constants[0] + 2.0 * first, starts[lane] + ends[lane]
+            shape, both = c.shape + 2.0 * first, starts[lane] + ends[lane]
             terms, size = 0, 1.0
-            while size > tolerance:
+            while size > c.tolerance:
                 last = terms + _CHUNK * (1 + terms // (8 * _CHUNK))
                 if last > MOST_TERMS:
                     return 1
-                if last > table.shape[1]:
-                    table, values = _widened(table), _widened(values)
                 if last > filled:
-                    fill_table(table, filled, last, 2.0 * math.pi / width, kappa, xi, h)
+                    fill_table(table, filled, last, 2.0 * math.pi / width, c.kappa, c.xi, c.h)
                     for column in range(filled, last):
                         values[2, column] = 1.0 / (math.pi * (column + 1))
                     filled = last
                 fill_transform(table, terms, last, shape, both, weights, values)
                 terms, size = last, math.hypot(values[0, last - 1], values[1, last - 1])
             low = max(mean - math.sqrt(2.0 * depth * variance), 0.0)
-            scatter = math.sqrt(math.log1p(variance / (mean * mean)))
-            guess = mean * math.exp(scatter * (normal_quantile(draws[lane]) - 0.5 * scatter))
-            point = _solve(values, terms, low / width, guess / width, draws[lane], tolerance)
+            sigma = math.sqrt(math.log1p(variance / (mean * mean)))  # of a lognormal first guess
+            guess = mean * math.exp(sigma * (normal_quantile(draws[lane]) - 0.5 * sigma))
+            point = _solve(values, terms, low / width, guess / width, draws[lane], c.tolerance)
             if not (point >= 0.0 and size >= 0.0):
                 return 1
             draws[lane] = width * point
     return 0
 
 
-@kernel
-def _widened(rows: Floats) -> Floats:
-    wider = np.empty((rows.shape[0], 2 * rows.shape[1]))
-    for row in range(rows.shape[0]):
-        for column in range(rows.shape[1]):
-            wider[row, column] = rows[row, column]
-    return wider
+@looping_stage(rows=("v", "v_next", "integral"), constants=_Constants._fields)
+def invert_integrals(tile: Floats2, rows: Integers, k: Floats, number: int) -> int:
+    c = _Constants(k[0], k[1], k[2], k[3], k[4], k[5], k[6], k[7], k[8], k[9], k[10])
+    memory = allocate(8 * _WORK_ROWS * _WORK_COLUMNS)  # Only the pages in use take memory.
+    work = as_array(memory, (_WORK_ROWS, _WORK_COLUMNS))
+    failed = _invert(c, tile[rows[0]], tile[rows[1]], tile[rows[2]], work)
+    release(memory)
+    return failed

@@ -3,40 +3,37 @@
 The variance stays positive if 4 kappa theta >= xi². Otherwise the bias is far above Euler's.
 """
 
-import math
-
 from sdecli.compiled.elementary import positive_part
-from sdecli.compiled.jit import Floats, Words
-from sdecli.compiled.stage import LANES, LEVEL, OWN, RESIDUAL, SPREAD, Stage, StageKernel
-from sdecli.models.builtin import Heston
-from sdecli.schemes.base import Scheme, Stepper
+from sdecli.compiled.intrinsics import select, sqrt
+from sdecli.compiled.stage import Constants, Rows, stage
+from sdecli.models.heston import Heston
+from sdecli.schemes.base import Scheme, Stepper, VarianceStep
+from sdecli.schemes.heston.spot import heston_stepper
 
 
-@StageKernel
-def _step(state: Floats, normals: Floats, constants: Floats, _: Words, index: int) -> int:
-    h, growth, inflow, damping, xi, rho, rho_bar = constants[:7]
-    for lane in range(LANES):
-        stored, normal = state[OWN, lane], normals[0, lane]
-        before = positive_part(stored) * h
-        shock = math.sqrt(before) * normal + 0.25 * xi * h * (normal * normal - 1.0)
-        following = (stored + inflow + xi * shock) * damping if stored > 0.0 else stored + inflow
-        after = positive_part(following) * h
-        deviation = 0.5 * rho_bar * (math.sqrt(before) + math.sqrt(after))
-        drift = growth - 0.25 * (before + after) + rho * shock
-        state[OWN, lane] = following
-        state[LEVEL, lane] += drift + deviation * normals[1, lane]
-        state[SPREAD, lane] = 0.5 * (before + after)
-        state[RESIDUAL, lane] += deviation * deviation
-    return 0
+@stage
+def _step(row: Rows, c: Constants) -> None:
+    v, z = row.v, row.z_v
+    before = positive_part(v) * c.h
+    shock = sqrt(before) * z + 0.25 * c.xi * c.h * (z * z - 1.0)
+    drifted = v + c.kappa * c.theta * c.h
+    row.v = select(v > 0.0, (drifted + c.xi * shock) * (1.0 / (1.0 + c.kappa * c.h)), drifted)
+    after = positive_part(row.v) * c.h
+    deviation = 0.5 * c.rho_bar * (sqrt(before) + sqrt(after))
+    row.level += c.mu * c.h - 0.25 * (before + after) + c.rho * shock + deviation * row.z_s
+    row.step_variance = 0.5 * (before + after)
+    row.conditional_variance += deviation * deviation
 
 
 def _build(model: Heston, h: float) -> Stepper:
-    pull = model.kappa * h
-    constants = (h, model.drift * h, pull * model.theta, 1 / (1 + pull))
-    stage = Stage(_step, (*constants, model.xi, model.rho, model.rho_bar))
-    return Stepper((stage,), 2, (model.v0,), nanoseconds=3.5, logarithmic=True)
+    return heston_stepper(model, h, _step(), nanoseconds=1.8)
 
 
 SCHEME = Scheme(
-    "kahl-jackel", _build, "Implicit Milstein variance, IJK spot", 0.5, 1, variance_strong_order=1
+    "kahl-jackel",
+    _build,
+    "Implicit Milstein variance, IJK spot",
+    strong_order=0.5,
+    weak_order=1,
+    variance_step=VarianceStep(1),
 )

@@ -1,110 +1,89 @@
-"""The quadratic-exponential scheme (Andersen 2006), and `qe-m` with its martingale correction.
+"""The quadratic-exponential scheme, and `qe-m` with its martingale correction.
 
-The variance's step matches two moments with a squared normal, or near zero with a mass at zero
-and an exponential tail. It costs about two Euler steps and has far less bias: the usual choice.
-Where Sobol points or coupled grids drive it, both branches come from one normal.
+Symbols and equation numbers are Andersen's (2006). The variance's step matches two moments with a
+squared normal, or near zero with a mass at zero and an exponential tail. It costs about two Euler
+steps and has far less bias: the usual choice.
 """
 
-import functools
-import math
+from functools import partial
 
 from sdecli.compiled.elementary import log_positive, positive_part
 from sdecli.compiled.gaussian import normal_cdf
-from sdecli.compiled.intrinsics import select
-from sdecli.compiled.jit import Floats, Words
-from sdecli.compiled.stage import LANES, LEVEL, OWN, Stage, StageKernel
+from sdecli.compiled.intrinsics import select, sqrt
+from sdecli.compiled.stage import Constants, Rows, stage
 from sdecli.errors import TooCoarse
-from sdecli.models.builtin import Heston
+from sdecli.models.heston import Heston
 from sdecli.models.options import Number
-from sdecli.noise.streams import next_uniform
-from sdecli.schemes.base import Scheme, Shortcut, Stepper
-from sdecli.schemes.heston.spot import (
-    add_spot_noise,
-    advance_spot,
-    check_quadrature,
-    read_spot,
-    spot_constants,
-)
+from sdecli.schemes.base import Scheme, Stepper, VarianceStep
+from sdecli.schemes.heston.spot import add_spot_noise, check_quadrature, heston_stepper
 from sdecli.schemes.heston.variance import safe_to_divide, step_moments
 
-_NEXT, _ODDS, _TAIL, _MOMENT, _LOG_MOMENT = range(OWN + 1, OWN + 6)
-_TINY = 1e-100
+
+@stage
+def _upper_tail(row: Rows, c: Constants) -> None:
+    """1 - U. Taking U = Phi(Z) keeps V' rising in one normal, on whichever branch a path is."""
+    row.tail = normal_cdf(-row.z_v)
 
 
-@functools.cache
-def _kernel(corrected: bool, is_free: bool, spot_noise: bool) -> StageKernel:
-    def step(state: Floats, normals: Floats, constants: Floats, stream: Words, index: int) -> int:
-        keep, inflow, scatter, base, switch, half_step, growth = constants[:7]
-        spot = read_spot(constants, 7)
-        drift, lever, slope, share = spot
-        start_slope = (slope + 0.5 * share) * half_step - lever
-        exponent = (slope + 0.5 * share) * half_step + lever
-        failures = near_zero = 0
+@stage
+def _variance_step(row: Rows, c: Constants, has_tail: bool, corrected: bool) -> None:
+    m = c.decay * row.v + c.m_base + 1e-100  # (17), kept above 0
+    s2 = c.s2_slope * row.v + c.s2_base  # (18)
+    is_quadratic = s2 <= c.psi_c * m * m if has_tail else True  # psi = s²/m², (19)
 
-        # V' = (sqrt(centre) + sqrt(scale) Z)², which is Andersen's a (b + Z)². Near zero the same
-        # division gives the exponential's mean, which waits in _NEXT.
-        for lane in range(LANES):
-            mean = keep * state[OWN, lane] + inflow + _TINY
-            variance = scatter * state[OWN, lane] + base
-            quadratic = variance <= switch * mean * mean
-            centre = select(quadratic, math.sqrt(mean * mean - 0.5 * variance), 0.0)
-            inverse = 1.0 / (mean + centre)
-            scale, normal = 0.5 * variance * inverse, normals[0, lane]
-            square = centre + normal * (2.0 * math.sqrt(centre * scale) + scale * normal)
-            tail_mean = 0.5 * mean + scale
-            state[_NEXT, lane] = select(quadratic, positive_part(square), tail_mean)
-            state[_ODDS, lane] = select(quadratic, 0.0, tail_mean * inverse)
-            near_zero += not quadratic
-            if corrected:
-                room = 1.0 - exponent * select(quadratic, 2.0 * scale, tail_mean)
-                gain = exponent * select(quadratic, centre, mean) / room
-                state[_LOG_MOMENT, lane] = select(quadratic, gain, 0.0)
-                state[_MOMENT, lane] = select(quadratic, room, 1.0 + gain)
-                failures += room <= 0.0
+    # (27) and (28) give a b² = sqrt(m² - s²/2), and a = m - a b² = s²/(2 (m + a b²)).
+    ab2 = select(is_quadratic, sqrt(m * m - 0.5 * s2), 0.0)
+    inverse = 1.0 / (m + ab2)
+    a = 0.5 * s2 * inverse
+    row.v_next = positive_part(ab2 + row.z_v * (2.0 * sqrt(a * ab2) + a * row.z_v))  # (23)
 
-        if near_zero:
-            for lane in range(LANES):
-                tail = next_uniform(stream, lane) if is_free else normal_cdf(-normals[0, lane])
-                state[_TAIL, lane] = tail
-            for lane in range(LANES):
-                # A cheap floor keeps the logarithm's argument a normal number.
-                depth = -log_positive(state[_TAIL, lane] * state[_ODDS, lane] + 1e-300)
-                state[_NEXT, lane] *= select(state[_ODDS, lane] > 0.0, positive_part(depth), 1.0)
+    # On the other branch that division is by m. (29) and (30) give 1/beta = (m + s²/m)/2,
+    # and 1 - p = beta m.
+    per_beta = 0.5 * m + a
+    if has_tail:
+        exponential = -log_positive(row.tail * per_beta * inverse + 1e-300) * per_beta  # (25)
+        row.v_next = select(is_quadratic, row.v_next, positive_part(exponential))
 
-        for lane in range(LANES if corrected else 0):
-            power = select(state[_ODDS, lane] > 0.0, 1.0, -0.5)
-            log_moment = state[_LOG_MOMENT, lane] + power * log_positive(state[_MOMENT, lane])
-            state[LEVEL, lane] += growth - drift - log_moment - start_slope * state[OWN, lane]
-        for lane in range(LANES):
-            following = state[_NEXT, lane]
-            integral = half_step * (state[OWN, lane] + following)
-            advance_spot(state, lane, spot, following, integral)
-            if spot_noise:
-                add_spot_noise(state, lane, spot, integral, normals[1, lane])
-        return failures
+    if corrected:
+        # M = E exp(A V') is exp(A b² a/(1 - 2 A a))/sqrt(1 - 2 A a) on the quadratic branch,
+        # and p + beta (1 - p)/(beta - A) = 1 + A m/(1 - A/beta) on the other.
+        divisor = 1.0 - c.A * select(is_quadratic, 2.0 * a, per_beta)
+        row.fail_where(divisor <= 0.0)
+        quotient = c.A * select(is_quadratic, ab2, m) / divisor
+        row.M_exponent = select(is_quadratic, quotient, 0.0)
+        row.M_base = select(is_quadratic, divisor, 1.0 + quotient)
+        row.M_power = select(is_quadratic, -0.5, 1.0)
 
-    return StageKernel(step)
+
+@stage
+def _spot_step(row: Rows, c: Constants, corrected: bool) -> None:
+    K0 = c.K0
+    if corrected:  # K0* = -ln M - (K1 + K3/2) V
+        log_M = row.M_exponent + row.M_power * log_positive(row.M_base)
+        K0 = -log_M - (c.K1 + 0.5 * c.K3) * row.v
+    row.level += c.mu * c.h + K0 + c.K1 * row.v + c.K2 * row.v_next  # (33)
+    add_spot_noise(row, c, 0.5 * c.h * (row.v + row.v_next))  # sqrt(K3 V + K4 V') Z
+    row.v = row.v_next
 
 
 def _build(corrected: bool, model: Heston, h: float, psi_c: float = 1.5) -> Stepper:
     model = safe_to_divide(model)
-    constants = (*step_moments(model, h), psi_c, h / 2, model.drift * h, *spot_constants(model, h))
-
-    def shortcut(is_free: bool, spot_noise: bool) -> Shortcut:
-        return (Stage(_kernel(corrected, is_free, spot_noise), constants),), 1 + spot_noise
-
-    return Stepper(
-        shortcut(False, True)[0],
-        normals=2,
-        own_rows=(model.v0, *[0.0] * 5),
-        nanoseconds=7 if corrected else 6,
-        logarithmic=True,
+    kappa, theta, xi, rho = model.kappa, model.theta, model.xi, model.rho
+    K0 = -rho * kappa * theta * h / xi  # after (33), with gamma1 = gamma2 = 1/2
+    K1 = h / 2 * (kappa * rho / xi - 0.5) - rho / xi
+    K2 = h / 2 * (kappa * rho / xi - 0.5) + rho / xi
+    K3 = K4 = h / 2 * (1 - rho**2)
+    has_tail = model.variance.feller_ratio * psi_c < 1  # psi is largest at V = 0
+    variance = _variance_step(has_tail, corrected).using(**step_moments(model, h)._asdict())
+    missing = "the martingale correction does not exist at this step; take more steps"
+    return heston_stepper(
+        model,
+        h,
+        *[_upper_tail()] * has_tail,
+        variance.using(psi_c=psi_c, A=K2 + K4 / 2).failing(TooCoarse, missing),
+        _spot_step(corrected).using(K0=K0, K1=K1, K2=K2, K3=K3),
+        nanoseconds=2.2 + has_tail + 0.6 * corrected,
         keeps_mean=corrected,
-        shortcuts=shortcut,
-        failure=(
-            TooCoarse,
-            "the martingale correction does not exist at this step; take more steps",
-        ),
         note="" if corrected else check_quadrature(model, h, 0.5),
     )
 
@@ -112,12 +91,12 @@ def _build(corrected: bool, model: Heston, h: float, psi_c: float = 1.5) -> Step
 SCHEMES = [
     Scheme(
         name,
-        functools.partial(_build, corrected),
+        partial(_build, corrected),
         summary,
         strong_order=0.5,
         weak_order=2,
         options={"psi_c": Number(1, 2)},
-        variance_strong_order=1,
+        variance_step=VarianceStep(1),
     )
     for name, corrected, summary in (
         ("qe", False, "Quadratic-exponential variance"),

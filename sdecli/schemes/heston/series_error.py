@@ -1,7 +1,9 @@
 """The bias left when one inverse Gaussian stands for the tail of the gamma series.
 
-It has two parts, each scaled to cover the biases measured on calls, puts and digitals with Feller
-ratios down to 0.003 and kappa h up to 100.
+It has two parts, whose forms are derived and whose sizes are fitted. Each size is about the least
+that covers the biases measured on calls, puts and digitals, with Feller ratios down to 0.003 and
+kappa h up to 100. To fit them again, price such contracts in one step with `terms` from 0 to 16,
+the controlled `conditional` estimator and 1e7 paths, and divide each bias by its estimate here.
 """
 
 import math
@@ -9,11 +11,19 @@ import math
 import numpy as np
 
 from sdecli.compiled.jit import Floats
-from sdecli.models.builtin import Heston
+from sdecli.models.heston import Heston
 from sdecli.schemes.heston.gamma_series import series_terms
-from sdecli.schemes.heston.variance import exact_constants, step_moments
+from sdecli.schemes.heston.variance import exact_law, step_moments
 
 MOST_TERMS = 1000
+
+# Fitted: a probability's error where the variance dies, times (terms activity)², and its ceiling.
+_NEAR_ZERO, _MOST_NEAR_ZERO = 4e-4, 0.02
+# Fitted: a price's error over the spot there, for each unit of that error times a term's reach.
+_NEAR_ZERO_PRICE = 0.5
+# Errors for each unit of wrong skewness. Edgeworth's series gives at most phi(0)/6 = 0.066 for a
+# probability and phi(1)/6 = 0.040 deviations for a price; the fit needed twice as much.
+_SKEW_PROBABILITY, _SKEW_PRICE = 0.13, 0.08
 
 
 def _tails(terms: Floats, power: int) -> Floats:
@@ -23,23 +33,24 @@ def _tails(terms: Floats, power: int) -> Floats:
 
 def truncation_errors(model: Heston, h: float) -> tuple[Floats, Floats]:
     """By the number of terms drawn: the error in a probability, and in a price over the spot."""
-    counts, variance = np.arange(MOST_TERMS + 1.0), model.integrated_variance(h)
+    counts, variance = np.arange(MOST_TERMS + 1.0), model.variance.mean_integral(h)
     if variance < 1e-100:
         return 0 * counts, 0 * counts
     rates, scales = series_terms(model, h, np.arange(1.0, 2 * MOST_TERMS))
-    rate, shape, _ = exact_constants(model, h)
+    rate, shape, _ = exact_law(model, h)
 
     # Where the variance dies, the drawn terms are mostly zero and the tail is all there is.
     activity = 4 * model.v0 / (model.xi**2 * h) + shape
-    near_zero = np.minimum(4e-4 / (np.maximum(counts, 0.5) * activity) ** 2, 0.02)
+    near_zero = np.minimum(_NEAR_ZERO / (np.maximum(counts, 0.5) * activity) ** 2, _MOST_NEAR_ZERO)
     reach = np.minimum(np.sqrt(scales[: len(counts)]), 1)
 
     # The tail's third cumulant is wrong, and rho kappa/xi carries that into the spot's skewness.
-    keep, inflow, *_ = step_moments(model, h)
-    arrivals, shape = rates * (model.v0 * (1 + keep) + inflow), shape + 2 * rate * model.v0
+    decay, m_base, *_ = step_moments(model, h)
+    arrivals, shape = rates * (model.v0 * (1 + decay) + m_base), shape + 2 * rate * model.v0
     first, second, third = (
         math.factorial(n - 1) * _tails((n * arrivals + shape) * scales**n, 2 * n) for n in (1, 2, 3)
     )
     missed = np.abs(third - 3 * second**2 / first)[: len(counts)]
     skewness = missed * abs(model.rho * model.kappa / model.xi - 0.5) ** 3 / variance**1.5
-    return near_zero + 0.13 * skewness, 0.5 * near_zero * reach + 0.08 * skewness * variance**0.5
+    in_price = _NEAR_ZERO_PRICE * near_zero * reach + _SKEW_PRICE * skewness * variance**0.5
+    return near_zero + _SKEW_PROBABILITY * skewness, in_price

@@ -1,55 +1,54 @@
-"""The spot's step once the variance's own noise is eliminated (Broadie and Kaya 2006).
+"""What Heston steps share, above all the spot's step once the variance's own noise is eliminated.
 
 X' = X + mu h - I/2 + rho (V' - V - kappa theta h + kappa I)/xi + sqrt((1 - rho²) I) Z,
-where I is the integral of the variance over the step, drawn or approximated.
+
+where I is the integral of the variance over the step, drawn or approximated. This is the scheme of
+Broadie and Kaya (2006), and (11) of Andersen (2006).
 """
 
-import math
+from typing import Any
 
-from sdecli.compiled.intrinsics import scratch
-from sdecli.compiled.jit import Floats, Words, inline
-from sdecli.compiled.stage import LANES, LEVEL, OWN, RESIDUAL, SPREAD, StageKernel
+from sdecli.analytic.square_root import decay_time
+from sdecli.compiled.elementary import positive_part
+from sdecli.compiled.intrinsics import sqrt
+from sdecli.compiled.stage import Call, Constants, Rows, stage
+from sdecli.compiled.tracing import Lanes
 from sdecli.errors import TooCoarse
-from sdecli.models.builtin import Heston, decay_time
-from sdecli.noise.streams import draw_normals
-
-Spot = tuple[float, float, float, float]
+from sdecli.models.heston import Heston
+from sdecli.schemes.base import Reading, Stepper
 
 
-def spot_constants(model: Heston, h: float) -> Spot:
-    lever = model.rho / model.xi
-    drift = (model.drift - lever * model.kappa * model.theta) * h
-    return drift, lever, lever * model.kappa - 0.5, 1 - model.rho**2
+def heston_stepper(model: Heston, h: float, *calls: Call, **more: Any) -> Stepper:
+    """Each call is given the model's parameters, `h`, and `mu`, the forward's growth rate."""
+    variance = model.variance
+    shared = vars(variance) | {"rho_bar": variance.rho_bar, "mu": model.growth_rate, "h": h}
+    usual: dict[str, Any] = {
+        "noises": ("z_v", "z_s"),
+        "starts": {"v": model.v0},
+        "reading": Reading(True, (("v", positive_part),)),
+        "own_noise": "z_s",
+    }
+    return Stepper(tuple(call.using(**shared) for call in calls), **usual | more)
 
 
-@inline
-def read_spot(constants: Floats, first: int) -> Spot:
-    return constants[first], constants[first + 1], constants[first + 2], constants[first + 3]
+def add_spot_noise(row: Rows, c: Constants, integral: Lanes) -> None:
+    own_variance = c.rho_bar * c.rho_bar * integral
+    row.level += sqrt(own_variance) * row.z_s
+    row.step_variance = integral
+    row.conditional_variance += own_variance
 
 
-@inline
-def advance_spot(state: Floats, lane: int, spot: Spot, following: float, integral: float) -> None:
-    """All of the step but the spot's own noise."""
-    drift, lever, slope, share = spot
-    state[LEVEL, lane] += drift + lever * (following - state[OWN, lane]) + slope * integral
-    state[SPREAD, lane] = integral
-    state[RESIDUAL, lane] += share * integral
-    state[OWN, lane] = following
+def advance_spot(row: Rows, c: Constants, v_next: Lanes, integral: Lanes) -> None:
+    leverage = c.rho / c.xi
+    drift = (c.mu - leverage * c.kappa * c.theta) * c.h
+    row.level += drift + leverage * (v_next - row.v) + (leverage * c.kappa - 0.5) * integral
+    add_spot_noise(row, c, integral)
+    row.v = v_next
 
 
-@inline
-def add_spot_noise(state: Floats, lane: int, spot: Spot, integral: float, normal: float) -> None:
-    state[LEVEL, lane] += math.sqrt(spot[3] * integral) * normal
-
-
-@StageKernel
-def add_deferred_noise(state: Floats, _: Floats, __: Floats, stream: Words, index: int) -> int:
-    """The spot's own noise for every step so far, in one draw."""
-    normals = scratch(LANES)
-    draw_normals(stream, normals, LANES)
-    for lane in range(LANES):
-        state[LEVEL, lane] += math.sqrt(state[RESIDUAL, lane]) * normals[lane]
-    return 0
+@stage
+def step_with_integral(row: Rows, c: Constants) -> None:
+    advance_spot(row, c, row.v_next, row.integral)
 
 
 def check_quadrature(model: Heston, h: float, start_weight: float) -> str:

@@ -2,21 +2,37 @@
 
 import math
 from dataclasses import replace
+from typing import NamedTuple
 
-from sdecli.compiled.intrinsics import scratch
-from sdecli.compiled.jit import Floats, Words, inline
-from sdecli.compiled.stage import LANES
-from sdecli.models.builtin import Heston, decay_time
-from sdecli.noise.samplers import fill_gamma, fill_poisson
+from sdecli.analytic.square_root import SquareRoot, decay_time
+from sdecli.compiled.stage import Call
+from sdecli.models.heston import Heston
+from sdecli.noise.samplers import add_gamma, draw_poisson
 
 _NEGLIGIBLE_XI = 1e-7
 
 
-def step_moments(model: Heston, h: float) -> tuple[float, float, float, float]:
-    """(a, b, c, d) such that the next variance has mean a V + b and variance c V + d."""
-    keep, decay = math.exp(-model.kappa * h), decay_time(model.kappa, h)
-    inflow = model.kappa * decay * model.theta
-    return keep, inflow, model.xi**2 * keep * decay, model.xi**2 * inflow * decay / 2
+class StepMoments(NamedTuple):
+    """V' has the mean decay V + m_base, and the variance s2_slope V + s2_base."""
+
+    decay: float
+    m_base: float
+    s2_slope: float
+    s2_base: float
+
+
+def step_moments(model: Heston, h: float) -> StepMoments:
+    """Andersen (2006), (17) and (18), in a form that holds at kappa = 0."""
+    decay, span = math.exp(-model.kappa * h), decay_time(model.kappa, h)
+    m_base = model.kappa * span * model.theta
+    return StepMoments(decay, m_base, model.xi**2 * decay * span, model.xi**2 * m_base * span / 2)
+
+
+def nears_zero(variance: SquareRoot, maturity: float, feller_ratio: float) -> bool:
+    """Whether the Feller ratio is below this one, and the variance has the time to get there."""
+    left_of_start = variance.v0 * math.exp(-variance.kappa * maturity)
+    wanders = left_of_start < variance.xi**2 * decay_time(variance.kappa, maturity)
+    return wanders and variance.feller_ratio < feller_ratio
 
 
 def safe_to_divide(model: Heston) -> Heston:
@@ -26,27 +42,22 @@ def safe_to_divide(model: Heston) -> Heston:
     return replace(model, xi=max(model.xi, 1e-20), rho=0.0)
 
 
-def exact_constants(model: Heston, h: float) -> tuple[float, float, float]:
-    """The rate, shape and scale in V' = scale Gamma(shape + Poisson(rate V))."""
+class ExactLaw(NamedTuple):
+    """V' = scale Gamma(shape + N), where N ~ Poisson(rate V): a non-central chi-square."""
+
+    rate: float
+    shape: float
+    scale: float
+
+    def draws(self, source: str = "v") -> tuple[Call, Call]:
+        """From the row `source` and the `stream`, they fill `count` with N and `v_next` with V'."""
+        gamma = add_gamma().using(kept=0.0, scale=self.scale, shape=self.shape)
+        return (
+            draw_poisson().on(size=source).using(rate=self.rate),
+            gamma.on(total="v_next", base=source),
+        )
+
+
+def exact_law(model: Heston, h: float) -> ExactLaw:
     scale = model.xi**2 * decay_time(model.kappa, h) / 2
-    return math.exp(-model.kappa * h) / scale, 2 * model.kappa * model.theta / model.xi**2, scale
-
-
-@inline
-def draw_exact(
-    stream: Words, constants: Floats, variances: Floats, counts: Floats, following: Floats
-) -> None:
-    """Fill `following` with the next variances, and `counts` with their Poisson draws.
-
-    `constants` starts with the `exact_constants`.
-    """
-    rate, shape, scale = constants[0], constants[1], constants[2]
-    for lane in range(LANES):
-        following[lane] = rate * variances[lane]
-    fill_poisson(stream, following, counts)
-    shapes = scratch(LANES)
-    for lane in range(LANES):
-        shapes[lane] = counts[lane] + shape
-    fill_gamma(stream, shapes, following)
-    for lane in range(LANES):
-        following[lane] *= scale
+    return ExactLaw(math.exp(-model.kappa * h) / scale, model.variance.feller_ratio, scale)

@@ -1,0 +1,137 @@
+"""Symbolic numbers. A function run once on them leaves the graph of what it computes."""
+
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any, NamedTuple
+
+LANES = 256  # paths in a tile
+
+FLOAT, INT, WORD, BOOL = "float", "int", "word", "bool"
+
+# A traced number, a plain one that stands for the same in every lane, or a number in a kernel.
+Lanes = Any
+
+# Where a value is computed: once a call, once a lane, or else in each round of a `Loop`.
+ONCE, EACH_LANE = 0, 1
+
+
+class Loop:
+    """The scope of the values that change from round to round."""
+
+
+def _binary(name: str, kind: str | None = None, swapped: bool = False) -> Any:
+    def method(self: "Value", other: Lanes) -> "Value":
+        pair = self, lifted(other, self.kind)
+        return operation(name, kind or self.kind, *(pair[::-1] if swapped else pair))
+
+    return method
+
+
+class Value:
+    __slots__ = ("arguments", "detail", "kind", "name", "scope")
+    __array_ufunc__ = None  # A NumPy number on the left hands the operation to us.
+    __hash__ = object.__hash__
+
+    def __init__(
+        self, name: str, kind: str, arguments: Sequence["Value"], scope: Any, detail: Any = None
+    ) -> None:
+        self.name, self.kind, self.arguments = name, kind, tuple(arguments)
+        self.scope, self.detail = scope, detail
+
+    __add__, __radd__ = _binary("+"), _binary("+", swapped=True)
+    __sub__, __rsub__ = _binary("-"), _binary("-", swapped=True)
+    __mul__, __rmul__ = _binary("*"), _binary("*", swapped=True)
+    __truediv__, __rtruediv__ = _binary("/"), _binary("/", swapped=True)
+    __and__ = __rand__ = _binary("&")
+    __or__ = __ror__ = _binary("|")
+    __xor__ = __rxor__ = _binary("^")
+    __lshift__, __rshift__ = _binary("<<"), _binary(">>")
+    __lt__, __le__ = _binary("<", BOOL), _binary("<=", BOOL)
+    __gt__, __ge__ = _binary(">", BOOL), _binary(">=", BOOL)
+    __eq__, __ne__ = _binary("==", BOOL), _binary("!=", BOOL)
+
+    def __neg__(self) -> "Value":
+        return operation("negate", FLOAT, self)
+
+    def __abs__(self) -> "Value":
+        return operation("fabs", FLOAT, self)
+
+    def __invert__(self) -> "Value":
+        return self ^ True if self.kind == BOOL else self ^ -1
+
+    def __bool__(self) -> bool:
+        raise TypeError("a traced value differs from lane to lane: use `select`, `&` and `|`")
+
+
+def lifted(x: Lanes, kind: str = FLOAT) -> Value:
+    if isinstance(x, Value):
+        if x.kind != kind and {x.kind, kind} != {INT, WORD}:
+            raise TypeError(f"a traced {x.kind} stands where a {kind} must")
+        return x
+    return Value("literal", kind, (), ONCE, float(x).hex() if kind == FLOAT else int(x))
+
+
+def operation(name: str, kind: str, *arguments: Value, detail: Any = None) -> Value:
+    scope = ONCE
+    for argument in arguments:
+        if argument.scope != ONCE and not isinstance(scope, Loop):
+            scope = argument.scope
+    return Value(name, kind, arguments, scope, detail)
+
+
+def as_float(x: Lanes) -> Lanes:
+    """Of an integer."""
+    return operation("convert", FLOAT, lifted(x, INT))
+
+
+def as_int(x: Lanes) -> Lanes:
+    """Of a whole float."""
+    return operation("convert", INT, lifted(x))
+
+
+def from_c_library(name: str, x: Lanes) -> Lanes:
+    """A function such as atan, called for each lane in turn."""
+    return operation("library", FLOAT, lifted(x), detail=name)
+
+
+def repeat_while(
+    goes_on: Callable[..., Lanes], advance: Callable[..., Sequence[Lanes]], *starts: Lanes
+) -> list[Lanes]:
+    """`while goes_on(*values): values = advance(*values)`, in each lane. Loops do not nest."""
+    loop, firsts = Loop(), [x if isinstance(x, Value) else lifted(x) for x in starts]
+    values = [Value("carried", x.kind, (), loop, place) for place, x in enumerate(firsts)]
+    test = goes_on(*values)
+    nexts = [
+        operation("select", old.kind, test, lifted(new, old.kind), old)
+        for old, new in zip(values, advance(*values), strict=True)
+    ]
+    whole = Value("loop", BOOL, (test, *firsts, *values, *nexts), EACH_LANE)
+    return [Value("final", x.kind, (whole,), EACH_LANE, place) for place, x in enumerate(firsts)]
+
+
+class Instruction(NamedTuple):
+    name: str
+    kind: str
+    arguments: tuple[int, ...]  # earlier instructions
+    scope: int  # above EACH_LANE, it numbers a loop
+    detail: Any
+
+
+def in_order(effects: Iterable[Value]) -> list[Instruction]:
+    """All that the effects need, each computed once, and then the effects themselves."""
+    places: dict[int, int] = {}
+    instructions: dict[Instruction, int] = {}
+    scopes: dict[Any, int] = {ONCE: ONCE, EACH_LANE: EACH_LANE}
+    effects = list(effects)
+    waiting = [*effects[::-1], *(x for effect in effects[::-1] for x in effect.arguments)]
+    while waiting:
+        value = waiting[-1]
+        if id(value) in places:
+            waiting.pop()
+        elif missing := [x for x in value.arguments if id(x) not in places]:
+            waiting += missing[::-1]
+        else:
+            arguments = tuple([places[id(x)] for x in value.arguments])
+            scope = scopes.setdefault(value.scope, len(scopes))
+            instruction = Instruction(value.name, value.kind, arguments, scope, value.detail)
+            places[id(value)] = instructions.setdefault(instruction, len(instructions))
+    return list(instructions)

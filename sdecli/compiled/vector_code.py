@@ -1,0 +1,185 @@
+"""Turns a traced stage into LLVM's vector instructions, in one loop over the tile's lanes."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import Any
+
+from llvmlite import ir
+
+from sdecli.compiled import native
+from sdecli.compiled.tracing import (
+    BOOL,
+    EACH_LANE,
+    FLOAT,
+    INT,
+    LANES,
+    ONCE,
+    WORD,
+    Instruction,
+)
+
+_INT, _FLOAT, _LANE = ir.IntType(64), ir.DoubleType(), ir.IntType(32)
+_TYPES = {FLOAT: _FLOAT, INT: _INT, WORD: _INT, BOOL: ir.IntType(1)}
+_ON_FLOATS = {"+": "fadd", "-": "fsub", "*": "fmul", "/": "fdiv"}
+_ON_INTEGERS = {"+": "add", "-": "sub", "*": "mul", "&": "and_", "|": "or_", "^": "xor"}
+_ON_INTEGERS["<<"] = "shl"
+_COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
+
+
+_LONG_STAGE = 1000  # instructions
+
+
+def object_code(key: str, instructions: Sequence[Instruction]) -> bytes:
+    # An operation spans several registers, whose work the CPU overlaps. A wider loop waits longer
+    # for its slowest lane, and a long stage has enough to overlap anyway.
+    registers = 2 if any(instruction.name == "loop" for instruction in instructions) else 4
+    registers = 1 if len(instructions) > _LONG_STAGE else registers
+    registers = int(__import__("os").environ.get("REG", registers))
+    module = _Writer(key, instructions, registers * native.target().vector_width).module
+    return native.object_code(native.parse(str(module)))
+
+
+class _Writer:
+    def __init__(self, key: str, instructions: Sequence[Instruction], width: int) -> None:
+        self.module, self._instructions, self._width = ir.Module(), instructions, width
+        pointers = [kind.as_pointer() for kind in (_FLOAT, _INT, _FLOAT)]
+        function = ir.Function(self.module, ir.FunctionType(_INT, [*pointers, _INT, _INT]), key)
+        function.attributes.add("nounwind")
+        self._tile, self._rows, self._constants, *self._counters = function.args
+        self._once = ir.IRBuilder(function.append_basic_block())
+        top = function.append_basic_block()
+        self._each = each = ir.IRBuilder(top)
+        self._lane, failed_before = each.phi(_INT), each.phi(_TYPES[BOOL])
+        self._failed = failed_before
+        self._values: dict[int, Any] = {}
+        self._spread: dict[int, Any] = {}
+        self._in_loops: dict[int, list[int]] = defaultdict(list)
+        for place, instruction in enumerate(instructions):
+            if instruction.scope > EACH_LANE:
+                self._in_loops[instruction.scope].append(place)
+            else:
+                self._emit(place)
+        following, end = each.add(self._lane, _INT(width)), function.append_basic_block()
+        for phi, first, later in ((self._lane, 0, following), (failed_before, 0, self._failed)):
+            phi.add_incoming(phi.type(first), self._once.block)
+            phi.add_incoming(later, each.block)
+        each.cbranch(each.icmp_signed("<", following, _INT(LANES)), top, end)
+        self._once.branch(top)
+        each.position_at_end(end)
+        each.ret(each.zext(self._failed, _INT))
+
+    def _vector(self, place: int) -> Any:
+        """The value in every lane."""
+        value = self._values[place]
+        if self._instructions[place].scope != ONCE:
+            return value
+        if place not in self._spread:
+            kind = ir.VectorType(value.type, self._width)
+            first = self._once.insert_element(kind(None), value, _LANE(0))
+            self._spread[place] = self._once.shuffle_vector(
+                first, first, ir.VectorType(_LANE, self._width)(None)
+            )
+        return self._spread[place]
+
+    def _any(self, mask: Any) -> Any:
+        bits = ir.IntType(self._width)
+        return self._each.icmp_unsigned("!=", self._each.bitcast(mask, bits), bits(0))
+
+    def _address(self, slot: int, depth: int) -> Any:
+        once = self._once
+        row = once.add(once.load(once.gep(self._rows, [_INT(slot)])), self._values[depth])
+        start = once.gep(self._tile, [once.mul(row, _INT(LANES))])
+        pointer = self._each.gep(start, [self._lane])
+        return self._each.bitcast(pointer, ir.VectorType(_FLOAT, self._width).as_pointer())
+
+    def _declared(self, name: str, kind: Any) -> Any:
+        known = self.module.globals.get(name)
+        return known or ir.Function(self.module, ir.FunctionType(kind, [kind]), name)
+
+    def _emit(self, place: int) -> None:
+        name, kind, arguments, _, detail = self._instructions[place]
+        once, each, value = self._once, self._each, None
+        if name == "literal":
+            value = _TYPES[kind](float.fromhex(detail) if kind == FLOAT else detail)
+        elif name == "counter":
+            value = self._counters[detail]
+        elif name == "constant":
+            value = once.load(once.gep(self._constants, [self._values[arguments[0]]]))
+        elif name == "load":
+            value = each.load(self._address(detail, arguments[0]), align=8)
+        elif name == "store":
+            each.store(self._vector(arguments[1]), self._address(detail, arguments[0]), align=8)
+        elif name == "fail":
+            self._failed = each.or_(self._failed, self._any(self._vector(arguments[0])))
+        elif name == "lane":
+            kinds = ir.VectorType(_INT, self._width)
+            first = each.insert_element(kinds(None), self._lane, _LANE(0))
+            spread = each.shuffle_vector(first, first, ir.VectorType(_LANE, self._width)(None))
+            value = each.add(spread, kinds(list(range(self._width))))
+        elif name == "loop":
+            value = self._loop(*arguments)
+        elif name == "final":
+            value = self._values[arguments[0]][detail]
+        else:
+            value = self._computed(self._instructions[place])
+        self._values[place] = value
+
+    def _loop(self, test: int, *places: int) -> list[Any]:
+        each, count = self._each, len(places) // 3
+        firsts, carried, nexts = (places[i * count : (i + 1) * count] for i in range(3))
+        before, (head, body, after) = each.block, (each.append_basic_block() for _ in range(3))
+        each.branch(head)
+        each.position_at_end(head)
+        for place, first in zip(carried, firsts, strict=True):
+            self._values[place] = each.phi(self._vector(first).type)
+            self._values[place].add_incoming(self._vector(first), before)
+        # The test's own instructions come first, and are all that a loop of no rounds costs.
+        members = self._in_loops[self._instructions[carried[0]].scope]
+        for place in members:
+            if place not in carried:
+                self._emit(place)
+            if place == test:
+                each.cbranch(self._any(self._values[test]), body, after)
+                each.position_at_end(body)
+        for place, following in zip(carried, nexts, strict=True):
+            self._values[place].add_incoming(self._values[following], each.block)
+        each.branch(head)
+        each.position_at_end(after)
+        return [self._values[place] for place in carried]
+
+    def _computed(self, instruction: Instruction) -> Any:
+        name, kind, arguments, scope, detail = instruction
+        is_once, given = scope == ONCE, self._instructions[arguments[0]].kind
+        builder = self._once if is_once else self._each
+        operands = [self._values[i] if is_once else self._vector(i) for i in arguments]
+        result = _TYPES[kind] if is_once else ir.VectorType(_TYPES[kind], self._width)
+        if name in _COMPARISONS:
+            if given != FLOAT:
+                return (builder.icmp_signed if given == INT else builder.icmp_unsigned)(
+                    name, *operands
+                )
+            return (builder.fcmp_unordered if name == "!=" else builder.fcmp_ordered)(
+                name, *operands
+            )
+        if kind == FLOAT and name in _ON_FLOATS:
+            # Fused multiply-add only: full fastmath would hide NaNs.
+            return getattr(builder, _ON_FLOATS[name])(*operands, flags=["contract"])
+        if name in ("sqrt", "fabs", "floor"):
+            suffix = "f64" if is_once else f"v{self._width}f64"
+            return builder.call(self._declared(f"llvm.{name}.{suffix}", result), operands)
+        if name == "library":
+            return self._lane_by_lane(builder, self._declared(detail, _FLOAT), operands[0])
+        if name == "reinterpret":
+            return builder.bitcast(operands[0], result)
+        if name == "convert":
+            return (builder.sitofp if kind == FLOAT else builder.fptosi)(operands[0], result)
+        methods = {">>": "ashr" if kind == INT else "lshr", "negate": "fneg", "select": "select"}
+        return getattr(builder, (_ON_INTEGERS | methods)[name])(*operands)
+
+    def _lane_by_lane(self, builder: Any, function: Any, values: Any) -> Any:
+        if builder is self._once:
+            return builder.call(function, [values])
+        for lane in map(_LANE, range(self._width)):
+            result = builder.call(function, [builder.extract_element(values, lane)])
+            values = builder.insert_element(values, result, lane)
+        return values

@@ -1,1 +1,0 @@
-"""Running summaries of a path, and what they pay."""

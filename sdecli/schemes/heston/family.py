@@ -1,0 +1,41 @@
+"""The list of Heston schemes, and which of them a tolerance takes."""
+
+from sdecli.models.heston import Heston
+from sdecli.models.options import Choice
+from sdecli.schemes.base import Family, Needs
+from sdecli.schemes.heston import (
+    abr,
+    broadie_kaya,
+    drift_interpolation,
+    euler,
+    kahl_jackel,
+    ou_sum,
+    poisson_exact,
+    qe,
+)
+from sdecli.schemes.heston.variance import nears_zero
+
+
+def _pick(model: Heston, needs: Needs) -> Choice:
+    if needs.smooth:
+        return Choice("abr")
+    # QE needs fine grids where the variance reaches zero, or reverts many times over.
+    is_rough = nears_zero(model.variance, needs.maturity, 0.75) or model.kappa * needs.maturity > 12
+    return Choice("poisson-exact" if is_rough and needs.allow_rejection else "qe-m")
+
+
+FAMILY = Family(
+    (
+        *euler.SCHEMES,
+        kahl_jackel.SCHEME,
+        abr.SCHEME,
+        *qe.SCHEMES,
+        ou_sum.SCHEME,
+        drift_interpolation.ALMOST_EXACT,
+        drift_interpolation.INTERPOLATED,
+        broadie_kaya.SCHEME,
+        poisson_exact.SCHEME,
+    ),
+    _pick,
+    second_opinions=("poisson-exact", "drift-interpolation"),
+)
