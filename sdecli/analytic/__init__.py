@@ -1,1 +1,1 @@
-"""Closed forms, Fourier prices, Greeks, implied volatility and exact laws."""
+"""Closed forms and Fourier integrals on plain numbers. Option prices are undiscounted."""

@@ -5,44 +5,51 @@ The sums equal the formulas of Reiner and Rubinstein (1991) and Kunitomo and Ike
 
 import math
 
-from scipy.special import erfcx
-
 from sdecli.analytic.black import black_scholes
-from sdecli.models.builtin import Gbm
-from sdecli.models.contract import Contract
+from sdecli.analytic.option_types import is_digital, sign_of
 
 Interval = tuple[float, float]
 
 # Beyond this variance, in squared corridor widths, fewer than 1e-20 of the paths survive.
 _HOPELESS = 10.0
+# Only a spot well beyond a barrier reaches this exponent.
+_LOG_LARGEST = 600.0
 
 
-def gbm_barrier(model: Gbm, contract: Contract) -> float:
-    """The undiscounted price, for a spot strictly between the barriers."""
-    variance = model.sigma**2 * contract.maturity
-    growth = model.drift * contract.maturity
-    forward = model.s0 * math.exp(growth)
-    vanilla = float(black_scholes(forward, contract.strike, variance, contract.type))
-    if variance == 0 or model.s0 == 0:
-        out = 0.0 if contract.is_breached_by(forward) else vanilla
-    else:
-        out = min(max(_knock_out(model.s0, growth, variance, contract), 0.0), vanilla)
-    return out if contract.knock == "out" else vanilla - out
+def knock_out(
+    spot: float,
+    growth: float,
+    variance: float,
+    lower: float | None,
+    upper: float | None,
+    strike: float,
+    type: str,
+) -> float:
+    """The undiscounted price, where `growth` is (r - q) T and `variance` is sigma² T.
 
+    The formula goes on smoothly, and below zero, for a spot just beyond a barrier, so that it can
+    be differenced there. The contract's price is 0 for a spot on or beyond a barrier, and otherwise
+    this value clipped between 0 and the vanilla's price. A knock-in is the vanilla less that.
+    """
+    forward, sign = spot * math.exp(growth), sign_of(type)
+    if variance == 0 or spot == 0:
+        breached = (lower is not None and forward <= lower) or (
+            upper is not None and forward >= upper
+        )
+        return 0.0 if breached else float(black_scholes(forward, strike, 0.0, type))
 
-def _knock_out(spot: float, growth: float, variance: float, contract: Contract) -> float:
     def log_level(level: float) -> float:
         return math.log(level / spot) if level > 0 else -math.inf
 
-    lower = -math.inf if contract.lower is None else log_level(contract.lower)
-    upper = math.inf if contract.upper is None else log_level(contract.upper)
-    strike = log_level(contract.strike)
-    paying = (max(lower, strike), upper) if contract.sign > 0 else (lower, min(upper, strike))
-    cash = _survival((lower, upper), paying, growth - variance / 2, variance)
-    if contract.is_digital:
+    low = -math.inf if lower is None else log_level(lower)
+    high = math.inf if upper is None else log_level(upper)
+    kink = log_level(strike)
+    paying = (max(low, kink), high) if sign > 0 else (low, min(high, kink))
+    cash = _survival((low, high), paying, growth - variance / 2, variance)
+    if is_digital(type):
         return cash
-    asset = _survival((lower, upper), paying, growth + variance / 2, variance)
-    return contract.sign * (spot * math.exp(growth) * asset - contract.strike * cash)
+    asset = _survival((low, high), paying, growth + variance / 2, variance)
+    return sign * (forward * asset - strike * cash)
 
 
 def _survival(corridor: Interval, ending: Interval, mean: float, variance: float) -> float:
@@ -71,12 +78,22 @@ def _image_mass(origin: float, ending: Interval, mean: float, variance: float) -
         if math.isinf(x):
             return 0.0
         exponent = -((x - mean) ** 2 + origin * (origin - 2 * x)) / (2 * variance)
-        scaled = float(erfcx(abs(x - centre) / math.sqrt(2 * variance)))
-        return scaled * math.exp(min(exponent, 0.0)) / 2
+        scaled = _scaled_erfc(abs(x - centre) / math.sqrt(2 * variance))
+        return scaled * math.exp(min(exponent, _LOG_LARGEST)) / 2
 
     low, high = ending
     if centre <= low:
         return tail(low) - tail(high)
     if centre >= high:
         return tail(high) - tail(low)
-    return math.exp(origin * mean / variance) - tail(low) - tail(high)
+    return math.exp(min(origin * mean / variance, _LOG_LARGEST)) - tail(low) - tail(high)
+
+
+def _scaled_erfc(x: float) -> float:
+    """exp(x²) erfc(x), for x from 0 up. Far out it is Laplace's continued fraction."""
+    if x < 4:
+        return math.exp(x * x) * math.erfc(x)
+    fraction = x
+    for n in range(24, 0, -1):
+        fraction = x + n / 2 / fraction
+    return 1 / (math.sqrt(math.pi) * fraction)

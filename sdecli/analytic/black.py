@@ -8,12 +8,20 @@ import math
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import ndtr
 
+from sdecli.analytic.option_types import is_digital, sign_of
 from sdecli.compiled.jit import Floats, kernel
-from sdecli.models.contract import is_digital, sign_of
 
 _ROOT_TWO_PI = math.sqrt(2 * math.pi)
+
+# A price, its first and second derivatives in the forward, and its vega.
+Greeks = tuple[Floats, Floats, Floats, Floats]
+
+
+def normal_cdf(score: ArrayLike) -> Floats:
+    depths = np.multiply(score, -math.sqrt(0.5))
+    tails = np.fromiter(map(math.erfc, depths.ravel().tolist()), float, depths.size)
+    return tails.reshape(depths.shape) / 2
 
 
 def normal_density(score: ArrayLike) -> Floats:
@@ -36,11 +44,33 @@ def black_scholes(forward: ArrayLike, strike: ArrayLike, variance: ArrayLike, ty
     """The mean payoff on a lognormal with mean `forward`, whose logarithm has `variance`."""
     sign, deviation = sign_of(type), np.sqrt(variance)
     centre = _score(-sign * log_moneyness(forward, strike), deviation)
-    exercised = ndtr(centre - sign * deviation / 2)
+    exercised = normal_cdf(centre - sign * deviation / 2)
     if is_digital(type):
         return exercised
-    asset = ndtr(centre + sign * deviation / 2)
+    asset = normal_cdf(centre + sign * deviation / 2)
     return np.maximum(sign * (np.multiply(forward, asset) - np.multiply(strike, exercised)), 0.0)
+
+
+def black_greeks(
+    forward: float, strikes: Floats, sigma: float, maturity: float, type: str
+) -> Greeks:
+    """The Greeks are NaN at the kink or jump of a payoff that has no variance to smooth it."""
+    sign, root_time = sign_of(type), math.sqrt(maturity)
+    deviation = sigma * root_time
+    price = black_scholes(forward, strikes, sigma**2 * maturity, type)
+    with np.errstate(all="ignore"):
+        d1 = -log_moneyness(forward, strikes) / deviation + deviation / 2
+        weight = normal_density(d1 - deviation if is_digital(type) else d1)
+
+        def weighted(figure: Floats | float) -> Floats:
+            return np.where(weight == 0, 0.0, weight * figure)
+
+        per_forward = np.float64(1.0) / (forward * deviation)
+        if is_digital(type):
+            delta, gamma = weighted(sign * per_forward), weighted(-sign * d1 * per_forward**2)
+            return price, delta, gamma, weighted(-sign * d1 / sigma)
+        delta = sign * normal_cdf(sign * d1)
+        return price, delta, weighted(per_forward), weighted(forward * root_time)
 
 
 def bachelier(mean: ArrayLike, strike: ArrayLike, variance: ArrayLike, type: str) -> Floats:
@@ -48,8 +78,8 @@ def bachelier(mean: ArrayLike, strike: ArrayLike, variance: ArrayLike, type: str
     gain, deviation = sign_of(type) * np.subtract(mean, strike), np.sqrt(variance)
     score = _score(gain, deviation)
     if is_digital(type):
-        return ndtr(score)
-    return np.maximum(gain * ndtr(score) + deviation * normal_density(score), 0.0)
+        return normal_cdf(score)
+    return np.maximum(gain * normal_cdf(score) + deviation * normal_density(score), 0.0)
 
 
 def implied_volatility(

@@ -2,13 +2,14 @@
 
 import math
 
-from sdecli.models.builtin import Cir, Ou, decay_time
+from sdecli.analytic.square_root import SquareRoot, decay_time
 
 
-def ou_bond(model: Ou, maturity: float) -> float:
+def ou_bond(x0: float, kappa: float, theta: float, sigma: float, maturity: float) -> float:
     """Vasicek (1977): the integral of the rate is normal."""
-    variance = model.sigma**2 * maturity**3 * _integral_variance(model.kappa * maturity)
-    return math.exp(variance / 2 - model.mean_integral(maturity))
+    variance = sigma**2 * maturity**3 * _integral_variance(kappa * maturity)
+    mean = theta * maturity + (x0 - theta) * decay_time(kappa, maturity)
+    return math.exp(variance / 2 - mean)
 
 
 def _integral_variance(x: float) -> float:
@@ -18,13 +19,13 @@ def _integral_variance(x: float) -> float:
     return (1 - 2 * decay_time(x, 1.0) + decay_time(2 * x, 1.0)) / x**2
 
 
-def cir_bond(model: Cir, maturity: float) -> float:
+def cir_bond(rate: SquareRoot, maturity: float) -> float:
     """Cox, Ingersoll and Ross (1985), rearranged so that nothing is divided by sigma."""
-    speed = math.hypot(model.kappa, math.sqrt(2) * model.sigma)
+    speed = math.hypot(rate.kappa, math.sqrt(2) * rate.xi)
     if speed == 0:
-        return math.exp(-model.x0 * maturity)
+        return math.exp(-rate.v0 * maturity)
     span = decay_time(speed, maturity)
-    y = -(model.sigma**2) * span / (model.kappa + speed)
-    long_yield = 2 * model.kappa * model.theta / (model.kappa + speed)
+    y = -(rate.xi**2) * span / (rate.kappa + speed)
+    long_yield = 2 * rate.kappa * rate.theta / (rate.kappa + speed)
     log_ratio = math.log1p(y) / y if y else 1.0
-    return math.exp(-long_yield * (maturity - span * log_ratio) - model.x0 * span / (1 + y))
+    return math.exp(-long_yield * (maturity - span * log_ratio) - rate.v0 * span / (1 + y))

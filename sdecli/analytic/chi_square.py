@@ -4,12 +4,12 @@ import math
 
 import numpy as np
 from numpy.polynomial.hermite_e import hermeval
-from scipy.special import gammainc, gammaincc, gammaln, xlogy
 
 from sdecli.analytic.black import bachelier, normal_density
+from sdecli.analytic.gamma import gamma_ladder, poisson_window
+from sdecli.analytic.option_types import is_digital, sign_of
+from sdecli.analytic.square_root import SquareRoot, decay_time
 from sdecli.compiled.jit import Floats
-from sdecli.models.builtin import Cir, decay_time
-from sdecli.models.contract import is_digital, sign_of
 
 # Once mean/scale passes this, a Hermite series about the normal law is exact to rounding.
 _NEARLY_NORMAL = 2500.0
@@ -19,11 +19,11 @@ _HERMITE_TERMS = 37
 class CirLaw:
     """`scale` times a Gamma(shape + N) variable, where N is Poisson."""
 
-    def __init__(self, model: Cir, time: float) -> None:
-        span = decay_time(model.kappa, time)
-        self.scale = model.sigma**2 * span / 2
-        self._inflow = model.kappa * model.theta * span
-        self._remnant = model.x0 * math.exp(-model.kappa * time)
+    def __init__(self, process: SquareRoot, time: float) -> None:
+        span = decay_time(process.kappa, time)
+        self.scale = process.xi**2 * span / 2
+        self._inflow = process.kappa * process.theta * span
+        self._remnant = process.v0 * math.exp(-process.kappa * time)
         self.mean = self._inflow + self._remnant
         self.variance = self.scale * (self._inflow + 2 * self._remnant)
 
@@ -49,25 +49,26 @@ class CirLaw:
         spread = (shapes > 0) & (weights > 0)
         levels = np.maximum(points, 0.0) / self.scale
         total = np.zeros(levels.shape)
+        with np.errstate(divide="ignore"):
+            logs = np.log(levels)
         for shape, weight in zip(shapes[spread], weights[spread], strict=True):
-            total += weight * np.exp(xlogy(shape - 1, levels) - levels - gammaln(shape))
+            power = 0.0 if shape == 1 else (shape - 1) * logs
+            total += weight * np.exp(power - levels - math.lgamma(shape))
         return np.where(points < 0, 0.0, total / self.scale)
 
     def _mixture(self) -> tuple[Floats, Floats]:
-        rate = self._remnant / self.scale
-        reach = 9 * math.sqrt(rate) + 25
-        counts = np.arange(max(0, int(rate - reach)), int(rate + reach), dtype=float)
-        weights = np.exp(xlogy(counts, rate) - rate - gammaln(counts + 1))
-        return self._inflow / self.scale + counts, weights / weights.sum()
+        counts, weights = poisson_window(self._remnant / self.scale)
+        return self._inflow / self.scale + counts, weights
 
     def _gamma_payoffs(self, shapes: Floats, strike: float, type: str) -> Floats:
-        sign, level = sign_of(type), max(strike, 0.0) / self.scale
-        tail = gammaincc if sign > 0 else gammainc
+        sign, level = sign_of(type), max(float(strike), 0.0) / self.scale
+        below, above = gamma_ladder(np.append(shapes, shapes[-1] + 1), level)
+        tails = above if sign > 0 else below
         # A shape of zero is a mass at zero.
-        cash = np.where(shapes > 0, tail(np.where(shapes > 0, shapes, 1), level), sign * strike < 0)
+        cash = np.where(shapes > 0, tails[:-1], sign * strike < 0)
         if is_digital(type):
             return cash
-        return sign * (self.scale * shapes * tail(shapes + 1, level) - strike * cash)
+        return sign * (self.scale * shapes * tails[1:] - strike * cash)
 
     def _hermite_series(self, points: Floats, integrations: int) -> Floats:
         """The Gram–Charlier density of the score, or its correction integrated from above."""

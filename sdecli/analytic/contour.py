@@ -12,12 +12,9 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
 from sdecli.compiled.elementary import exp, sincos_turns
-from sdecli.compiled.jit import Floats, kernel
-
-Complexes = NDArray[np.complex128]
+from sdecli.compiled.jit import Complexes, Floats, Floats2, kernel
 
 # Half-way between the vertical and the angle at which a Gaussian stops decaying.
 _TILT = math.pi / 8
@@ -87,7 +84,8 @@ def invert(integrand: Integrand, moneyness: Floats, power: float, tolerance: flo
                 logs, factors = integrand(contour)
                 weights = contour.weights * factors
                 sums = moneyness[waiting]
-                _sum_terms(power - contour.nodes, logs, weights, tolerance, sums)
+                work = np.empty((8, logs.size))
+                _sum_terms(power - contour.nodes, logs, weights, tolerance, sums, work)
                 results[waiting] = sums
                 waiting = waiting[np.isnan(sums)]
     return results
@@ -95,14 +93,17 @@ def invert(integrand: Integrand, moneyness: Floats, power: float, tolerance: flo
 
 @kernel
 def _sum_terms(
-    rates: Complexes, logs: Complexes, weights: Complexes, tolerance: float, values: Floats
+    rates: Complexes,
+    logs: Complexes,
+    weights: Complexes,
+    tolerance: float,
+    values: Floats,
+    work: Floats2,
 ) -> None:
     """Replaces each k in `values` by Re sum(weights exp(logs + k rates)), or by NaN."""
     size = rates.size
-    growth, spin = np.empty(size), np.empty(size)
-    level, phase = np.empty(size), np.empty(size)
-    real, imaginary = np.empty(size), np.empty(size)
-    floors, terms = np.empty(size), np.empty(size)
+    growth, spin, level, phase = work[0], work[1], work[2], work[3]
+    real, imaginary, floors, terms = work[4], work[5], work[6], work[7]
     for n in range(size):
         growth[n], spin[n] = rates[n].real, rates[n].imag / (2 * math.pi)
         level[n], phase[n] = logs[n].real, logs[n].imag / (2 * math.pi)

@@ -1,101 +1,116 @@
-"""Heston's European prices and Greeks, to 1e-10 of the spot."""
+"""Prices, Greeks and densities from a transform, to 1e-10 of the forward, or else NaN."""
 
-import math
+import functools
 from collections.abc import Callable
 
 import numpy as np
 
-from sdecli.analytic.black import black_scholes, log_moneyness
-from sdecli.analytic.contour import Complexes, Contour, invert
+from sdecli.analytic.black import Greeks, black_scholes, log_moneyness
+from sdecli.analytic.contour import Contour, invert
 from sdecli.analytic.inversion import mean_payoffs
-from sdecli.analytic.transform import has_no_variance, log_transform
-from sdecli.analytic.values import Values
-from sdecli.compiled.jit import Floats
-from sdecli.errors import RowError
-from sdecli.models.builtin import Heston
-from sdecli.models.contract import is_digital, sign_of
+from sdecli.analytic.option_types import is_digital, sign_of
+from sdecli.analytic.transform import Transform
+from sdecli.compiled.jit import Complexes, Floats
 
 # These bound the error of the rule with half the nodes; the rule in use is far closer.
 _PRICE_TOLERANCE = 2e-11
 _GREEK_TOLERANCE = 1e-9
 
 
-def heston_prices(model: Heston, maturity: float, strikes: Floats, type: str) -> Floats:
-    """Discounted prices of a call, put, digital-call or digital-put at each strike."""
-    return _Pricer(model, maturity, strikes, type).prices()
+def european(
+    transform: Transform, forward: float, maturity: float, strikes: Floats, type: str
+) -> Floats:
+    return _Pricer(transform, forward, maturity, strikes, type).prices()
 
 
-def heston_values(model: Heston, maturity: float, strikes: Floats, type: str) -> Values:
-    """The same prices with their Greeks. Vega is the derivative in v0."""
-    pricer = _Pricer(model, maturity, strikes, type)
+def european_greeks(
+    transform: Transform, forward: float, maturity: float, strikes: Floats, type: str
+) -> Greeks:
+    """The price, its first and second derivatives in the forward, and its vega."""
+    pricer = _Pricer(transform, forward, maturity, strikes, type)
     greeks = pricer.digital_greeks if is_digital(type) else pricer.vanilla_greeks
-    return Values(pricer.prices(), *greeks())
+    return (pricer.prices(), *greeks())
 
 
-def heston_density(model: Heston, time: float, points: Floats) -> Floats:
+def density(transform: Transform, forward: float, time: float, points: Floats) -> Floats:
     """The density of the spot, which is the calls' second derivative in the strike."""
-    pricer = _Pricer(model, time, points, "call")
+    pricer = _Pricer(transform, forward, time, points, "call")
     return pricer.log_spot_density() / np.where(pricer.strikes > 0, pricer.strikes, 1.0)
+
+
+def forward_start(
+    transform: Transform,
+    start_forward: float,
+    later_growth: float,
+    start: float,
+    maturity: float,
+    strikes: Floats,
+    type: str,
+) -> Floats:
+    """Options on S(maturity) - strike S(start). Digitals pay 1.
+
+    `start_forward` is the mean of S(start), and `later_growth` the forward's growth from then on.
+    """
+    strikes = np.array(strikes, dtype=float, ndmin=1)
+    if start_forward == 0:
+        return np.zeros(strikes.size)
+    units = 1.0 if is_digital(type) else start_forward
+    if transform.is_certain or start == maturity:
+        return units * black_scholes(later_growth, strikes, 0.0, type)
+    periods, exposures = np.array([start, maturity - start], float), np.array([0.0, 1.0])
+    offsets = np.array([0.0 if is_digital(type) else 1.0, 0.0])
+
+    def logs(contour: Contour) -> Complexes:
+        return transform(contour.nodes, periods, exposures, offsets)[0]
+
+    return units * mean_payoffs(logs, later_growth, strikes, type, _PRICE_TOLERANCE)
 
 
 class _Pricer:
     """Keeps the transform on each contour, for the price and the Greeks to share."""
 
-    def __init__(self, model: Heston, maturity: float, strikes: Floats, type: str) -> None:
-        if max(abs(model.drift), abs(model.r), abs(model.q)) * maturity > 600:
-            raise RowError("the forward or the discount factor overflows: check r and q")
-        self.model, self.maturity, self.type = model, maturity, type
+    def __init__(
+        self, transform: Transform, forward: float, maturity: float, strikes: Floats, type: str
+    ) -> None:
+        self.forward, self.type = forward, type
+        self.is_certain = transform.is_certain or maturity == 0
         self.strikes = np.array(strikes, dtype=float, ndmin=1)
-        self.forward = model.s0 * math.exp(model.drift * maturity)
-        self.discount = math.exp(-model.r * maturity)
-        self._transforms: dict[Contour, tuple[Complexes, Complexes]] = {}
+        periods = np.array([maturity], float)
+        self._transform = functools.cache(lambda c: transform(c.nodes, periods, np.ones(1)))
 
     def prices(self) -> Floats:
-        if has_no_variance(self.model) or self.maturity == 0:
-            return self.discount * black_scholes(self.forward, self.strikes, 0.0, self.type)
-        payoffs = mean_payoffs(
+        if self.is_certain:
+            return black_scholes(self.forward, self.strikes, 0.0, self.type)
+        return mean_payoffs(
             lambda c: self._transform(c)[0], self.forward, self.strikes, self.type, _PRICE_TOLERANCE
         )
-        failed = self.strikes[np.isnan(payoffs)]
-        if failed.size:
-            raise RowError(
-                f"the Fourier integral does not converge at strike {failed[0]:g}: "
-                "the law of the final spot is too close to a point mass there"
-            )
-        return self.discount * payoffs
 
     def vanilla_greeks(self) -> tuple[Floats, Floats, Floats]:
-        carry = math.exp(-self.model.q * self.maturity)
         below = self._integral(lambda z, _: 1 / (1 - z), 1.0)
         below[(self.strikes > 0) & (self.forward == 0)] = 1.0
-        delta = carry * (float(self.type == "call") - np.clip(below, 0.0, 1.0))
+        delta = float(self.type == "call") - np.clip(below, 0.0, 1.0)
         density = np.maximum(self._integral(lambda z, _: np.ones_like(z), 1.0), 0.0)
         vega = self._integral(lambda z, slope: slope / (z * (z - 1)), 1.0)
-        return delta, carry * self._per_spot(density), carry * self.model.s0 * vega
+        return delta, self._per_forward(density), self.forward * vega
 
     def digital_greeks(self) -> tuple[Floats, Floats, Floats]:
-        scale = sign_of(self.type) * self.discount
+        sign = sign_of(self.type)
         density = self.log_spot_density()
         bend = self._integral(lambda z, _: z - 1, 0.0)
         vega = self._integral(lambda z, slope: slope / z, 0.0)
-        delta, gamma = self._per_spot(density), self._per_spot(self._per_spot(bend))
-        return scale * delta, scale * gamma, scale * vega
+        delta, gamma = self._per_forward(density), self._per_forward(self._per_forward(bend))
+        return sign * delta, sign * gamma, sign * vega
 
     def log_spot_density(self) -> Floats:
         return np.maximum(self._integral(lambda z, _: np.ones_like(z), 0.0), 0.0)
 
-    def _per_spot(self, figures: Floats) -> Floats:
-        return figures / self.model.s0 if self.model.s0 else figures
-
-    def _transform(self, contour: Contour) -> tuple[Complexes, Complexes]:
-        if contour not in self._transforms:
-            self._transforms[contour] = log_transform(self.model, self.maturity, contour.nodes)
-        return self._transforms[contour]
+    def _per_forward(self, figures: Floats) -> Floats:
+        return figures / self.forward if self.forward else figures
 
     def _integral(
         self, factor: Callable[[Complexes, Complexes], Complexes], power: float
     ) -> Floats:
-        """`factor` takes the nodes and the log transform's derivative in v0."""
+        """`factor` takes the nodes and the log transform's vega."""
 
         def integrand(contour: Contour) -> tuple[Complexes, Complexes]:
             logs, slopes = self._transform(contour)

@@ -5,9 +5,9 @@ from collections.abc import Callable
 import numpy as np
 
 from sdecli.analytic.black import log_moneyness
-from sdecli.analytic.contour import Complexes, Contour, invert
-from sdecli.compiled.jit import Floats
-from sdecli.models.contract import is_digital, sign_of
+from sdecli.analytic.contour import Contour, invert
+from sdecli.analytic.option_types import is_digital, sign_of
+from sdecli.compiled.jit import Complexes, Floats
 
 # A smaller share of the forward, or a smaller probability, is rounding noise.
 _NOISE = 3e-14

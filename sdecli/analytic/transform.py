@@ -1,103 +1,143 @@
-"""Heston's transform, in a form that holds as xi, kappa or the time goes to zero."""
+"""Transforms of a model's log returns, which are all that a Fourier price needs to know of it."""
 
-import cmath
 import math
+from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 
-from sdecli.analytic.contour import Complexes
-from sdecli.compiled.jit import Floats, inline, kernel
-from sdecli.models.builtin import Heston
+from sdecli.analytic.riccati import solve_riccati
+from sdecli.analytic.square_root import SquareRoot
+from sdecli.compiled.jit import Complexes, Floats
 
-# Within this radius the closed forms below cancel, and their series are used.
-_SERIES_RADIUS = 0.1
-_WHOLE_RETURN = np.ones(1)
+_PERIODS_AT_ONCE = 32
 
 
-@inline
-def _is_small(x: complex) -> bool:
-    return x.real * x.real + x.imag * x.imag < _SERIES_RADIUS**2
+class Transform(Protocol):
+    def __call__(
+        self, nodes: Complexes, periods: Floats, exposures: Floats, offsets: Floats | None = None
+    ) -> tuple[Complexes, Complexes]:
+        """ln E exp(sum of (z exposures[j] + offsets[j]) X[j]) at each node z, and its vega.
+
+        X[j] is the log return over the jth of the consecutive `periods`, net of the forward's
+        growth. An offset of 1 makes the asset the numeraire over that period.
+        """
+
+    @property
+    def is_certain(self) -> bool:
+        """Whether nothing is random."""
+
+    def explosion_time(self, order: float) -> float:
+        """When E[S^order] becomes infinite, or inf if it never does."""
 
 
-@inline
-def _reciprocal(x: complex) -> complex:
-    """1/x, but NaN at zero, where numba's complex division raises."""
-    return x.conjugate() * (1 / (x.real * x.real + x.imag * x.imag))
+@dataclass(frozen=True)
+class BlackTransform:
+    """Vega is the derivative in sigma."""
+
+    sigma: float
+
+    def __call__(
+        self, nodes: Complexes, periods: Floats, exposures: Floats, offsets: Floats | None = None
+    ) -> tuple[Complexes, Complexes]:
+        c = np.zeros(periods.size) if offsets is None else offsets
+        square, linear = (periods * exposures**2).sum(), (periods * exposures * (2 * c - 1)).sum()
+        vegas = self.sigma * (nodes * (square * nodes + linear) + (periods * c * (c - 1)).sum())
+        return self.sigma / 2 * vegas, vegas
+
+    @property
+    def is_certain(self) -> bool:
+        return self.sigma == 0
+
+    def explosion_time(self, order: float) -> float:
+        return math.inf
 
 
-@inline
-def _mean_decay(x: complex) -> tuple[complex, complex]:
-    """(1 - exp(-x))/x, and 1 minus that, each to full precision."""
-    if not _is_small(x):
-        mean = (1 - cmath.exp(-x)) / x
-        return mean, 1 - mean
-    total = 0j
-    for n in range(12, 1, -1):
-        total = x * (1 - total) * (1 / n)
-    return 1 - total, total
+@dataclass(frozen=True)
+class HestonTransform:
+    """Heston (1993). Vega is the derivative in v0."""
+
+    variance: SquareRoot
+
+    def __call__(
+        self, nodes: Complexes, periods: Floats, exposures: Floats, offsets: Floats | None = None
+    ) -> tuple[Complexes, Complexes]:
+        v = self.variance
+        offsets = np.zeros(periods.size) if offsets is None else offsets
+        integrals, slopes = np.empty_like(nodes), np.empty_like(nodes)
+        parameters = float(v.kappa), float(v.xi), float(v.rho)
+        solve_riccati(nodes, periods, exposures, offsets, *parameters, integrals, slopes)
+        return v.kappa * v.theta * integrals + v.v0 * slopes, slopes
+
+    @property
+    def is_certain(self) -> bool:
+        return self.variance.stays_at_zero
+
+    def explosion_time(self, order: float) -> float:
+        return explosion_time(self.variance, order)
 
 
-@inline
-def _log_shortfall(y: complex) -> complex:
-    """1 - log(1 + y)/y"""
-    if not _is_small(y):
-        whole = 1 + y
-        size = 0.5 * math.log(whole.real * whole.real + whole.imag * whole.imag)
-        return 1 - complex(size, math.atan2(whole.imag, whole.real)) / y
-    total = 0j
-    for n in range(17, 1, -1):
-        total = y * (1 / n - total)
-    return total
+@dataclass(frozen=True)
+class WithJumps:
+    """Adds the compensated jumps of Merton (1976). `mean` and `vol` are of a jump's logarithm."""
+
+    diffusion: Transform
+    rate: float
+    mean: float
+    vol: float
+
+    def __call__(
+        self, nodes: Complexes, periods: Floats, exposures: Floats, offsets: Floats | None = None
+    ) -> tuple[Complexes, Complexes]:
+        logs, vegas = self.diffusion(nodes, periods, exposures, offsets)
+        offsets = np.zeros(periods.size) if offsets is None else offsets
+        # Off the vertical the jumps' transform can overflow, and the contour is then refused.
+        with np.errstate(all="ignore"):
+            for first in range(0, periods.size if self.has_jumps else 0, _PERIODS_AT_ONCE):
+                some = slice(first, first + _PERIODS_AT_ONCE), None
+                z = exposures[some] * nodes + offsets[some]
+                exponents = np.expm1(z * (self.mean + self.vol**2 / 2 * z)) - z * self.mean_jump
+                logs = logs + self.rate * (periods[some] * exponents).sum(axis=0)
+        return logs, vegas
+
+    @property
+    def has_jumps(self) -> bool:
+        return self.rate > 0 and (self.mean != 0 or self.vol != 0)
+
+    @property
+    def mean_jump(self) -> float:
+        """The mean relative change of the spot in a jump."""
+        with np.errstate(over="ignore"):
+            return float(np.expm1(self.mean + self.vol**2 / 2))
+
+    @property
+    def is_certain(self) -> bool:
+        return self.diffusion.is_certain and not self.has_jumps
+
+    def explosion_time(self, order: float) -> float:
+        return self.diffusion.explosion_time(order)
 
 
-@kernel
-def _solve_riccati(
-    nodes: Complexes,
-    exposures: Floats,
-    period: float,
-    kappa: float,
-    xi: float,
-    rho: float,
-    integrals: Complexes,
-    slopes: Complexes,
-) -> None:
-    """Solves B' = xi² B²/2 - b B - a/2 backwards from B = 0, exactly over each period."""
-    for i in range(nodes.size):
-        integral = slope = 0j
-        for j in range(exposures.size - 1, -1, -1):
-            z = nodes[i] * exposures[j]
-            a = z * (1 - z)
-            b = kappa - rho * xi * z
-            # b² + xi² a, expanded so that the terms in z² do not cancel at rho = ±1.
-            linear = xi * (xi - 2 * kappa * rho)
-            d = cmath.sqrt(kappa * kappa + z * (linear - xi * xi * (1 - rho) * (1 + rho) * z))
-            # Two forms of the root that B tends to: take the one that does not cancel.
-            if (b * d.conjugate()).real < 0:
-                root = (b - d) * (1 / (xi * xi))
-            else:
-                root = -a / (b + d) if b + d != 0 else 0j
-            mean, shortfall = _mean_decay(d * period)
-            e = period * mean
-            y = 0.5 * xi * xi * (root - slope) * e
-            lost = e * _log_shortfall(y)
-            integral += root * (period * shortfall + lost) + slope * (e - lost)
-            slope += (slope * (0.5 * xi * xi * slope - b) - 0.5 * a) * e * _reciprocal(1 + y)
-        integrals[i], slopes[i] = integral, slope
+def log_moment(transform: Transform, time: float, order: float) -> float:
+    """ln E[(S/F)^order], with F the forward. It is infinite once the moment has exploded."""
+    if transform.is_certain or order in (0, 1):
+        return 0.0
+    if time >= transform.explosion_time(order):
+        return math.inf
+    logs, _ = transform(np.array([order], complex), np.array([time], float), np.ones(1))
+    return math.inf if np.isnan(logs[0]) else float(logs[0].real)
 
 
-def log_transform(
-    model: Heston, time: float, nodes: Complexes, exposures: Floats = _WHOLE_RETURN
-) -> tuple[Complexes, Complexes]:
-    """ln E[exp(z X)] at each node z, and its derivative in v0.
-
-    X sums the log returns net of drift over equal periods, each times its exposure. By default
-    it is ln(S/F), with F the forward.
-    """
-    integrals, slopes = np.empty_like(nodes), np.empty_like(nodes)
-    parameters = float(model.kappa), float(model.xi), float(model.rho)
-    _solve_riccati(nodes, exposures, time / exposures.size, *parameters, integrals, slopes)
-    return model.kappa * model.theta * integrals + model.v0 * slopes, slopes
-
-
-def has_no_variance(model: Heston) -> bool:
-    return model.v0 == 0 and model.kappa * model.theta == 0
+def explosion_time(variance: SquareRoot, order: float = 2) -> float:
+    """When Heston's E[S^order] becomes infinite (Andersen and Piterbarg, 2007), or inf."""
+    forcing = variance.xi**2 * order * (order - 1)
+    if forcing <= 0 or variance.stays_at_zero:
+        return math.inf
+    push = variance.rho * variance.xi * order - variance.kappa
+    discriminant = push**2 - forcing
+    root = math.sqrt(abs(discriminant))
+    if discriminant < 0:
+        return 2 * math.atan2(root, push) / root
+    if push < 0:
+        return math.inf
+    return math.log1p(2 * root * (push + root) / forcing) / root if root else 2 / push
