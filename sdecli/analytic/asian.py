@@ -8,7 +8,7 @@ import numpy as np
 
 from sdecli.analytic.black import black_scholes
 from sdecli.analytic.contour import Contour
-from sdecli.analytic.inversion import mean_payoffs
+from sdecli.analytic.inversion import Law, mean_payoffs
 from sdecli.analytic.option_types import is_digital
 from sdecli.analytic.transform import Transform
 from sdecli.compiled.jit import Complexes, Floats
@@ -102,10 +102,12 @@ def _weighted_returns(
     if exposures.size > 1:
         convexity = transform(np.ones(1, complex), periods, exposures)[0][0].real
 
-    def centred(contour: Contour) -> Complexes:
-        return transform(contour.nodes, periods, exposures)[0] - convexity * contour.nodes
+    def centred(contour: Contour) -> tuple[Complexes, Complexes]:
+        logs, vegas = transform(contour.nodes, periods, exposures)
+        return logs - convexity * contour.nodes, vegas
 
-    return mean_payoffs(centred, level * math.exp(convexity), strikes, type, _INTEGRAL_TOLERANCE)
+    law = Law(centred, level * math.exp(convexity), transform.ripple(periods.sum()))
+    return mean_payoffs(law, strikes, type, _INTEGRAL_TOLERANCE)
 
 
 def _continuous_limit(

@@ -9,8 +9,9 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
+from sdecli.analytic.implied import implied_deviations
 from sdecli.analytic.option_types import is_digital, sign_of
-from sdecli.compiled.jit import Floats, kernel
+from sdecli.compiled.jit import Floats
 
 _ROOT_TWO_PI = math.sqrt(2 * math.pi)
 
@@ -90,33 +91,5 @@ def implied_volatility(
     with np.errstate(all="ignore"):
         share = np.subtract(price, intrinsic) / np.minimum(forward, strike)
     share, distance = np.broadcast_arrays(share, np.abs(log_moneyness(forward, strike)))
-    deviations = np.empty(share.size)
-    _solve_deviations(share.flatten(), distance.flatten(), deviations)
+    deviations = implied_deviations(share.flatten(), distance.flatten())
     return deviations.reshape(share.shape) / math.sqrt(maturity)
-
-
-@kernel
-def _solve_deviations(shares: Floats, distances: Floats, deviations: Floats) -> None:
-    """Newton's method within a bracket, on the log of an out-of-the-money price over its cap."""
-    for i in range(shares.size):
-        share, distance = shares[i], distances[i]
-        if not (0 < share < 1 and distance < 700):
-            deviations[i] = math.nan
-            continue
-        low, high = 0.0, 100.0
-        deviation = math.sqrt(2 * distance) + _ROOT_TWO_PI * share
-        for _ in range(200):
-            score = deviation / 2 - distance / deviation
-            asset = math.erfc(-score / math.sqrt(2.0))
-            cash = math.exp(distance) * math.erfc((deviation - score) / math.sqrt(2.0))
-            value = (asset - cash) / 2
-            if value > share:
-                high = deviation
-            else:
-                low = deviation
-            slope = math.exp(-score * score / 2) / _ROOT_TWO_PI
-            step = math.log(share / value) * value / slope
-            if abs(step) < 1e-13 * deviation or high - low < 1e-14 * high:
-                break
-            deviation = deviation + step if low < deviation + step < high else (low + high) / 2
-        deviations[i] = deviation

@@ -14,7 +14,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sdecli.compiled.elementary import exp, sincos_turns
-from sdecli.compiled.jit import Complexes, Floats, Floats2, kernel
+from sdecli.compiled.jit import Complexes, Complexes2, Floats, Floats2, Integers, inline, kernel
 
 # Half-way between the vertical and the angle at which a Gaussian stops decaying.
 _TILT = math.pi / 8
@@ -30,7 +30,7 @@ _ROUNDING = 1e-14
 # within this factor of negligible, may turn nearly so fast.
 _FASTEST_TURN = 0.6
 _LOG_FAINT = math.log(30)
-# Terms are taken four at a time: the sum's end is sought at every fourth node.
+# The sum's end is sought at every fourth node.
 _STRIDE = 4
 
 
@@ -42,8 +42,8 @@ class Contour:
     weights: Complexes
 
 
-# Gives the log of the transform on a contour, and the factor that multiplies the transform.
-Integrand = Callable[[Contour], tuple[Complexes, Complexes]]
+# Gives the log of the transform on a contour, and the factors that multiply the transform.
+Integrand = Callable[[Contour], tuple[Complexes, list[Complexes]]]
 
 
 @functools.cache
@@ -55,22 +55,33 @@ def _hyperbola(centre: float, tilt: float, density: int, reach: int) -> Contour:
     return Contour(centre + scale * (1j * np.sinh(angles) - math.sin(tilt)), weights)
 
 
-def _contours(side: int, gap: float) -> Iterator[Contour]:
+def _contours(side: int, gap: float, is_upright: bool) -> Iterator[Contour]:
     # A skewed law can decay against the side of the strike, so both tilts are tried.
     centre = 1 - gap if side > 0 else gap
     for grid in _GRIDS:
-        yield _hyperbola(centre, side * _TILT, *grid)
-        yield _hyperbola(centre, -side * _TILT, *grid)
+        for tilt in (0.0,) if is_upright else (side * _TILT, -side * _TILT):
+            yield _hyperbola(centre, tilt, *grid)
 
 
-def invert(integrand: Integrand, moneyness: Floats, power: float, tolerance: float) -> Floats:
-    """The integral of exp(k (power - z)) M(z) f(z) dz/(2 pi i), upwards between 0 and 1.
+def invert(
+    integrand: Integrand,
+    moneyness: Floats,
+    power: float,
+    tolerances: tuple[float, ...],
+    ripple: float = 0.0,
+) -> Floats2:
+    """Integrals of exp(k (power - z)) M(z) f(z) dz/(2 pi i), upwards between 0 and 1.
 
-    There is one for each log-moneyness k. It is NaN unless, on some contour, the terms die out
-    without first growing large or outrunning the nodes, and dropping every other node changes
-    the sum by less than `tolerance` (times the sum of the terms' sizes, if that is above 1).
+    There is a row for each factor f and its tolerance, and a column for each log-moneyness k. An
+    entry is NaN unless, on some contour, the terms die out without first growing large or
+    outrunning the nodes, and dropping every other node changes the sum by less than the tolerance
+    (times the sum of the terms' sizes, if that is above 1).
+
+    If ln|M| can fall by `ripple` and rise again, the contours are upright, and the terms must fall
+    that much further.
     """
-    results = np.full(moneyness.size, np.nan)
+    limits = np.array(tolerances)
+    results = np.full((limits.size, moneyness.size), np.nan)
     lowest, highest = moneyness.min(initial=np.inf), moneyness.max(initial=-np.inf)
     for side in (1, -1):
         for near, far, gap in _BANDS:
@@ -78,16 +89,21 @@ def invert(integrand: Integrand, moneyness: Floats, power: float, tolerance: flo
             if highest < low or lowest >= high:
                 continue
             waiting = np.flatnonzero((low <= moneyness) & (moneyness < high))
-            for contour in _contours(side, gap):
-                if not waiting.size:
-                    break
+            for contour in _contours(side, gap, ripple > 0) if waiting.size else ():
                 logs, factors = integrand(contour)
-                weights = contour.weights * factors
-                sums = moneyness[waiting]
-                work = np.empty((8, logs.size))
-                _sum_terms(power - contour.nodes, logs, weights, tolerance, sums, work)
-                results[waiting] = sums
-                waiting = waiting[np.isnan(sums)]
+                weights = contour.weights * np.array(factors)
+                rates = power - contour.nodes
+                with np.errstate(divide="ignore", invalid="ignore"):
+                    sizes = (np.abs(weights.real) + np.abs(weights.imag))[:, ::_STRIDE]
+                    floors = _LOG_NEGLIGIBLE - ripple - np.log(sizes)
+                work = np.empty((6 + 2 * limits.size, logs.size))
+                counts = np.empty(limits.size, np.int64)
+                left = _sum_terms(
+                    rates, logs, weights, floors, limits, moneyness, waiting, results, work, counts
+                )
+                waiting = waiting[:left]
+                if not left:
+                    break
     return results
 
 
@@ -95,43 +111,83 @@ def invert(integrand: Integrand, moneyness: Floats, power: float, tolerance: flo
 def _sum_terms(
     rates: Complexes,
     logs: Complexes,
-    weights: Complexes,
-    tolerance: float,
-    values: Floats,
+    weights: Complexes2,
+    floors: Floats2,
+    tolerances: Floats,
+    moneyness: Floats,
+    waiting: Integers,
+    results: Floats2,
     work: Floats2,
-) -> None:
-    """Replaces each k in `values` by Re sum(weights exp(logs + k rates)), or by NaN."""
-    size = rates.size
-    growth, spin, level, phase = work[0], work[1], work[2], work[3]
-    real, imaginary, floors, terms = work[4], work[5], work[6], work[7]
+    counts: Integers,
+) -> int:
+    """Fills gaps in `results` with Re sum(weights exp(logs + k rates)), where that is sound.
+
+    The rows share the exponentials. Columns that still have gaps move to the front of `waiting`,
+    and their number is returned.
+    """
+    size, rows = rates.size, tolerances.size
+    growth, spin, level, phase, real, imaginary = (
+        work[0],
+        work[1],
+        work[2],
+        work[3],
+        work[4],
+        work[5],
+    )
     for n in range(size):
         growth[n], spin[n] = rates[n].real, rates[n].imag / (2 * math.pi)
         level[n], phase[n] = logs[n].real, logs[n].imag / (2 * math.pi)
-        real[n], imaginary[n] = weights[n].real, weights[n].imag
-    for n in range(0, size, _STRIDE):
-        floors[n] = _LOG_NEGLIGIBLE - math.log(abs(real[n]) + abs(imaginary[n]))
+        for row in range(rows):
+            work[6 + row, n], work[6 + rows + row, n] = weights[row, n].real, weights[row, n].imag
 
-    for i in range(values.size):
-        k = values[i]
-        count = 0
-        for n in range(_STRIDE, size, _STRIDE):
-            exponent = level[n] + k * growth[n]
-            if exponent < floors[n]:
-                count = n
-                break
-            turns = phase[n] - phase[n - _STRIDE] + k * (spin[n] - spin[n - _STRIDE])
-            aliased = abs(turns) > _STRIDE * _FASTEST_TURN and exponent > floors[n] + _LOG_FAINT
-            if aliased or not exponent < _LOG_LARGEST:
-                break
-        for n in range(count):
+    left = 0
+    for i in range(waiting.size):
+        column = waiting[i]
+        k, longest = moneyness[column], 0
+        for row in range(rows):
+            counts[row] = 0
+            for n in range(_STRIDE, size if math.isnan(results[row, column]) else 0, _STRIDE):
+                exponent, floor = level[n] + k * growth[n], floors[row, n // _STRIDE]
+                if exponent < floor:
+                    counts[row], longest = n, max(longest, n)
+                    break
+                turns = phase[n] - phase[n - _STRIDE] + k * (spin[n] - spin[n - _STRIDE])
+                aliased = abs(turns) > _STRIDE * _FASTEST_TURN and exponent > floor + _LOG_FAINT
+                if aliased or not exponent < _LOG_LARGEST:
+                    break
+        # Whole vectors are quicker than a remainder taken one at a time.
+        for n in range(min((longest + 7) & -8, size)):
             sine, cosine = sincos_turns(phase[n] + k * spin[n])
-            terms[n] = exp(level[n] + k * growth[n]) * (real[n] * cosine - imaginary[n] * sine)
-        even = odd = mass = 0.0
-        for n in range(0, count, _STRIDE):
-            even += terms[n] + terms[n + 2]
-            odd += terms[n + 1] + terms[n + 3]
-            mass += 2 * (abs(terms[n]) + abs(terms[n + 2]))
-        if count == 0 or not abs(even - odd) <= tolerance * max(1.0, mass):
-            values[i] = math.nan
-        else:
-            values[i] = even + odd if abs(even + odd) > _ROUNDING * mass else 0.0
+            modulus = exp(level[n] + k * growth[n])
+            real[n], imaginary[n] = modulus * cosine, modulus * sine
+        is_done = True
+        for row in range(rows):
+            if counts[row]:
+                results[row, column] = _checked_sum(
+                    work[6 + row],
+                    work[6 + rows + row],
+                    real,
+                    imaginary,
+                    counts[row],
+                    tolerances[row],
+                )
+            is_done &= not math.isnan(results[row, column])
+        if not is_done:
+            waiting[left] = column
+            left += 1
+    return left
+
+
+@inline
+def _checked_sum(a: Floats, b: Floats, x: Floats, y: Floats, count: int, tolerance: float) -> float:
+    """Re sum((a + ib)(x + iy)), or NaN unless the even and the odd terms agree."""
+    even = odd = mass = 0.0
+    for pair in range(count // 2):
+        n = 2 * pair
+        term = a[n] * x[n] - b[n] * y[n]
+        even += term
+        mass += 2 * abs(term)
+        odd += a[n + 1] * x[n + 1] - b[n + 1] * y[n + 1]
+    if not abs(even - odd) <= tolerance * max(1.0, mass):
+        return math.nan
+    return even + odd if abs(even + odd) > _ROUNDING * mass else 0.0

@@ -1,41 +1,44 @@
 """Prices, Greeks and densities from a transform, to 1e-10 of the forward, or else NaN."""
 
 import functools
-from collections.abc import Callable
+from collections.abc import Iterator
 
 import numpy as np
 
-from sdecli.analytic.black import Greeks, black_scholes, log_moneyness
-from sdecli.analytic.contour import Contour, invert
-from sdecli.analytic.inversion import mean_payoffs
-from sdecli.analytic.option_types import is_digital, sign_of
-from sdecli.analytic.transform import Transform
+from sdecli.analytic.black import Greeks
+from sdecli.analytic.contour import Contour
+from sdecli.analytic.inversion import Law, densities, greeks, mean_payoffs
+from sdecli.analytic.option_types import is_digital
+from sdecli.analytic.transform import Part, Transform
 from sdecli.compiled.jit import Complexes, Floats
 
-# These bound the error of the rule with half the nodes; the rule in use is far closer.
-_PRICE_TOLERANCE = 2e-11
-_GREEK_TOLERANCE = 1e-9
+# This bounds the error of the rule with half the nodes; the rule in use is far closer.
+_TOLERANCE = 2e-11
 
 
 def european(
     transform: Transform, forward: float, maturity: float, strikes: Floats, type: str
 ) -> Floats:
-    return _Pricer(transform, forward, maturity, strikes, type).prices()
+    return _mixed_payoffs(_laws(transform, forward, maturity), _array(strikes), type)
 
 
 def european_greeks(
     transform: Transform, forward: float, maturity: float, strikes: Floats, type: str
 ) -> Greeks:
     """The price, its first and second derivatives in the forward, and its vega."""
-    pricer = _Pricer(transform, forward, maturity, strikes, type)
-    greeks = pricer.digital_greeks if is_digital(type) else pricer.vanilla_greeks
-    return (pricer.prices(), *greeks())
+    strikes = _array(strikes)
+    total = np.zeros((4, strikes.size))
+    for part, law in _laws(transform, forward, maturity):
+        scales = np.array([[1.0], [part.growth], [part.growth**2], [1.0]])
+        total += part.chance * scales * greeks(law, strikes, type, _TOLERANCE)
+    price, delta, gamma, vega = total
+    return _capped(price, type), delta, gamma, vega
 
 
 def density(transform: Transform, forward: float, time: float, points: Floats) -> Floats:
-    """The density of the spot, which is the calls' second derivative in the strike."""
-    pricer = _Pricer(transform, forward, time, points, "call")
-    return pricer.log_spot_density() / np.where(pricer.strikes > 0, pricer.strikes, 1.0)
+    """The density of the spot. It leaves out any mass at single points."""
+    points, laws = _array(points), _laws(transform, forward, time)
+    return sum((part.chance * densities(law, points) for part, law in laws), np.zeros(points.size))
 
 
 def forward_start(
@@ -51,72 +54,43 @@ def forward_start(
 
     `start_forward` is the mean of S(start), and `later_growth` the forward's growth from then on.
     """
-    strikes = np.array(strikes, dtype=float, ndmin=1)
+    strikes = _array(strikes)
     if start_forward == 0:
         return np.zeros(strikes.size)
-    units = 1.0 if is_digital(type) else start_forward
-    if transform.is_certain or start == maturity:
-        return units * black_scholes(later_growth, strikes, 0.0, type)
-    periods, exposures = np.array([start, maturity - start], float), np.array([0.0, 1.0])
-    offsets = np.array([0.0 if is_digital(type) else 1.0, 0.0])
-
-    def logs(contour: Contour) -> Complexes:
-        return transform(contour.nodes, periods, exposures, offsets)[0]
-
-    return units * mean_payoffs(logs, later_growth, strikes, type, _PRICE_TOLERANCE)
+    # A call or put is S(start) options on the later return, so the asset is numeraire till then.
+    units, offset = (1.0, 0.0) if is_digital(type) else (start_forward, 1.0)
+    laws = _laws(transform, later_growth, maturity - start, start, offset)
+    return units * _mixed_payoffs(laws, strikes, type)
 
 
-class _Pricer:
-    """Keeps the transform on each contour, for the price and the Greeks to share."""
+def _laws(
+    transform: Transform, forward: float, life: float, wait: float = 0.0, offset: float = 0.0
+) -> Iterator[tuple[Part, Law]]:
+    """The parts of the return over `life`, after a `wait` whose return has the power `offset`."""
+    base, parts = transform.mixture(life)
+    stretches = np.array([[wait, life], [0.0, 1.0], [offset, 0.0]], float)
+    periods, exposures, offsets = stretches if wait else stretches[:, 1:]
+    shared = functools.cache(lambda contour: base(contour.nodes, periods, exposures, offsets))
 
-    def __init__(
-        self, transform: Transform, forward: float, maturity: float, strikes: Floats, type: str
-    ) -> None:
-        self.forward, self.type = forward, type
-        self.is_certain = transform.is_certain or maturity == 0
-        self.strikes = np.array(strikes, dtype=float, ndmin=1)
-        periods = np.array([maturity], float)
-        self._transform = functools.cache(lambda c: transform(c.nodes, periods, np.ones(1)))
+    def logs(variance: float, contour: Contour) -> tuple[Complexes, Complexes]:
+        (smooth, vegas), z = shared(contour), contour.nodes
+        return smooth + variance / 2 * z * (z - 1) if variance else smooth, vegas
 
-    def prices(self) -> Floats:
-        if self.is_certain:
-            return black_scholes(self.forward, self.strikes, 0.0, self.type)
-        return mean_payoffs(
-            lambda c: self._transform(c)[0], self.forward, self.strikes, self.type, _PRICE_TOLERANCE
-        )
+    for part in parts:
+        is_certain = (base.is_certain and part.variance == 0) or life == 0
+        of_part = functools.partial(logs, part.variance)
+        yield part, Law(of_part, forward * part.growth, base.ripple(life), is_certain)
 
-    def vanilla_greeks(self) -> tuple[Floats, Floats, Floats]:
-        below = self._integral(lambda z, _: 1 / (1 - z), 1.0)
-        below[(self.strikes > 0) & (self.forward == 0)] = 1.0
-        delta = float(self.type == "call") - np.clip(below, 0.0, 1.0)
-        density = np.maximum(self._integral(lambda z, _: np.ones_like(z), 1.0), 0.0)
-        vega = self._integral(lambda z, slope: slope / (z * (z - 1)), 1.0)
-        return delta, self._per_forward(density), self.forward * vega
 
-    def digital_greeks(self) -> tuple[Floats, Floats, Floats]:
-        sign = sign_of(self.type)
-        density = self.log_spot_density()
-        bend = self._integral(lambda z, _: z - 1, 0.0)
-        vega = self._integral(lambda z, slope: slope / z, 0.0)
-        delta, gamma = self._per_forward(density), self._per_forward(self._per_forward(bend))
-        return sign * delta, sign * gamma, sign * vega
+def _mixed_payoffs(laws: Iterator[tuple[Part, Law]], strikes: Floats, type: str) -> Floats:
+    terms = (part.chance * mean_payoffs(law, strikes, type, _TOLERANCE) for part, law in laws)
+    return _capped(sum(terms, np.zeros(strikes.size)), type)
 
-    def log_spot_density(self) -> Floats:
-        return np.maximum(self._integral(lambda z, _: np.ones_like(z), 0.0), 0.0)
 
-    def _per_forward(self, figures: Floats) -> Floats:
-        return figures / self.forward if self.forward else figures
+def _capped(prices: Floats, type: str) -> Floats:
+    """Chances can sum to a rounding error above 1."""
+    return np.minimum(prices, 1.0) if is_digital(type) else prices
 
-    def _integral(
-        self, factor: Callable[[Complexes, Complexes], Complexes], power: float
-    ) -> Floats:
-        """`factor` takes the nodes and the log transform's vega."""
 
-        def integrand(contour: Contour) -> tuple[Complexes, Complexes]:
-            logs, slopes = self._transform(contour)
-            return logs, factor(contour.nodes, slopes)
-
-        moneyness = log_moneyness(self.forward, self.strikes)
-        integrals = invert(integrand, moneyness, power, _GREEK_TOLERANCE)
-        integrals[np.isinf(moneyness)] = 0.0
-        return integrals
+def _array(strikes: Floats) -> Floats:
+    return np.array(strikes, dtype=float, ndmin=1)

@@ -3,7 +3,7 @@
 import cmath
 import math
 
-from sdecli.compiled.jit import Complexes, Floats, inline, kernel
+from sdecli.compiled.jit import Complexes2, Floats, Floats2, inline, kernel
 
 # Within this radius the closed forms below cancel, and their series are used.
 _SERIES_RADIUS = 0.1
@@ -53,24 +53,25 @@ def _log_shortfall(y: complex) -> complex:
 
 @kernel
 def solve_riccati(
-    nodes: Complexes,
-    periods: Floats,
+    nodes: Complexes2,
+    periods: Floats2,
     exposures: Floats,
     offsets: Floats,
     kappa: float,
     xi: float,
     rho: float,
-    integrals: Complexes,
-    slopes: Complexes,
+    integrals: Complexes2,
+    slopes: Complexes2,
 ) -> None:
     """Solves B' = xi² B²/2 - b B - a/2 backwards from B = 0, exactly over each period.
 
-    Stores the integral of B over time, and B at time zero.
+    Stores the integral of B over time, and B at time zero. Each row of nodes has its own periods.
     """
-    for i in range(nodes.size):
+    for place in range(nodes.size):
+        row, i = place // nodes.shape[1], place % nodes.shape[1]
         integral = slope = 0j
         for j in range(exposures.size - 1, -1, -1):
-            period, z = periods[j], nodes[i] * exposures[j] + offsets[j]
+            period, z = periods[row, j], nodes[row, i] * exposures[j] + offsets[j]
             a = z * (1 - z)
             b = kappa - rho * xi * z
             # b² + xi² a, expanded so that the terms in z² do not cancel at rho = ±1.
@@ -87,4 +88,4 @@ def solve_riccati(
             lost = e * _log_shortfall(y)
             integral += root * (period * shortfall + lost) + slope * (e - lost)
             slope += (slope * (0.5 * xi * xi * slope - b) - 0.5 * a) * e * _reciprocal(1 + y)
-        integrals[i], slopes[i] = integral, slope
+        integrals[row, i], slopes[row, i] = integral, slope

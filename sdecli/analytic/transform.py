@@ -2,18 +2,33 @@
 
 import math
 from dataclasses import dataclass
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from sdecli.analytic.gamma import poisson_terms, poisson_window
 from sdecli.analytic.riccati import solve_riccati
 from sdecli.analytic.square_root import SquareRoot
-from sdecli.compiled.jit import Complexes, Floats
+from sdecli.compiled.jit import Complexes, Complexes2, Floats, Floats2
 
 _PERIODS_AT_ONCE = 32
+# Jumps whose mean is more than this many of their deviations give the law separate lumps.
+_LUMPY = 1.5
+_MOST_JUMPS = 1e5
+_NEGLIGIBLE = 1e-17
+
+
+class Part(NamedTuple):
+    """With this chance, the return is multiplied by an independent lognormal variable."""
+
+    chance: float = 1.0
+    growth: float = 1.0  # its mean
+    variance: float = 0.0  # of its logarithm
 
 
 class Transform(Protocol):
+    """Implementations inherit from this, for the defaults that suit a diffusion."""
+
     def __call__(
         self, nodes: Complexes, periods: Floats, exposures: Floats, offsets: Floats | None = None
     ) -> tuple[Complexes, Complexes]:
@@ -30,9 +45,22 @@ class Transform(Protocol):
     def explosion_time(self, order: float) -> float:
         """When E[S^order] becomes infinite, or inf if it never does."""
 
+    def marginals(self, nodes: Complexes2, maturities: Floats) -> Complexes2:
+        """ln E[(S/F)^z], with F the forward, on a row of nodes for each maturity."""
+        rows = zip(nodes, maturities[:, None], strict=True)
+        return np.array([self(row, period, np.ones(1))[0] for row, period in rows])
+
+    def ripple(self, time: float) -> float:
+        """How far the real part can fall, up a vertical line, and still rise again."""
+        return 0.0
+
+    def mixture(self, time: float) -> tuple["Transform", list[Part]]:
+        """The return over a period of this length, as parts of a transform that is smoother."""
+        return self, [Part()]
+
 
 @dataclass(frozen=True)
-class BlackTransform:
+class BlackTransform(Transform):
     """Vega is the derivative in sigma."""
 
     sigma: float
@@ -52,9 +80,12 @@ class BlackTransform:
     def explosion_time(self, order: float) -> float:
         return math.inf
 
+    def marginals(self, nodes: Complexes2, maturities: Floats) -> Complexes2:
+        return self.sigma**2 / 2 * maturities[:, None] * nodes * (nodes - 1)
+
 
 @dataclass(frozen=True)
-class HestonTransform:
+class HestonTransform(Transform):
     """Heston (1993). Vega is the derivative in v0."""
 
     variance: SquareRoot
@@ -62,12 +93,9 @@ class HestonTransform:
     def __call__(
         self, nodes: Complexes, periods: Floats, exposures: Floats, offsets: Floats | None = None
     ) -> tuple[Complexes, Complexes]:
-        v = self.variance
         offsets = np.zeros(periods.size) if offsets is None else offsets
-        integrals, slopes = np.empty_like(nodes), np.empty_like(nodes)
-        parameters = float(v.kappa), float(v.xi), float(v.rho)
-        solve_riccati(nodes, periods, exposures, offsets, *parameters, integrals, slopes)
-        return v.kappa * v.theta * integrals + v.v0 * slopes, slopes
+        logs, vegas = self._solve(nodes.reshape(1, -1), periods.reshape(1, -1), exposures, offsets)
+        return logs[0], vegas[0]
 
     @property
     def is_certain(self) -> bool:
@@ -76,9 +104,21 @@ class HestonTransform:
     def explosion_time(self, order: float) -> float:
         return explosion_time(self.variance, order)
 
+    def marginals(self, nodes: Complexes2, maturities: Floats) -> Complexes2:
+        return self._solve(nodes, maturities.reshape(-1, 1), np.ones(1), np.zeros(1))[0]
+
+    def _solve(
+        self, nodes: Complexes2, periods: Floats2, exposures: Floats, offsets: Floats
+    ) -> tuple[Complexes2, Complexes2]:
+        v = self.variance
+        integrals, slopes = np.empty_like(nodes), np.empty_like(nodes)
+        parameters = float(v.kappa), float(v.xi), float(v.rho)
+        solve_riccati(nodes, periods, exposures, offsets, *parameters, integrals, slopes)
+        return v.kappa * v.theta * integrals + v.v0 * slopes, slopes
+
 
 @dataclass(frozen=True)
-class WithJumps:
+class WithJumps(Transform):
     """Adds the compensated jumps of Merton (1976). `mean` and `vol` are of a jump's logarithm."""
 
     diffusion: Transform
@@ -91,31 +131,61 @@ class WithJumps:
     ) -> tuple[Complexes, Complexes]:
         logs, vegas = self.diffusion(nodes, periods, exposures, offsets)
         offsets = np.zeros(periods.size) if offsets is None else offsets
-        # Off the vertical the jumps' transform can overflow, and the contour is then refused.
-        with np.errstate(all="ignore"):
-            for first in range(0, periods.size if self.has_jumps else 0, _PERIODS_AT_ONCE):
-                some = slice(first, first + _PERIODS_AT_ONCE), None
-                z = exposures[some] * nodes + offsets[some]
-                exponents = np.expm1(z * (self.mean + self.vol**2 / 2 * z)) - z * self.mean_jump
-                logs = logs + self.rate * (periods[some] * exponents).sum(axis=0)
+        for first in range(0, periods.size, _PERIODS_AT_ONCE):
+            some = slice(first, first + _PERIODS_AT_ONCE), None
+            with np.errstate(all="ignore"):
+                exponents = self._exponents(exposures[some] * nodes + offsets[some])
+                logs = logs + (periods[some] * exponents).sum(axis=0)
         return logs, vegas
 
     @property
-    def has_jumps(self) -> bool:
-        return self.rate > 0 and (self.mean != 0 or self.vol != 0)
-
-    @property
-    def mean_jump(self) -> float:
-        """The mean relative change of the spot in a jump."""
-        with np.errstate(over="ignore"):
-            return float(np.expm1(self.mean + self.vol**2 / 2))
-
-    @property
     def is_certain(self) -> bool:
-        return self.diffusion.is_certain and not self.has_jumps
+        return self.diffusion.is_certain and not self._has_jumps
 
     def explosion_time(self, order: float) -> float:
         return self.diffusion.explosion_time(order)
+
+    def marginals(self, nodes: Complexes2, maturities: Floats) -> Complexes2:
+        with np.errstate(all="ignore"):
+            jumps = maturities[:, None] * self._exponents(nodes)
+        return self.diffusion.marginals(nodes, maturities) + jumps
+
+    def ripple(self, time: float) -> float:
+        if abs(self.mean) <= _LUMPY * self.vol:
+            return 0.0
+        return 2 * self.rate * time * max(1.0, 1 + self._mean_jump)
+
+    def mixture(self, time: float) -> tuple[Transform, list[Part]]:
+        """Lumpy jumps grow off the vertical, so they are taken one count at a time."""
+        if not 0 < self.ripple(time) < 2 * _MOST_JUMPS:
+            return self, [Part()]
+        # A count matters if it is likely, or likely with the asset as numeraire.
+        means = self.rate * time, self.rate * time * (1 + self._mean_jump)
+        counts = np.union1d(*(poisson_window(mean)[0] for mean in means))
+        chances, asset_chances = (poisson_terms(counts, mean) for mean in means)
+        matters = np.maximum(chances, asset_chances) > _NEGLIGIBLE
+        counts, chances = counts[matters], chances[matters]
+        log_growths = counts * (self.mean + self.vol**2 / 2) - means[0] * self._mean_jump
+        if np.abs(log_growths).max() > 300:
+            return self, [Part()]
+        parts = map(Part, chances, np.exp(log_growths), counts * self.vol**2)
+        return self.diffusion, list(parts)
+
+    @property
+    def _has_jumps(self) -> bool:
+        return self.rate > 0 and (self.mean != 0 or self.vol != 0)
+
+    @property
+    def _mean_jump(self) -> float:
+        """The mean relative change of the spot in a jump."""
+        exponent = self.mean + self.vol**2 / 2
+        return math.expm1(exponent) if exponent < 709 else math.inf
+
+    def _exponents(self, z: Complexes) -> Complexes:
+        """The jumps' log transform a year. Where it overflows, the contour is refused."""
+        if not self._has_jumps:
+            return np.zeros_like(z)
+        return self.rate * (np.expm1(z * (self.mean + self.vol**2 / 2 * z)) - z * self._mean_jump)
 
 
 def log_moment(transform: Transform, time: float, order: float) -> float:
