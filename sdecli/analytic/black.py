@@ -8,12 +8,21 @@ import math
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import ndtr
 
-from sdecli.compiled.jit import Floats, kernel
-from sdecli.models.contract import is_digital, sign_of
+from sdecli.analytic.implied import implied_deviations
+from sdecli.analytic.option_types import is_digital, sign_of
+from sdecli.compiled.jit import Floats
 
 _ROOT_TWO_PI = math.sqrt(2 * math.pi)
+
+# A price, its first and second derivatives in the forward, and its vega.
+Greeks = tuple[Floats, Floats, Floats, Floats]
+
+
+def normal_cdf(score: ArrayLike) -> Floats:
+    depths = np.multiply(score, -math.sqrt(0.5))
+    tails = np.fromiter(map(math.erfc, depths.ravel().tolist()), float, depths.size)
+    return tails.reshape(depths.shape) / 2
 
 
 def normal_density(score: ArrayLike) -> Floats:
@@ -36,11 +45,33 @@ def black_scholes(forward: ArrayLike, strike: ArrayLike, variance: ArrayLike, ty
     """The mean payoff on a lognormal with mean `forward`, whose logarithm has `variance`."""
     sign, deviation = sign_of(type), np.sqrt(variance)
     centre = _score(-sign * log_moneyness(forward, strike), deviation)
-    exercised = ndtr(centre - sign * deviation / 2)
+    exercised = normal_cdf(centre - sign * deviation / 2)
     if is_digital(type):
         return exercised
-    asset = ndtr(centre + sign * deviation / 2)
+    asset = normal_cdf(centre + sign * deviation / 2)
     return np.maximum(sign * (np.multiply(forward, asset) - np.multiply(strike, exercised)), 0.0)
+
+
+def black_greeks(
+    forward: float, strikes: Floats, sigma: float, maturity: float, type: str
+) -> Greeks:
+    """The Greeks are NaN at the kink or jump of a payoff that has no variance to smooth it."""
+    sign, root_time = sign_of(type), math.sqrt(maturity)
+    deviation = sigma * root_time
+    price = black_scholes(forward, strikes, sigma**2 * maturity, type)
+    with np.errstate(all="ignore"):
+        d1 = -log_moneyness(forward, strikes) / deviation + deviation / 2
+        weight = normal_density(d1 - deviation if is_digital(type) else d1)
+
+        def weighted(figure: Floats | float) -> Floats:
+            return np.where(weight == 0, 0.0, weight * figure)
+
+        per_forward = np.float64(1.0) / (forward * deviation)
+        if is_digital(type):
+            delta, gamma = weighted(sign * per_forward), weighted(-sign * d1 * per_forward**2)
+            return price, delta, gamma, weighted(-sign * d1 / sigma)
+        delta = sign * normal_cdf(sign * d1)
+        return price, delta, weighted(per_forward), weighted(forward * root_time)
 
 
 def bachelier(mean: ArrayLike, strike: ArrayLike, variance: ArrayLike, type: str) -> Floats:
@@ -48,8 +79,8 @@ def bachelier(mean: ArrayLike, strike: ArrayLike, variance: ArrayLike, type: str
     gain, deviation = sign_of(type) * np.subtract(mean, strike), np.sqrt(variance)
     score = _score(gain, deviation)
     if is_digital(type):
-        return ndtr(score)
-    return np.maximum(gain * ndtr(score) + deviation * normal_density(score), 0.0)
+        return normal_cdf(score)
+    return np.maximum(gain * normal_cdf(score) + deviation * normal_density(score), 0.0)
 
 
 def implied_volatility(
@@ -60,33 +91,5 @@ def implied_volatility(
     with np.errstate(all="ignore"):
         share = np.subtract(price, intrinsic) / np.minimum(forward, strike)
     share, distance = np.broadcast_arrays(share, np.abs(log_moneyness(forward, strike)))
-    deviations = np.empty(share.size)
-    _solve_deviations(share.flatten(), distance.flatten(), deviations)
+    deviations = implied_deviations(share.flatten(), distance.flatten())
     return deviations.reshape(share.shape) / math.sqrt(maturity)
-
-
-@kernel
-def _solve_deviations(shares: Floats, distances: Floats, deviations: Floats) -> None:
-    """Newton's method within a bracket, on the log of an out-of-the-money price over its cap."""
-    for i in range(shares.size):
-        share, distance = shares[i], distances[i]
-        if not (0 < share < 1 and distance < 700):
-            deviations[i] = math.nan
-            continue
-        low, high = 0.0, 100.0
-        deviation = math.sqrt(2 * distance) + _ROOT_TWO_PI * share
-        for _ in range(200):
-            score = deviation / 2 - distance / deviation
-            asset = math.erfc(-score / math.sqrt(2.0))
-            cash = math.exp(distance) * math.erfc((deviation - score) / math.sqrt(2.0))
-            value = (asset - cash) / 2
-            if value > share:
-                high = deviation
-            else:
-                low = deviation
-            slope = math.exp(-score * score / 2) / _ROOT_TWO_PI
-            step = math.log(share / value) * value / slope
-            if abs(step) < 1e-13 * deviation or high - low < 1e-14 * high:
-                break
-            deviation = deviation + step if low < deviation + step < high else (low + high) / 2
-        deviations[i] = deviation
