@@ -3,14 +3,11 @@
 import itertools
 import time
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
+from sdecli.compiled.clock import compile_seconds
 from sdecli.errors import Diverged, RowError, Skipped
-from sdecli.pde.result import PdeValue
-
-# The numbers of spot, variance and time intervals.
-Sizes = tuple[int, int, int]
-Solve = Callable[[Sizes], PdeValue]
+from sdecli.pde.result import PdeValue, Refined, Sizes
 
 # About 400 MB at 16 numbers a node.
 _MOST_NODES = 3_000_000
@@ -23,20 +20,18 @@ _GRIDS_FOR_AN_ESTIMATE = 5
 
 
 @dataclass(frozen=True)
-class Refined:
-    """`error_estimate` is for the absolute error of the price, and None with too few grids."""
-
-    value: PdeValue
-    sizes: Sizes
-    error_estimate: float | None
-    met: bool
+class Solver:
+    solve: Callable[[Sizes], PdeValue]
+    first_sizes: Sizes
+    order: float
 
 
-def on_grid(solve: Solve, sizes: Sizes, order: float) -> Refined:
+def on_grid(solver: Solver, sizes: Sizes) -> Refined:
     """The value on exactly this grid. With no tolerance to miss, `met` is true.
 
     The estimate comes from grids down to a quarter of the size, which add about 60% to the work.
     """
+    solve, order = solver.solve, solver.order
     value = solve(sizes)
     prices = [value.price]
     for scale in (3 / 4, 1 / 2, 3 / 8, 1 / 4):
@@ -51,14 +46,18 @@ def on_grid(solve: Solve, sizes: Sizes, order: float) -> Refined:
 
 
 def to_tolerance(
-    solve: Solve, first_sizes: Sizes, order: float, tolerance: float, budget_seconds: float
+    solver: Solver, tolerance: float, budget_seconds: float, most_work: float
 ) -> Refined:
     """Refine until the estimate is within the tolerance, or the next grid would cost too much."""
-    started, divergences = time.perf_counter(), 0
+    solve, order, work = solver.solve, solver.order, 0
+    started, divergences = time.perf_counter() - compile_seconds(), 0
     prices: list[float] = []
     best: Refined | None = None
-    for sizes in _ladder(first_sizes):
-        began = time.perf_counter()
+    for sizes in _ladder(solver.first_sizes):
+        work += sizes[0] * sizes[1] * sizes[2]
+        if best is not None and work > most_work:
+            break
+        began = time.perf_counter() - compile_seconds()
         try:
             value = solve(sizes)
         except Diverged:
@@ -73,11 +72,16 @@ def to_tolerance(
         prices.append(value.price)
         error = _error_estimate(prices, order) if len(prices) >= _GRIDS_FOR_AN_ESTIMATE else None
         best = Refined(value, sizes, error, error is not None and error <= tolerance)
-        now = time.perf_counter()
+        now = time.perf_counter() - compile_seconds()
         if best.met or now - started + 1.5**3 * (now - began) > budget_seconds:
             break
     assert best is not None
-    return best
+    if best.met:
+        return best
+    reached = f"about {best.error_estimate:.2g}" if best.error_estimate else "unknown size"
+    limit = f"the budget of {budget_seconds:g} s or the largest grid"
+    note = f"tolerance not met within {limit}: it reached an error of {reached}"
+    return replace(best, notes=(note,))
 
 
 def _scaled(sizes: Sizes, scale: float) -> Sizes:

@@ -1,13 +1,34 @@
-"""What every PDE method returns."""
+"""What the PDE methods return."""
 
 from dataclasses import dataclass
+
+# The numbers of spot, variance and time intervals. A constant variance has None.
+Sizes = tuple[int, int | None, int]
 
 
 @dataclass(frozen=True)
 class PdeValue:
-    """Price and Greeks at one spot and variance. Vega is the derivative in v0."""
+    """Vega is the derivative in v0, or in the volatility where that is constant."""
 
     price: float
     delta: float
     gamma: float
     vega: float
+
+
+@dataclass(frozen=True)
+class Refined:
+    """A value with what is known of its error.
+
+    `error_estimate` is for the absolute error of the price, and None with too few grids. `met` is
+    false where a tolerance was missed. `doubt`, if any, says why neither the price nor the estimate
+    can be vouched for. `boundary` holds (time, spot) along the edge of early exercise, at v0.
+    """
+
+    value: PdeValue
+    sizes: Sizes
+    error_estimate: float | None
+    met: bool
+    doubt: str = ""
+    notes: tuple[str, ...] = ()
+    boundary: tuple[tuple[float, float], ...] = ()

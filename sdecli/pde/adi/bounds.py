@@ -4,15 +4,15 @@ import math
 from dataclasses import astuple, replace
 
 from sdecli.errors import Diverged
-from sdecli.models.builtin import Heston
-from sdecli.models.contract import Contract
+from sdecli.pde.adi.flat import Heston
+from sdecli.pde.problem import Conditions
 from sdecli.pde.result import PdeValue
 
 # A price this far outside the range, as a share of its top, is more than a grid's usual error.
 _SLACK = 0.01
 
 
-def within_bounds(value: PdeValue, model: Heston, contract: Contract) -> PdeValue:
+def within_bounds(value: PdeValue, model: Heston, contract: Conditions) -> PdeValue:
     """Move a price that is just outside the range onto its edge, and refuse any other outside."""
     if not all(map(math.isfinite, astuple(value))):
         raise Diverged("the solution is not finite; try a finer grid")
@@ -30,7 +30,7 @@ def within_bounds(value: PdeValue, model: Heston, contract: Contract) -> PdeValu
     return replace(value, price=min(max(value.price, low), high))
 
 
-def _price_range(model: Heston, contract: Contract) -> tuple[float, float]:
+def _price_range(model: Heston, contract: Conditions) -> tuple[float, float]:
     discount = math.exp(-model.r * contract.maturity)
     if contract.is_digital:
         return 0.0, discount

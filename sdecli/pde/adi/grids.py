@@ -9,9 +9,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from sdecli.analytic.square_root import decay_time
 from sdecli.compiled.jit import Floats
-from sdecli.models.builtin import Heston, decay_time
-from sdecli.models.contract import Contract
+from sdecli.pde.adi.flat import Heston
+from sdecli.pde.problem import Conditions
 
 # Refinement cannot see the error of cutting off the domain, so these are generous. A stretched
 # grid pays only their logarithm.
@@ -54,7 +55,7 @@ class SpotGrid:
         return np.arcsinh((log_spots[:, None] - self.centres) / self.widths).sum(axis=1)
 
 
-def spot_grid(model: Heston, contract: Contract, intervals: int) -> SpotGrid:
+def spot_grid(model: Heston, contract: Conditions, intervals: int) -> SpotGrid:
     """Dense at the strike and the barriers. It ends at each barrier that is within reach."""
     maturity = contract.maturity
     low, high = log_spot_range(model, contract)
@@ -78,7 +79,7 @@ def spot_grid(model: Heston, contract: Contract, intervals: int) -> SpotGrid:
     )
 
 
-def log_spot_range(model: Heston, contract: Contract) -> tuple[float, float]:
+def log_spot_range(model: Heston, contract: Conditions) -> tuple[float, float]:
     """The log spots beyond which paths are too rare to affect the price."""
     maturity = contract.maturity
     total_variance = _highest_variance(model, maturity) * maturity
@@ -94,20 +95,20 @@ def variance_nodes(model: Heston, maturity: float, intervals: int) -> Floats:
     return width * np.sinh(np.linspace(0, span, intervals + 1))
 
 
-def time_steps(contract: Contract, intervals: int) -> Floats:
+def time_steps(contract: Conditions, intervals: int) -> Floats:
     """Step lengths, starting from the payoff.
 
     They start short where the solution starts rough: at the jump on a barrier, and at an exercise
     boundary, which moves like the square root of time.
     """
-    if contract.is_vanilla:
+    if contract.exercise == "european" and not contract.has_barrier:
         return np.full(intervals, contract.maturity / intervals)
     grading = 2.0 if contract.has_barrier else 1.5
     return contract.maturity * np.diff(np.linspace(0, 1, intervals + 1) ** grading)
 
 
 def _mean_variance(model: Heston, maturity: float) -> float:
-    return max(model.integrated_variance(maturity) / maturity, _LEAST_VARIANCE)
+    return max(model.mean_integral(maturity) / maturity, _LEAST_VARIANCE)
 
 
 def _tail_scale(model: Heston, maturity: float) -> float:

@@ -5,7 +5,7 @@ needs a branch. Factors hold L in bands 0 and 1, the reciprocal pivot in band 2,
 pivot in bands 3 and 4.
 """
 
-from sdecli.compiled.jit import Floats, inline, kernel
+from sdecli.compiled.jit import Floats, Floats2, Floats3, inline, kernel
 
 MARGIN = 2
 # Enough independent lines to hide the latency of the recurrence, and few enough to stay in cache.
@@ -14,7 +14,7 @@ _LINES_AT_ONCE = 16
 
 @kernel
 def factor_lines(
-    scaled: Floats, scales: Floats, shared: Floats, weight: float, factors: Floats
+    scaled: Floats2, scales: Floats, shared: Floats2, weight: float, factors: Floats3
 ) -> None:
     """Factor 1 - weight (scale * scaled + shared) for each scale, into [node, band, line].
 
@@ -41,7 +41,7 @@ def factor_lines(
 
 
 @kernel
-def solve_along_spot(factors: Floats, field: Floats) -> None:
+def solve_along_spot(factors: Floats3, field: Floats2) -> None:
     """In place. Each variance has its own factors, and the inner loops run across them."""
     _eliminate(factors, field)
     for i in range(factors.shape[0] - 3, -1, -1):
@@ -51,7 +51,7 @@ def solve_along_spot(factors: Floats, field: Floats) -> None:
 
 @kernel
 def solve_along_spot_with_exercise(
-    factors: Floats, field: Floats, values: Floats, exercise: Floats, premium: Floats
+    factors: Floats3, field: Floats2, values: Floats2, exercise: Floats, premium: Floats2
 ) -> None:
     """Solve for a change that keeps `values` at or above `exercise` (Brennan and Schwartz, 1977).
 
@@ -59,7 +59,9 @@ def solve_along_spot_with_exercise(
     the values up last time; it is replaced by the part that does so now.
     """
     nodes, lines = factors.shape[0] - 2, factors.shape[2]
-    field -= premium
+    for i in range(nodes):
+        for j in range(lines):
+            field[i + 2, j + 2] -= premium[i + 2, j + 2]
     _eliminate(factors, field)
     for i in range(nodes - 1, -1, -1):
         paid = exercise[i]
@@ -79,7 +81,7 @@ def solve_along_spot_with_exercise(
 
 
 @inline
-def _eliminate(factors: Floats, field: Floats) -> None:
+def _eliminate(factors: Floats3, field: Floats2) -> None:
     for i in range(factors.shape[0] - 2):
         for j in range(factors.shape[2]):
             field[i + 2, j + 2] = (
@@ -90,13 +92,13 @@ def _eliminate(factors: Floats, field: Floats) -> None:
 
 
 @inline
-def _substitute(factors: Floats, field: Floats, i: int, j: int) -> float:
+def _substitute(factors: Floats3, field: Floats2, i: int, j: int) -> float:
     far, near = factors[i + 2, 4, j], factors[i + 2, 3, j]
     return field[i + 2, j + 2] - far * field[i + 4, j + 2] - near * field[i + 3, j + 2]
 
 
 @kernel
-def solve_along_variance(factors: Floats, field: Floats) -> None:
+def solve_along_variance(factors: Floats3, field: Floats2) -> None:
     """In place. All spots share one line of factors."""
     nodes = factors.shape[0] - 2
     for first in range(2, field.shape[0] - 2, _LINES_AT_ONCE):

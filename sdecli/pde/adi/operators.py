@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sdecli.compiled.jit import Floats, Integers, kernel
-from sdecli.models.builtin import Heston
+from sdecli.compiled.jit import Floats, Floats3, Integers, kernel
+from sdecli.pde.adi.flat import Heston
 
 # Five-node weights turn unstable where neighbouring gaps differ much. At this logarithm of their
 # ratio the stencil is half way back to three nodes.
@@ -75,13 +75,18 @@ def _drift_bands(nodes: Floats, drift: Floats) -> Floats:
     return drift * _polynomial_bands(nodes, 1 + (along < 0), 1 + (along > 0))[0]
 
 
+def _polynomial_bands(nodes: Floats, below: Integers, above: Integers) -> Floats3:
+    bands = np.zeros((2, 5, nodes.size))
+    _fill_bands(nodes, below, above, bands)
+    return bands
+
+
 @kernel
-def _polynomial_bands(nodes: Floats, below: Integers, above: Integers) -> Floats:
+def _fill_bands(nodes: Floats, below: Integers, above: Integers, bands: Floats3) -> None:
     """First and second derivatives of the polynomial through so many nodes below and above.
 
     Nodes past an end are left out, which lowers the degree there.
     """
-    bands = np.zeros((2, 5, nodes.size))
     for node in range(nodes.size):
         first, last = max(node - below[node], 0), min(node + above[node], nodes.size - 1)
         for member in range(first, last + 1):
@@ -96,4 +101,3 @@ def _polynomial_bands(nodes: Floats, below: Integers, above: Integers) -> Floats
                     value *= factor
             bands[0, member - node + 2, node] = slope
             bands[1, member - node + 2, node] = curvature
-    return bands

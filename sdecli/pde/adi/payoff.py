@@ -5,20 +5,20 @@ import math
 import numpy as np
 
 from sdecli.compiled.jit import Floats
-from sdecli.models.contract import Contract
 from sdecli.pde.adi.grids import SpotGrid
+from sdecli.pde.problem import Conditions
 
 # Three-point Gauss-Legendre on [0, 1].
 _POINTS = 0.5 + math.sqrt(0.15) * np.array([-1.0, 0.0, 1.0])
 _WEIGHTS = np.array([5, 8, 5]) / 18
 
 
-def payoff(contract: Contract, spots: Floats) -> Floats:
+def payoff(contract: Conditions, spots: Floats) -> Floats:
     in_the_money = contract.sign * (spots - contract.strike) > 0
     return np.where(in_the_money, _paying_branch(contract, spots), 0.0)
 
 
-def smoothed_payoff(contract: Contract, grid: SpotGrid, spots: Floats) -> Floats:
+def smoothed_payoff(contract: Conditions, grid: SpotGrid, spots: Floats) -> Floats:
     """The payoff, averaged near the strike with a kernel of fourth order.
 
     The error then does not depend on where the strike falls between two nodes; the idea is that
@@ -42,7 +42,7 @@ def smoothed_payoff(contract: Contract, grid: SpotGrid, spots: Floats) -> Floats
     return values
 
 
-def _paying_branch(contract: Contract, spots: Floats) -> Floats:
+def _paying_branch(contract: Conditions, spots: Floats) -> Floats:
     return np.ones_like(spots) if contract.is_digital else contract.sign * (spots - contract.strike)
 
 

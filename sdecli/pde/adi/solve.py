@@ -7,14 +7,14 @@ import numpy as np
 
 from sdecli.compiled.jit import Floats
 from sdecli.errors import Diverged, Skipped
-from sdecli.models.builtin import Heston
-from sdecli.models.contract import Contract
 from sdecli.pde.adi.bounds import within_bounds
+from sdecli.pde.adi.flat import Heston
 from sdecli.pde.adi.grids import log_spot_range, spot_grid, time_steps, variance_nodes
 from sdecli.pde.adi.interpolation import value_at
 from sdecli.pde.adi.operators import heston_operator
 from sdecli.pde.adi.payoff import payoff, smoothed_payoff
 from sdecli.pde.adi.stepping import march
+from sdecli.pde.problem import Conditions
 from sdecli.pde.result import PdeValue
 
 FIRST_SIZES = (32, 16, 12)
@@ -26,9 +26,9 @@ _LAST_PIECES = np.array([2, 4, 8, 16, 16])
 _WORTHLESS = PdeValue(0.0, 0.0, 0.0, 0.0)
 
 
-def price_at_spot(model: Heston, contract: Contract, sizes: tuple[int, int, int]) -> PdeValue:
+def price_at_spot(model: Heston, contract: Conditions, sizes: tuple[int, int, int]) -> PdeValue:
     """The value at s0 and v0, with these numbers of spot, variance and time intervals."""
-    _check_applies(contract, sizes)
+    _check_sizes(sizes)
     try:
         with np.errstate(over="raise", invalid="raise", divide="raise"):
             return within_bounds(_price(model, contract, sizes), model, contract)
@@ -36,17 +36,7 @@ def price_at_spot(model: Heston, contract: Contract, sizes: tuple[int, int, int]
         raise Diverged("the grid or the solution is beyond the range of floating point") from error
 
 
-def _check_applies(contract: Contract, sizes: tuple[int, int, int]) -> None:
-    if contract.type == "bond":
-        raise Skipped("adi does not price bonds")
-    if contract.average is not None:
-        raise Skipped("adi does not price Asian options; simulate them")
-    if contract.start is not None:
-        raise Skipped("adi does not price forward starts; simulate them")
-    if contract.has_barrier and contract.dates is not None:
-        raise Skipped("adi watches barriers continuously; simulate barriers on dates")
-    if contract.exercise == "american" and (contract.is_digital or contract.has_barrier):
-        raise Skipped("adi does not price American digitals or American barriers")
+def _check_sizes(sizes: tuple[int, int, int]) -> None:
     if any(size < least for size, least in zip(sizes, LEAST_SIZES, strict=True)):
         raise Skipped(
             "adi needs at least {} spot, {} variance and {} time intervals".format(*LEAST_SIZES)
@@ -55,7 +45,7 @@ def _check_applies(contract: Contract, sizes: tuple[int, int, int]) -> None:
         raise Skipped(f"adi takes at most {MOST_NODES:,} spot times variance intervals")
 
 
-def _price(model: Heston, contract: Contract, sizes: tuple[int, int, int]) -> PdeValue:
+def _price(model: Heston, contract: Conditions, sizes: tuple[int, int, int]) -> PdeValue:
     if contract.exercise == "american" and _may_exercise_early(model, contract):
         return _solve(model, contract, sizes)
     vanilla = replace(contract, lower=None, upper=None, knock="out", exercise="european")
@@ -68,12 +58,12 @@ def _price(model: Heston, contract: Contract, sizes: tuple[int, int, int]) -> Pd
     return PdeValue(*(a - b for a, b in zip(astuple(whole), astuple(knocked_out), strict=True)))
 
 
-def _may_exercise_early(model: Heston, contract: Contract) -> bool:
+def _may_exercise_early(model: Heston, contract: Conditions) -> bool:
     earned, forgone = (model.q, model.r) if contract.sign > 0 else (model.r, model.q)
     return earned > 0 or forgone < 0
 
 
-def _european(model: Heston, contract: Contract, sizes: tuple[int, int, int]) -> PdeValue:
+def _european(model: Heston, contract: Conditions, sizes: tuple[int, int, int]) -> PdeValue:
     """Solved in the forward price, which has no drift to carry the kink off the dense nodes."""
     growth = math.exp(model.drift * contract.maturity)
     discount = math.exp(-model.r * contract.maturity)
@@ -86,8 +76,8 @@ def _european(model: Heston, contract: Contract, sizes: tuple[int, int, int]) ->
     )
 
 
-def _knock_out(model: Heston, contract: Contract, sizes: tuple[int, int, int]) -> PdeValue:
-    if contract.is_breached_by(model.s0):
+def _knock_out(model: Heston, contract: Conditions, sizes: tuple[int, int, int]) -> PdeValue:
+    if not (contract.lower or 0.0) < model.s0 < (contract.upper or math.inf):
         return _WORTHLESS
     # A barrier that is out of reach would only draw nodes away from the strike.
     lowest, highest = map(math.exp, log_spot_range(model, contract))
@@ -98,7 +88,7 @@ def _knock_out(model: Heston, contract: Contract, sizes: tuple[int, int, int]) -
     return (_solve if contract.has_barrier else _european)(model, contract, sizes)
 
 
-def _solve(model: Heston, contract: Contract, sizes: tuple[int, int, int]) -> PdeValue:
+def _solve(model: Heston, contract: Conditions, sizes: tuple[int, int, int]) -> PdeValue:
     grid = spot_grid(model, contract, sizes[0])
     spots = np.exp(grid.log_spots(np.arange(sizes[0] + 1.0)))
     variances = variance_nodes(model, contract.maturity, sizes[1])
@@ -123,7 +113,7 @@ def _solve(model: Heston, contract: Contract, sizes: tuple[int, int, int]) -> Pd
     return value_at(values[order], spots, variances, model.s0, model.v0)
 
 
-def _end_values(model: Heston, contract: Contract, spots: Floats, times: Floats) -> Floats:
+def _end_values(model: Heston, contract: Conditions, spots: Floats, times: Floats) -> Floats:
     """[time to maturity, end]: zero at a barrier, and otherwise the value without volatility."""
     ends, times = spots[[0, -1]], times[:, None]
     values = np.exp(-model.r * times) * payoff(contract, ends * np.exp(model.drift * times))

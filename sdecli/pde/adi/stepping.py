@@ -6,7 +6,7 @@ one solve in each direction. Early exercise is the splitting of Ikonen and Toiva
 
 import numpy as np
 
-from sdecli.compiled.jit import Floats, inline, kernel
+from sdecli.compiled.jit import Floats, Floats2, inline, kernel
 from sdecli.pde.adi.lines import (
     MARGIN,
     factor_lines,
@@ -41,7 +41,7 @@ def march(
     values, explicit, change = np.zeros((3, spots + 2 * MARGIN, variances + 2 * MARGIN))
     values[inside] = payoff[:, None]
     # What the right to exercise adds over one step; it stays zero without that right.
-    premium = np.zeros_like(values)
+    premium, slopes = np.zeros_like(values), np.zeros(values.shape[1])
     spot_factors = np.zeros((MARGIN + spots, 5, variances))
     variance_factors = np.zeros((MARGIN + variances, 5, 1))
     bands, factored_weight, last_step = operator.along_variance, 0.0, steps[0]
@@ -70,17 +70,19 @@ def march(
             premium *= step / last_step
             factored_weight, last_step = weight, step
         _start_step(values, ends[index], explicit)
-        _add_product(*operator, values, step, step, explicit)
+        _add_product(*operator, values, step, step, explicit, slopes)
         solve(explicit)
         if not is_damped:
-            _add_product(*operator, change, (0.5 - _IMPLICIT_WEIGHT) * step, 0.5 * step, explicit)
+            _add_product(
+                *operator, change, (0.5 - _IMPLICIT_WEIGHT) * step, 0.5 * step, explicit, slopes
+            )
             solve(explicit)
         values += change
     return values[inside]
 
 
 @kernel
-def _start_step(values: Floats, ends: Floats, change: Floats) -> None:
+def _start_step(values: Floats2, ends: Floats, change: Floats2) -> None:
     """Set the change to zero, but for what takes the end spots to their next values."""
     change.fill(0.0)
     for j in range(2, values.shape[1] - 2):
@@ -91,18 +93,18 @@ def _start_step(values: Floats, ends: Floats, change: Floats) -> None:
 @kernel
 def _add_product(
     variances: Floats,
-    spot_diffusion: Floats,
-    spot_drift: Floats,
-    along_variance: Floats,
-    mixed_spot: Floats,
-    mixed_variance: Floats,
-    field: Floats,
+    spot_diffusion: Floats2,
+    spot_drift: Floats2,
+    along_variance: Floats2,
+    mixed_spot: Floats2,
+    mixed_variance: Floats2,
+    field: Floats2,
     axis_weight: float,
     mixed_weight: float,
-    total: Floats,
+    total: Floats2,
+    spot_slopes: Floats,
 ) -> None:
     """Add the operator times `field` to `total`, with its own weight for the mixed term."""
-    spot_slopes = np.zeros(field.shape[1])
     for i in range(1, mixed_spot.shape[1] - 1):
         diffusion, drift = _column(spot_diffusion, i), _column(spot_drift, i)
         mixed, rows = _column(mixed_spot, i), field[i : i + 5]

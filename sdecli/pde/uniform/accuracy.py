@@ -1,16 +1,18 @@
 """Errors of a surface and its Greeks against a reference, over the whole grid."""
 
 import functools
+from dataclasses import replace
 
 import numpy as np
 
-from sdecli.analytic.fourier import heston_prices
+from sdecli.analytic.fourier import european
+from sdecli.analytic.square_root import SquareRoot
+from sdecli.analytic.transform import HestonTransform
 from sdecli.compiled.jit import Floats
-from sdecli.models.builtin import Heston
+from sdecli.pde.uniform import REFERENCES
 from sdecli.pde.uniform.expansion import expansion_surface
 from sdecli.pde.uniform.grid import Surface, UniformGrid
 
-REFERENCES = ("fourier", "expansion")
 ERROR_NAMES = {
     "price": "l2_error",
     "delta": "delta_error",
@@ -33,7 +35,7 @@ def fields(surface: Surface) -> dict[str, Floats]:
 
 
 def reference_fields(
-    model: Heston, maturity: float, grid: UniformGrid, reference: str
+    process: SquareRoot, maturity: float, grid: UniformGrid, reference: str
 ) -> dict[str, Floats]:
     """The reference price, and the same differences of it that `fields` takes.
 
@@ -41,8 +43,7 @@ def reference_fields(
     """
     if reference not in REFERENCES:
         raise ValueError(f"unknown reference {reference!r}; choose from {', '.join(REFERENCES)}")
-    normalised = Heston(1.0, 0.0, model.kappa, model.theta, model.xi, model.rho)
-    values = _reference_values(normalised, maturity, grid, reference)
+    values = _reference_values(replace(process, v0=0.0), maturity, grid, reference)
     return fields(Surface(grid.spots, grid.variances, values.copy()))
 
 
@@ -52,19 +53,26 @@ def relative_errors(
     """The l2 norm of each error over that of its reference, or over 1 if that is zero."""
     errors = {}
     for name, column in ERROR_NAMES.items():
-        scale = np.linalg.norm(reference_fields[name]) or 1.0
-        errors[column] = float(np.linalg.norm(fields[name] - reference_fields[name]) / scale)
+        scale = _norm(reference_fields[name]) or 1.0
+        errors[column] = _norm(fields[name] - reference_fields[name]) / scale
     return errors
 
 
+def _norm(field: Floats) -> float:
+    """Not by BLAS, whose sums depend on its number of threads."""
+    return float(np.sqrt(np.square(field).sum()))
+
+
 @functools.lru_cache(maxsize=32)
-def _reference_values(model: Heston, maturity: float, grid: UniformGrid, reference: str) -> Floats:
+def _reference_values(
+    process: SquareRoot, maturity: float, grid: UniformGrid, reference: str
+) -> Floats:
     if reference == "expansion":
-        return expansion_surface(model, maturity, grid.spots, grid.variances)
+        return expansion_surface(process, maturity, grid.spots, grid.variances)
     # A call on S struck at 1 is S calls on 1 struck at 1/S, so one transform serves a whole line.
     spots = grid.spots[1:]
     values = np.zeros(grid.shape)
     for j, variance in enumerate(grid.variances):
-        started = Heston(1.0, float(variance), model.kappa, model.theta, model.xi, model.rho)
-        values[1:, j] = spots * heston_prices(started, maturity, 1 / spots, "call")
+        started = HestonTransform(replace(process, v0=float(variance)))
+        values[1:, j] = spots * european(started, 1.0, maturity, 1 / spots, "call")
     return values

@@ -9,9 +9,9 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import SuperLU, splu
 
+from sdecli.analytic.square_root import SquareRoot
 from sdecli.compiled.jit import Floats
 from sdecli.errors import Skipped
-from sdecli.models.builtin import Heston
 from sdecli.pde.uniform.black_surface import payoff
 from sdecli.pde.uniform.blow_up import check_bounded
 from sdecli.pde.uniform.boundary import Boundary
@@ -23,7 +23,7 @@ MAX_NODES = 125_000
 
 
 def solve_by_finite_difference(
-    model: Heston, maturity: float, boundary: Boundary, grid: UniformGrid
+    process: SquareRoot, maturity: float, boundary: Boundary, grid: UniformGrid
 ) -> Surface:
     if grid.spot * grid.variance > MAX_NODES:
         raise Skipped(
@@ -31,7 +31,7 @@ def solve_by_finite_difference(
             f"keep spot × variance within {MAX_NODES}, or use the method splitting or adi"
         )
     dt = maturity / grid.time
-    variance_terms = _variance_matrix(variance_stencil(model, grid, samarskii=True), grid)
+    variance_terms = _variance_matrix(variance_stencil(process, grid, samarskii=True), grid)
     evolves = np.zeros(grid.shape)
     evolves[1:-1, :-1] = evolves[1:, 0] = 1.0
     generator = _diagonal(evolves) @ (_spot_matrix(grid) + variance_terms)

@@ -2,38 +2,87 @@
 
 import math
 
+import numpy as np
 from scipy.interpolate import RectBivariateSpline
 
+from sdecli.analytic.fourier import european
+from sdecli.analytic.square_root import SquareRoot
+from sdecli.analytic.transform import HestonTransform
 from sdecli.errors import Skipped
-from sdecli.models.builtin import Heston
-from sdecli.models.contract import Contract
-from sdecli.pde.result import PdeValue
-from sdecli.pde.uniform.solve import UniformGrid, solve
+from sdecli.pde.problem import Conditions, Dynamics
+from sdecli.pde.refinement import Solver
+from sdecli.pde.result import PdeValue, Sizes
+from sdecli.pde.uniform.grid import UniformGrid
+from sdecli.pde.uniform.solve import solve
 
+FIRST_SIZES = (16, 16, 8)
 WARNING_SHARE = 0.01
 # A gap below this share of the strike is no cause for a warning, however cheap the option.
 NEGLIGIBLE_GAP = 1e-6
 MAX_GROWTH_EXPONENT = 300
 
 
+def why_not(
+    dynamics: Dynamics, conditions: Conditions, grid: UniformGrid | None = None
+) -> str | None:
+    grid = grid or UniformGrid(*FIRST_SIZES)
+    if not isinstance(dynamics.variance, SquareRoot):
+        return "the uniform-grid methods need a variance that moves; use the method adi"
+    if conditions.has_barrier or conditions.is_digital or conditions.exercise != "european":
+        return (
+            "the uniform-grid methods price only European calls and puts; "
+            "use the method adi for digitals, barriers and early exercise"
+        )
+    if conditions.strike <= 0:
+        return "the uniform grid is in units of the strike, which must be positive"
+    maturity = conditions.maturity
+    if max(map(abs, dynamics.rates.over(0.0, maturity))) * maturity > MAX_GROWTH_EXPONENT:
+        return "the forward or the discount factor overflows; check r and q"
+    spot = _forward(dynamics, conditions) / conditions.strike
+    if spot > grid.spot_max:
+        return (
+            f"the forward is {spot:.4g} times the strike and the grid ends at {grid.spot_max:g}; "
+            "use the method adi"
+        )
+    if dynamics.variance.v0 > grid.variance_max:
+        return (
+            f"v0 is {dynamics.variance.v0:g} and the grid ends at a variance of "
+            f"{grid.variance_max:g}; use the method adi"
+        )
+    return None
+
+
+def solver(dynamics: Dynamics, conditions: Conditions, method: str, boundary: str) -> Solver:
+    def solve_on(sizes: Sizes) -> PdeValue:
+        spot, variance, time = sizes
+        grid = UniformGrid(spot, variance or 0, time)
+        return price_at_spot(dynamics, conditions, method, boundary, grid)
+
+    return Solver(solve_on, FIRST_SIZES, order=1)
+
+
 def price_at_spot(
-    model: Heston, contract: Contract, method: str, boundary: str, grid: UniformGrid
+    dynamics: Dynamics, conditions: Conditions, method: str, boundary: str, grid: UniformGrid
 ) -> PdeValue:
     """A European call from a bicubic spline through the solution, or a put by parity."""
-    spot = _normalised_spot(model, contract, grid)
-    surface = solve(model, contract.maturity, method, boundary, grid)
+    if reason := why_not(dynamics, conditions, grid):
+        raise Skipped(reason)
+    process, maturity = dynamics.variance, conditions.maturity
+    assert isinstance(process, SquareRoot)
+    spot = _forward(dynamics, conditions) / conditions.strike
+    surface = solve(process, maturity, method, boundary, grid)
     spline = RectBivariateSpline(surface.spots, surface.variances, surface.values)
     value, delta, gamma, vega = (
-        float(spline.ev(spot, model.v0, dx=by_spot, dy=by_variance))
+        float(spline.ev(spot, process.v0, dx=by_spot, dy=by_variance))
         for by_spot, by_variance in ((0, 0), (1, 0), (2, 0), (0, 1))
     )
     # Near the strike a coarse grid can overshoot the bounds that rule out arbitrage.
     value = min(max(value, spot - 1, 0.0), spot)
     delta = min(max(delta, 0.0), 1.0)
-    if contract.type == "put":
+    if conditions.type == "put":
         value, delta = value - (spot - 1), delta - 1
-    discounted_strike = contract.strike * math.exp(-model.r * contract.maturity)
-    carry = math.exp(-model.q * contract.maturity)
+    discounted_strike = conditions.strike * dynamics.rates.discount(maturity)
+    carry = math.exp(-dynamics.rates.over(0.0, maturity)[1] * maturity)
     return PdeValue(
         price=discounted_strike * value,
         delta=carry * delta,
@@ -42,39 +91,24 @@ def price_at_spot(
     )
 
 
-def coarseness_warning(
-    contract: Contract, grid: UniformGrid, price: float, exact: float
-) -> str | None:
+def fourier_price(dynamics: Dynamics, conditions: Conditions) -> float:
+    assert isinstance(dynamics.variance, SquareRoot)
+    transform, maturity = HestonTransform(dynamics.variance), conditions.maturity
+    forward, strikes = _forward(dynamics, conditions), np.array([conditions.strike])
+    undiscounted = european(transform, forward, maturity, strikes, conditions.type)
+    return dynamics.rates.discount(maturity) * float(undiscounted[0])
+
+
+def coarseness_warning(strike: float, sizes: Sizes, price: float, exact: float) -> str | None:
     """A note if the `price` from this grid misses the `exact` Fourier price by over 1%."""
-    if abs(price - exact) <= max(WARNING_SHARE * exact, NEGLIGIBLE_GAP * contract.strike):
+    if abs(price - exact) <= max(WARNING_SHARE * exact, NEGLIGIBLE_GAP * strike):
         return None
     return (
-        f"the uniform grid of {grid.spot} × {grid.variance} × {grid.time} intervals is too coarse "
+        f"the uniform grid of {' × '.join(map(str, sizes))} intervals is too coarse "
         f"or too narrow for these parameters, as it gives {price:.4g} where the Fourier price is "
         f"{exact:.4g}: use the method adi, or a finer grid"
     )
 
 
-def _normalised_spot(model: Heston, contract: Contract, grid: UniformGrid) -> float:
-    """The forward over the strike, for a contract that the grid can price."""
-    if not contract.is_vanilla or contract.type not in ("call", "put"):
-        raise Skipped(
-            "the uniform-grid methods price only European calls and puts; "
-            "use the method adi for digitals and American options, and simulation for the rest"
-        )
-    if contract.strike <= 0:
-        raise Skipped("the uniform grid is in units of the strike, which must be positive")
-    if max(abs(model.r), abs(model.q)) * contract.maturity > MAX_GROWTH_EXPONENT:
-        raise Skipped("the forward or the discount factor overflows; check r and q")
-    spot = model.s0 * math.exp(model.drift * contract.maturity) / contract.strike
-    if spot > grid.spot_max:
-        raise Skipped(
-            f"the forward is {spot:.4g} times the strike and the grid ends at {grid.spot_max:g}; "
-            "use the method adi"
-        )
-    if model.v0 > grid.variance_max:
-        raise Skipped(
-            f"v0 is {model.v0:g} and the grid ends at a variance of {grid.variance_max:g}; "
-            "use the method adi"
-        )
-    return spot
+def _forward(dynamics: Dynamics, conditions: Conditions) -> float:
+    return dynamics.s0 * dynamics.rates.growth(conditions.maturity)

@@ -1,16 +1,12 @@
 """Solve on a uniform grid by a named method and boundary."""
 
+from sdecli.analytic.square_root import SquareRoot
 from sdecli.errors import Skipped
-from sdecli.models.builtin import Heston
+from sdecli.pde.uniform import BOUNDARIES, METHODS
 from sdecli.pde.uniform.boundary import BOUNDARY_TYPES
 from sdecli.pde.uniform.finite_difference import solve_by_finite_difference
 from sdecli.pde.uniform.grid import Surface, UniformGrid
 from sdecli.pde.uniform.splitting import solve_by_splitting
-
-__all__ = ["BOUNDARIES", "METHODS", "Surface", "UniformGrid", "solve"]
-
-METHODS = ("splitting", "splitting-basic", "finite-difference")
-BOUNDARIES = tuple(BOUNDARY_TYPES)
 
 # The fitted source has four parameters, and a second-order edge derivative needs four nodes.
 MIN_SPOT_INTERVALS = 5
@@ -21,8 +17,10 @@ MAX_SPOT_INTERVALS = 5_000
 MAX_HISTORY = 4_000_000
 
 
-def solve(model: Heston, maturity: float, method: str, boundary: str, grid: UniformGrid) -> Surface:
-    """The normalised call at every node. Only kappa, theta, xi and rho of the model matter."""
+def solve(
+    process: SquareRoot, maturity: float, method: str, boundary: str, grid: UniformGrid
+) -> Surface:
+    """The normalised call at every node. The process's v0 plays no part."""
     if method not in METHODS:
         raise ValueError(f"unknown method {method!r}; choose from {', '.join(METHODS)}")
     if boundary not in BOUNDARIES:
@@ -30,8 +28,8 @@ def solve(model: Heston, maturity: float, method: str, boundary: str, grid: Unif
     _check_grid(grid)
     condition = BOUNDARY_TYPES[boundary](grid, maturity / grid.time)
     if method == "finite-difference":
-        return solve_by_finite_difference(model, maturity, condition, grid)
-    return solve_by_splitting(model, maturity, condition, grid, basic=method == "splitting-basic")
+        return solve_by_finite_difference(process, maturity, condition, grid)
+    return solve_by_splitting(process, maturity, condition, grid, basic=method == "splitting-basic")
 
 
 def _check_grid(grid: UniformGrid) -> None:

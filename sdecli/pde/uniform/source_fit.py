@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from sdecli.compiled.jit import Floats, kernel
+from sdecli.compiled.jit import Floats, Floats2, Floats3, inline, kernel
 
 CENTRES = np.linspace(-3, 3, 61)
 WIDTHS = np.geomspace(0.05, 5, 41)
@@ -23,7 +23,7 @@ class SourceFitter:
     def __init__(self, log_spots: Floats) -> None:
         centres, widths = (axis.ravel() for axis in np.meshgrid(CENTRES, WIDTHS))
         bells = np.exp(-0.5 * ((log_spots - centres[:, None]) / widths[:, None]) ** 2)
-        mass, first, second = (bells**2 @ log_spots**power for power in range(3))
+        mass, first, second = ((bells**2 * log_spots**power).sum(axis=1) for power in range(3))
         usable = mass * second - first**2 > MIN_INDEPENDENCE * mass * second
         usable &= mass * second > np.finfo(float).tiny
         bells = bells[usable]
@@ -39,7 +39,9 @@ class SourceFitter:
 
     def fit(self, sources: Floats) -> Floats:
         """One curve for each row of `sources`."""
-        levels, slopes = sources @ self._basis.transpose(0, 2, 1)
+        sources = np.ascontiguousarray(sources)
+        # Not by BLAS, whose sums depend on its number of threads.
+        levels, slopes = np.einsum("rs,bcs->brc", sources, self._basis)
         explained = levels**2 + slopes**2
         # The Jacobian is singular at g1 = 0, where a polish can stall, so start on both sides.
         rows = np.arange(len(sources))
@@ -49,16 +51,18 @@ class SourceFitter:
             slope = slopes[rows, best] / self._norms[1, best]
             level = levels[rows, best] / self._norms[0, best] - slope * self._pivots[best]
             curves = np.column_stack([level, slope, self._centres[best], self._widths[best]])
-            pairs = zip(np.ascontiguousarray(sources), curves, strict=True)
-            costs.append([_polish(self._log_spots, source, curve) for source, curve in pairs])
+            costs.append(np.empty(len(sources)))
+            _polish_all(self._log_spots, sources, curves, costs[-1], np.empty((4, 4, 5)))
             sides.append(curves)
         return np.array(sides)[np.argmin(costs, axis=0), rows]
 
 
-@kernel
-def _linearise(log_spots: Floats, source: Floats, curve: Floats, normal: Floats) -> float:
+@inline
+def _linearise(log_spots: Floats, source: Floats, curve: Floats, normal: Floats2) -> float:
     """Fill `normal` with [JᵀJ | Jᵀr], and return the sum of squared residuals r."""
-    normal.fill(0.0)
+    for a in range(4):
+        for b in range(5):
+            normal[a, b] = 0.0
     cost = 0.0
     for i in range(len(log_spots)):
         z = log_spots[i]
@@ -75,10 +79,11 @@ def _linearise(log_spots: Floats, source: Floats, curve: Floats, normal: Floats)
     return cost
 
 
-@kernel
-def _damped_step(normal: Floats, damping: float, curve: Floats, trial: Floats) -> None:
+@inline
+def _damped_step(
+    normal: Floats2, damping: float, curve: Floats, trial: Floats, system: Floats2
+) -> None:
     """Gauss–Jordan elimination; the matrix is positive definite and needs no pivoting."""
-    system = np.empty((4, 5))
     for a in range(4):
         for b in range(5):
             system[a, b] = normal[a, b]
@@ -93,14 +98,14 @@ def _damped_step(normal: Floats, damping: float, curve: Floats, trial: Floats) -
         trial[a] = curve[a] + system[a, 4] / system[a, a]
 
 
-@kernel
-def _polish(log_spots: Floats, source: Floats, curve: Floats) -> float:
+@inline
+def _polish(log_spots: Floats, source: Floats, curve: Floats, work: Floats3) -> float:
     """Improve `curve` in place, and return its sum of squared residuals."""
-    normal, trial_normal, trial = np.empty((4, 5)), np.empty((4, 5)), np.empty(4)
+    normal, trial_normal, system, trial = work[0], work[1], work[2], work[3, 0]
     cost = _linearise(log_spots, source, curve, normal)
     damping = 1e-3
     for _ in range(MAX_EVALUATIONS - 1):
-        _damped_step(normal, damping, curve, trial)
+        _damped_step(normal, damping, curve, trial, system)
         gain = cost - _linearise(log_spots, source, trial, trial_normal)
         # A singular system makes the gain NaN, which is refused like a loss.
         if gain > 0:
@@ -117,3 +122,11 @@ def _polish(log_spots: Floats, source: Floats, curve: Floats) -> float:
                 break
     curve[3] = abs(curve[3])
     return cost
+
+
+@kernel
+def _polish_all(
+    log_spots: Floats, sources: Floats2, curves: Floats2, costs: Floats, work: Floats3
+) -> None:
+    for row in range(costs.size):
+        costs[row] = _polish(log_spots, sources[row], curves[row], work)

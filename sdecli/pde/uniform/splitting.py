@@ -9,9 +9,9 @@ import math
 
 import numpy as np
 
-from sdecli.compiled.jit import Floats, kernel
+from sdecli.analytic.square_root import SquareRoot
+from sdecli.compiled.jit import Floats, Floats2, kernel
 from sdecli.errors import Diverged
-from sdecli.models.builtin import Heston
 from sdecli.pde.uniform.black_surface import black_surface
 from sdecli.pde.uniform.blow_up import check_bounded
 from sdecli.pde.uniform.boundary import Boundary
@@ -34,12 +34,12 @@ SAFE_OUTFLOW = 0.45
 
 
 def solve_by_splitting(
-    model: Heston, maturity: float, boundary: Boundary, grid: UniformGrid, basic: bool
+    process: SquareRoot, maturity: float, boundary: Boundary, grid: UniformGrid, basic: bool
 ) -> Surface:
     """Algorithm 1 if `basic`, else Algorithm 2."""
     dt = maturity / grid.time
     spots, variances = grid.spots, grid.variances
-    stencil = variance_stencil(model, grid)
+    stencil = variance_stencil(process, grid)
     sweeper = _Sweeper(stencil, boundary, grid, dt, basic)
     remainder = np.zeros(grid.shape)
     for step in range(1, grid.time + 1):
@@ -117,7 +117,9 @@ class _Sweeper:
 
 
 @kernel
-def _solve_lines(coupling: Floats, inverse_pivots: Floats, work: Floats, values: Floats) -> float:
+def _solve_lines(
+    coupling: Floats2, inverse_pivots: Floats2, work: Floats2, values: Floats2
+) -> float:
     """Solve for the right-hand sides in `work` into `values`, and return the norm of the change."""
     edge, top = values.shape[0] - 1, values.shape[1] - 1
     for i in range(1, edge + 1):
@@ -126,14 +128,17 @@ def _solve_lines(coupling: Floats, inverse_pivots: Floats, work: Floats, values:
     for i in range(edge - 1, 0, -1):
         for j in range(top):
             work[i, j] += coupling[i, j] * inverse_pivots[i, j] * work[i + 1, j]
-    # One sum for each line lets the loop vectorise without reordering additions.
-    squares = np.zeros(top + 1)
+    # One sum for each line lets the loop vectorise without reordering additions. Row 0 is spare.
+    squares = work[0]
+    for j in range(top + 1):
+        squares[j] = 0.0
     for i in range(1, edge + 1):
         work[i, top] = work[i, top - 1]
         for j in range(top + 1):
             squares[j] += (work[i, j] - values[i, j]) ** 2
             values[i, j] = work[i, j]
     total = 0.0
-    for square in squares:
-        total += square
+    for j in range(top + 1):
+        total += squares[j]
+        squares[j] = 0.0
     return math.sqrt(total)

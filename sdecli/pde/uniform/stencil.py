@@ -10,8 +10,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sdecli.compiled.jit import Floats, kernel
-from sdecli.models.builtin import Heston
+from sdecli.analytic.square_root import SquareRoot
+from sdecli.compiled.jit import Floats, Floats2, kernel
 from sdecli.pde.uniform.grid import UniformGrid
 
 
@@ -40,23 +40,25 @@ class VarianceStencil:
         return result - self.outflow * values
 
 
-def variance_stencil(model: Heston, grid: UniformGrid, samarskii: bool = False) -> VarianceStencil:
+def variance_stencil(
+    process: SquareRoot, grid: UniformGrid, samarskii: bool = False
+) -> VarianceStencil:
     """With `samarskii`, the diffusion shrinks to offset what upwinding adds."""
     variances, step = grid.variances, grid.variance_step
-    diffusion = model.xi**2 * variances / (2 * step**2)
-    drift = model.kappa * (model.theta - variances) / step
+    diffusion = process.xi**2 * variances / (2 * step**2)
+    drift = process.kappa * (process.theta - variances) / step
     if samarskii:
         upwinded = diffusion + np.abs(drift) / 2
         diffusion = np.divide(diffusion**2, upwinded, out=np.zeros_like(drift), where=upwinded > 0)
     return VarianceStencil(
         up=diffusion + np.maximum(drift, 0),
         down=diffusion + np.maximum(-drift, 0),
-        cross=model.rho * model.xi * variances / (2 * step),
+        cross=process.rho * process.xi * variances / (2 * step),
     )
 
 
 @kernel
-def add_neighbours(values: Floats, up: Floats, down: Floats, cross: Floats, out: Floats) -> None:
+def add_neighbours(values: Floats2, up: Floats, down: Floats, cross: Floats, out: Floats2) -> None:
     """Add the off-diagonal part of L2 to `out`, except at S = 0 and the top variance."""
     edge, top = values.shape[0] - 1, values.shape[1] - 1
     for i in range(1, edge + 1):

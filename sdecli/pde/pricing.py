@@ -1,0 +1,91 @@
+"""A price and its Greeks by any PDE method, on a given grid or to a tolerance."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+
+from sdecli.errors import Skipped
+from sdecli.pde import refinement
+from sdecli.pde.adi import method as adi
+from sdecli.pde.problem import Conditions, Dynamics
+from sdecli.pde.refinement import Solver
+from sdecli.pde.result import Refined, Sizes
+from sdecli.pde.uniform import BOUNDARIES, REFERENCES
+from sdecli.pde.uniform import METHODS as UNIFORM_METHODS
+
+__all__ = [
+    "BOUNDARIES",
+    "METHODS",
+    "REFERENCES",
+    "UNIFORM_METHODS",
+    "Refined",
+    "Sizes",
+    "on_grid",
+    "to_tolerance",
+    "why_not",
+]
+
+METHODS = ("adi", *UNIFORM_METHODS)
+_DEFAULT_BOUNDARY = "mapabc2"
+
+
+def why_not(dynamics: Dynamics, conditions: Conditions, method: str = "adi") -> str | None:
+    """The reason that the method does not apply, if there is one."""
+    if method == "adi":
+        return adi.why_not(dynamics, conditions)
+    from sdecli.pde.uniform import pricing as uniform  # It needs SciPy.
+
+    return uniform.why_not(dynamics, conditions)
+
+
+def on_grid(
+    dynamics: Dynamics,
+    conditions: Conditions,
+    sizes: Sizes,
+    method: str = "adi",
+    boundary: str | None = None,
+) -> Refined:
+    """The value on this grid, with an error estimate from coarser ones."""
+    return _price(
+        dynamics, conditions, method, boundary, lambda solver: refinement.on_grid(solver, sizes)
+    )
+
+
+def to_tolerance(
+    dynamics: Dynamics,
+    conditions: Conditions,
+    tolerance: float,
+    budget_seconds: float,
+    method: str = "adi",
+    boundary: str | None = None,
+    most_work: float = math.inf,
+) -> Refined:
+    """Refine until the error estimate is within the tolerance.
+
+    `most_work` caps the nodes times the time steps, summed over all grids. With no limit on the
+    seconds, the result then does not depend on the machine's speed.
+    """
+
+    def refine(solver: Solver) -> Refined:
+        return refinement.to_tolerance(solver, tolerance, budget_seconds, most_work)
+
+    return _price(dynamics, conditions, method, boundary, refine)
+
+
+def _price(
+    dynamics: Dynamics,
+    conditions: Conditions,
+    method: str,
+    boundary: str | None,
+    refine: Callable[[Solver], Refined],
+) -> Refined:
+    if reason := why_not(dynamics, conditions, method):
+        raise Skipped(reason)
+    if method == "adi":
+        return refine(adi.solver(dynamics, conditions))
+    from sdecli.pde.uniform import pricing as uniform  # It needs SciPy.
+
+    found = refine(uniform.solver(dynamics, conditions, method, boundary or _DEFAULT_BOUNDARY))
+    exact = uniform.fourier_price(dynamics, conditions)
+    warning = uniform.coarseness_warning(conditions.strike, found.sizes, found.value.price, exact)
+    return replace(found, notes=(*found.notes, warning)) if warning else found
