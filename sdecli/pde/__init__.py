@@ -1,1 +1,1 @@
-"""Finite-difference solvers for the Heston PDE."""
+"""Finite-difference solvers for a spot whose variance is constant or a square-root process."""

@@ -24,6 +24,9 @@ class Solver:
     solve: Callable[[Sizes], PdeValue]
     first_sizes: Sizes
     order: float
+    least_sizes: Sizes
+    most_nodes: int
+    most_steps: int
 
 
 def on_grid(solver: Solver, sizes: Sizes) -> Refined:

@@ -1,5 +1,6 @@
 """What the PDE methods return."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 # The numbers of spot, variance and time intervals. A constant variance has None.
@@ -14,6 +15,15 @@ class PdeValue:
     delta: float
     gamma: float
     vega: float
+
+
+@dataclass(frozen=True)
+class Solution:
+    """From one grid, and not clipped. `hidden_error` is error that other grids would not show."""
+
+    value: PdeValue
+    hidden_error: float = 0.0
+    boundary: Callable[[], tuple[tuple[float, float], ...]] = tuple
 
 
 @dataclass(frozen=True)

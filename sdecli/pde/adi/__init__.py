@@ -1,1 +1,1 @@
-"""The Heston PDE on non-uniform grids, by alternating directions."""
+"""The pricing PDE on non-uniform grids, by alternating directions."""

@@ -1,7 +1,7 @@
-"""Nodes in spot, variance and time.
+"""Nodes in spot and variance.
 
 Each grid is the image of a uniform one under a map that does not depend on its size, so the
-error has an expansion in the spacing and can be extrapolated.
+error falls steadily with the spacing.
 """
 
 import math
@@ -9,121 +9,144 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sdecli.analytic.square_root import decay_time
+from sdecli.analytic.square_root import SquareRoot
 from sdecli.compiled.jit import Floats
-from sdecli.pde.adi.flat import Heston
-from sdecli.pde.problem import Conditions
+from sdecli.pde.adi import scales
+from sdecli.pde.adi.schedule import period_ends, rate_integrals, rate_pieces
+from sdecli.pde.problem import Conditions, Dynamics
 
-# Refinement cannot see the error of cutting off the domain, so these are generous. A stretched
-# grid pays only their logarithm.
-_REACH_IN_DEVIATIONS = 6.0
-_LONGEST_REACH = 18.0
-_VARIANCE_TAIL_EXPONENT = 12.0
-# Keeps the grids from collapsing when the variance stays at zero.
-_LEAST_VARIANCE = 1e-12
+# In the log spot. Closer nodes would leave gamma to rounding.
+_LEAST_WIDTH = 1e-5
+_LEAST_REACH = 1e-3
+# A constant volatility is solved beside two others, this share away, which give vega.
+_VOLATILITY_BUMP = 1e-4
+TUNE = dict(travel=0.25, barrier=0.5, dated=1.0, vwidth=0.7, spot=1.0, vbar=1.0)
+
+
+@dataclass(frozen=True)
+class Stretch:
+    """A sum of asinh((log spot - centre)/width), in which the nodes are equally spaced."""
+
+    centres: Floats
+    widths: Floats
+
+    def __call__(self, log_spots: Floats) -> Floats:
+        return np.arcsinh((log_spots[:, None] - self.centres) / self.widths).sum(axis=1)
+
+    def inverse(self, targets: Floats) -> Floats:
+        """A table look-up, polished by Newton's method."""
+        span = np.abs(targets).max() / self.centres.size + np.arcsinh(
+            np.ptp(self.centres) / self.widths.min()
+        )
+        offsets = self.widths * np.sinh(np.linspace(-span - 1, span + 1, 128))[:, None]
+        table = np.sort(self.centres + offsets, axis=None)
+        found = np.interp(targets, self(table), table)
+        for _ in range(3):
+            slope = (1 / np.hypot(found[:, None] - self.centres, self.widths)).sum(axis=1)
+            found -= (self(found) - targets) / slope
+        return found
 
 
 @dataclass(frozen=True)
 class SpotGrid:
-    """Spots that are equally spaced in a sum of asinh((log spot - centre)/width)."""
-
-    centres: Floats
-    widths: Floats
-    log_ends: Floats
+    stretch: Stretch
+    origin: float
+    spacing: float
     intervals: int
 
-    def position(self, log_spots: Floats) -> Floats:
-        """The fractional node number of each log spot."""
-        first, last = self._stretch(self.log_ends)
-        return (self._stretch(log_spots) - first) * (self.intervals / (last - first))
+    def position(self, spot: float) -> float:
+        """The fractional node number."""
+        return float(self.stretch(np.log([spot]))[0] - self.origin) / self.spacing
 
-    def log_spots(self, positions: Floats) -> Floats:
-        """The inverse of `position`: a table look-up, polished by Newton's method."""
-        first, last = self._stretch(self.log_ends)
-        targets = first + positions * ((last - first) / self.intervals)
-        span = np.arcsinh(np.abs(self.log_ends[:, None] - self.centres).max() / self.widths.min())
-        table = np.sort(
-            self.centres + self.widths * np.sinh(np.linspace(-span, span, 256))[:, None], axis=None
-        )
-        found = np.interp(targets, self._stretch(table), table)
-        for _ in range(3):
-            slope = (1 / np.hypot(found[:, None] - self.centres, self.widths)).sum(axis=1)
-            found -= (self._stretch(found) - targets) / slope
-        return found
-
-    def _stretch(self, log_spots: Floats) -> Floats:
-        return np.arcsinh((log_spots[:, None] - self.centres) / self.widths).sum(axis=1)
+    def spots(self, positions: Floats) -> Floats:
+        return np.exp(self.stretch.inverse(self.origin + positions * self.spacing))
 
 
-def spot_grid(model: Heston, contract: Conditions, intervals: int) -> SpotGrid:
-    """Dense at the strike and the barriers. It ends at each barrier that is within reach."""
-    maturity = contract.maturity
-    low, high = log_spot_range(model, contract)
-    deviation = math.sqrt(_mean_variance(model, maturity) * maturity)
-    # The second term is there because a drift carries the kink away from the strike.
-    width = max(
-        0.6 * deviation * _skew_shrinkage(model, maturity), 0.1 * abs(model.drift) * maturity
-    )
-    barriers = []
-    if contract.lower is not None:
-        low = math.log(contract.lower)
-        barriers.append(low)
-    if contract.upper is not None:
-        high = math.log(contract.upper)
-        barriers.append(high)
-    log_strike = math.log(contract.strike) if contract.strike > 0 else -math.inf
-    centre = log_strike if low < log_strike < high else math.log(model.s0)
-    widths = [width] + [0.5 * min(width, high - low)] * len(barriers)
-    return SpotGrid(
-        np.array([centre, *barriers]), np.array(widths), np.array([low, high]), intervals
-    )
+def spot_grid(dynamics: Dynamics, conditions: Conditions, intervals: int) -> SpotGrid:
+    """Dense at the strike and the barriers.
 
-
-def log_spot_range(model: Heston, contract: Conditions) -> tuple[float, float]:
-    """The log spots beyond which paths are too rare to affect the price."""
-    maturity = contract.maturity
-    total_variance = _highest_variance(model, maturity) * maturity
-    reach = min(_REACH_IN_DEVIATIONS * math.sqrt(total_variance), _LONGEST_REACH)
-    start, travel = math.log(model.s0), model.drift * maturity
-    return start + min(1.5 * travel, 0) - reach, start + max(1.5 * travel, 0) + reach
-
-
-def variance_nodes(model: Heston, maturity: float, intervals: int) -> Floats:
-    """From zero, where they are densest, to far in the tail of the variance."""
-    width = 0.7 * _mean_variance(model, maturity) * _skew_shrinkage(model, maturity)
-    span = math.asinh(_highest_variance(model, maturity) / width)
-    return width * np.sinh(np.linspace(0, span, intervals + 1))
-
-
-def time_steps(contract: Conditions, intervals: int) -> Floats:
-    """Step lengths, starting from the payoff.
-
-    They start short where the solution starts rough: at the jump on a barrier, and at an exercise
-    boundary, which moves like the square root of time.
+    It ends on a barrier that is watched continuously. A level at which the values jump on each
+    date lies half way between two nodes.
     """
-    if contract.exercise == "european" and not contract.has_barrier:
-        return np.full(intervals, contract.maturity / intervals)
-    grading = 2.0 if contract.has_barrier else 1.5
-    return contract.maturity * np.diff(np.linspace(0, 1, intervals + 1) ** grading)
+    ends = _log_ends(dynamics, conditions)
+    stretch = _stretch(dynamics, conditions, *ends)
+    first, last = stretch(np.array(ends)).tolist()
+    spacing = (last - first) / intervals
+    levels = [conditions.strike] if conditions.is_digital else []
+    levels = _barriers(conditions) or levels if conditions.dates else []
+    jumps = [math.log(level) for level in levels if level > 0]
+    if jumps := [jump for jump in jumps if ends[0] < jump < ends[1]]:
+        low, high = stretch(np.array([jumps[0], jumps[-1]])).tolist()
+        cells_below = math.floor((low - first) / spacing) + 0.5
+        if high > low:
+            spacing = (high - low) / max(round((high - low) / spacing), 1)
+        first = low - cells_below * spacing
+    return SpotGrid(stretch, first, spacing, intervals)
 
 
-def _mean_variance(model: Heston, maturity: float) -> float:
-    return max(model.mean_integral(maturity) / maturity, _LEAST_VARIANCE)
+def variance_lines(
+    dynamics: Dynamics, conditions: Conditions, intervals: int | None
+) -> tuple[Floats, Floats, float]:
+    """The variances, the same in the variable of vega, and today's value of that variable.
+
+    A square-root variance runs from zero, where the nodes are densest, to far in its tail.
+    """
+    process, maturity = dynamics.variance, conditions.maturity
+    if not isinstance(process, SquareRoot):
+        volatility = math.sqrt(max(process, scales.LEAST_VARIANCE))
+        volatilities = volatility * (1 + _VOLATILITY_BUMP * np.arange(-1.0, 2.0))
+        return volatilities**2, volatilities, volatility
+    assert intervals is not None
+    width = TUNE["vwidth"] * scales.mean_variance(process, maturity) * scales.skew_shrinkage(process, maturity)
+    if conditions.has_barrier:
+        width *= TUNE["vbar"]
+    span = math.asinh(scales.highest_variance(process, maturity) / width)
+    variances = width * np.sinh(np.linspace(0, span, intervals + 1))
+    return variances, variances, process.v0
 
 
-def _tail_scale(model: Heston, maturity: float) -> float:
-    """The density of the variance at maturity falls like exp(-variance/this)."""
-    return 0.5 * model.xi**2 * decay_time(model.kappa, maturity)
+def _barriers(conditions: Conditions) -> list[float]:
+    return [level for level in (conditions.lower, conditions.upper) if level is not None]
 
 
-def _skew_shrinkage(model: Heston, maturity: float) -> float:
-    """1 for a steady variance, and small when most paths stay well below the mean variance."""
-    mean = _mean_variance(model, maturity)
-    return math.sqrt(mean / (mean + _tail_scale(model, maturity)))
+def _travel(dynamics: Dynamics, maturity: float) -> Floats:
+    """The log of the forward over the spot, at each time that it may turn."""
+    return rate_integrals(dynamics.rates, maturity, rate_pieces(dynamics.rates, maturity)[0])[1]
 
 
-def _highest_variance(model: Heston, maturity: float) -> float:
-    # A variance that reverts quickly has many independent tries at a high level.
-    exponent = _VARIANCE_TAIL_EXPONENT + math.log1p(model.kappa * maturity)
-    level = 1.5 * max(model.v0, model.theta, _LEAST_VARIANCE)
-    return (math.sqrt(level) + math.sqrt(exponent * _tail_scale(model, maturity))) ** 2
+def _log_ends(dynamics: Dynamics, conditions: Conditions) -> tuple[float, float]:
+    process, maturity = scales.as_process(dynamics.variance), conditions.maturity
+    start, travel = math.log(dynamics.s0), _travel(dynamics, maturity)
+    reach = max(scales.reach(process, maturity, maturity), _LEAST_REACH)
+    low, high = start + 1.5 * travel.min() - reach, start + 1.5 * travel.max() + reach
+    if not conditions.dates:
+        lower, upper = conditions.lower, conditions.upper
+        return math.log(lower) if lower else low, math.log(upper) if upper else high
+    # Between two dates a path can cross a barrier and come back.
+    longest = float(np.diff(period_ends(conditions)).max())
+    drift = np.abs(np.diff(rate_pieces(dynamics.rates, maturity)[1])).max()
+    beyond = max(scales.reach(process, maturity, longest), _LEAST_REACH) + 1.5 * drift * longest
+    if conditions.lower is not None:
+        low = max(low, min(math.log(conditions.lower), start) - beyond)
+    if conditions.upper is not None:
+        high = min(high, max(math.log(conditions.upper), start) + beyond)
+    return low, high
+
+
+def _stretch(dynamics: Dynamics, conditions: Conditions, low: float, high: float) -> Stretch:
+    process, maturity = scales.as_process(dynamics.variance), conditions.maturity
+    start, travel = math.log(dynamics.s0), float(np.ptp(_travel(dynamics, maturity)))
+    deviation = scales.usual_deviation(process, maturity)
+    # A drift carries the kink away from the strike.
+    width = max(0.6 * deviation, TUNE["travel"] * travel)
+    log_strike = math.log(conditions.strike) if conditions.strike > 0 else -math.inf
+    clusters = [(log_strike if low < log_strike < high else start, width)]
+    if conditions.exercise != "european":
+        # Against a strong drift, the value of waiting is confined to a layer of this width.
+        clusters.append((start, min(width, deviation**2 / travel if travel else math.inf)))
+    barrier_width = TUNE["barrier"] * min(width, high - low)
+    if conditions.dates:
+        barrier_width *= TUNE["dated"] / math.sqrt(len(conditions.dates))
+    clusters += [(math.log(level), barrier_width) for level in _barriers(conditions)]
+    centres, widths = np.array(clusters).T
+    return Stretch(centres, np.maximum(widths, _LEAST_WIDTH))

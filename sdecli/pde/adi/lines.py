@@ -2,7 +2,8 @@
 
 A field is indexed [spot, variance] and has a margin of two zeros on each side, so that no loop
 needs a branch. Factors hold L in bands 0 and 1, the reciprocal pivot in band 2, and U over its
-pivot in bands 3 and 4.
+pivot in bands 3 and 4. `way` is 1 to eliminate from the first node to the last, and -1 for the
+reverse.
 """
 
 from sdecli.compiled.jit import Floats, Floats2, Floats3, inline, kernel
@@ -14,19 +15,21 @@ _LINES_AT_ONCE = 16
 
 @kernel
 def factor_lines(
-    scaled: Floats2, scales: Floats, shared: Floats2, weight: float, factors: Floats3
+    scaled: Floats2, scales: Floats, shared: Floats2, weight: float, way: int, factors: Floats3
 ) -> None:
-    """Factor 1 - weight (scale * scaled + shared) for each scale, into [node, band, line].
+    """Factor 1 - weight (scale * scaled + shared) into [node, band, line], a line for each scale.
 
     The first two nodes of `factors` are margin.
     """
-    for node in range(shared.shape[1]):
-        lowest, lowest_slope = -weight * shared[0, node], -weight * scaled[0, node]
-        below, below_slope = -weight * shared[1, node], -weight * scaled[1, node]
-        centre, centre_slope = 1 - weight * shared[2, node], -weight * scaled[2, node]
-        above, above_slope = -weight * shared[3, node], -weight * scaled[3, node]
-        highest, highest_slope = -weight * shared[4, node], -weight * scaled[4, node]
-        second_last, last, row = factors[node], factors[node + 1], factors[node + 2]
+    nodes = shared.shape[1]
+    for k in range(nodes):
+        i = k if way > 0 else nodes - 1 - k
+        lowest, lowest_slope = -weight * shared[2 - 2 * way, i], -weight * scaled[2 - 2 * way, i]
+        below, below_slope = -weight * shared[2 - way, i], -weight * scaled[2 - way, i]
+        centre, centre_slope = 1 - weight * shared[2, i], -weight * scaled[2, i]
+        above, above_slope = -weight * shared[2 + way, i], -weight * scaled[2 + way, i]
+        highest, highest_slope = -weight * shared[2 + 2 * way, i], -weight * scaled[2 + 2 * way, i]
+        second_last, last, row = factors[k], factors[k + 1], factors[k + 2]
         for line in range(scales.size):
             scale = scales[line]
             far_below, far_above = lowest + scale * lowest_slope, highest + scale * highest_slope
@@ -40,64 +43,33 @@ def factor_lines(
             row[4, line] = far_above * inverse
 
 
-@kernel
-def solve_along_spot(factors: Floats3, field: Floats2) -> None:
-    """In place. Each variance has its own factors, and the inner loops run across them."""
-    _eliminate(factors, field)
-    for i in range(factors.shape[0] - 3, -1, -1):
-        for j in range(factors.shape[2]):
-            field[i + 2, j + 2] = _substitute(factors, field, i, j)
-
-
-@kernel
-def solve_along_spot_with_exercise(
-    factors: Floats3, field: Floats2, values: Floats2, exercise: Floats, premium: Floats2
+@inline
+def solve_along_spot(
+    factors: Floats3, way: int, right_side: Floats2, values: Floats2, least: Floats, change: Floats2
 ) -> None:
-    """Solve for a change that keeps `values` at or above `exercise` (Brennan and Schwartz, 1977).
+    """Solve for a change that keeps `values` at or above `least` (Brennan and Schwartz, 1977).
 
-    Exercise must pay most at the last node. `premium` is the part of the right side that held
-    the values up last time; it is replaced by the part that does so now.
+    It is right from the first node that is held up, counting from where elimination ends, and too
+    low before that.
     """
     nodes, lines = factors.shape[0] - 2, factors.shape[2]
-    for i in range(nodes):
+    first = 2 if way > 0 else nodes + 1
+    for k in range(nodes):
+        i, row = first + way * k, factors[k + 2]
+        known, own, near, far = right_side[i], change[i], change[i - way], change[i - 2 * way]
         for j in range(lines):
-            field[i + 2, j + 2] -= premium[i + 2, j + 2]
-    _eliminate(factors, field)
-    for i in range(nodes - 1, -1, -1):
-        paid = exercise[i]
+            own[j + 2] = row[2, j] * known[j + 2] - row[0, j] * far[j + 2] - row[1, j] * near[j + 2]
+    for k in range(nodes - 1, -1, -1):
+        i, row = first + way * k, factors[k + 2]
+        before, own, near, far = values[i], change[i], change[i + way], change[i + 2 * way]
+        floor = least[i - 2]
         for j in range(lines):
-            held = _substitute(factors, field, i, j)
-            lift = max(paid - values[i + 2, j + 2] - held, 0.0)
-            field[i + 2, j + 2] = held + lift
-            premium[i + 2, j + 2] = lift
-    for i in range(nodes - 1, -1, -1):
-        for j in range(lines):
-            unscaled = (
-                premium[i + 2, j + 2]
-                + factors[i + 2, 1, j] * premium[i + 1, j + 2]
-                + factors[i + 2, 0, j] * premium[i, j + 2]
-            )
-            premium[i + 2, j + 2] = max(unscaled / factors[i + 2, 2, j], 0.0)
+            held = own[j + 2] - row[4, j] * far[j + 2] - row[3, j] * near[j + 2]
+            lift = floor - before[j + 2]
+            own[j + 2] = lift if lift > held else held
 
 
 @inline
-def _eliminate(factors: Floats3, field: Floats2) -> None:
-    for i in range(factors.shape[0] - 2):
-        for j in range(factors.shape[2]):
-            field[i + 2, j + 2] = (
-                factors[i + 2, 2, j] * field[i + 2, j + 2]
-                - factors[i + 2, 0, j] * field[i, j + 2]
-                - factors[i + 2, 1, j] * field[i + 1, j + 2]
-            )
-
-
-@inline
-def _substitute(factors: Floats3, field: Floats2, i: int, j: int) -> float:
-    far, near = factors[i + 2, 4, j], factors[i + 2, 3, j]
-    return field[i + 2, j + 2] - far * field[i + 4, j + 2] - near * field[i + 3, j + 2]
-
-
-@kernel
 def solve_along_variance(factors: Floats3, field: Floats2) -> None:
     """In place. All spots share one line of factors."""
     nodes = factors.shape[0] - 2

@@ -13,37 +13,37 @@ _POINTS = 0.5 + math.sqrt(0.15) * np.array([-1.0, 0.0, 1.0])
 _WEIGHTS = np.array([5, 8, 5]) / 18
 
 
-def payoff(contract: Conditions, spots: Floats) -> Floats:
-    in_the_money = contract.sign * (spots - contract.strike) > 0
-    return np.where(in_the_money, _paying_branch(contract, spots), 0.0)
+def payoff(conditions: Conditions, spots: Floats) -> Floats:
+    in_the_money = conditions.sign * (spots - conditions.strike) > 0
+    return np.where(in_the_money, _paying_branch(conditions, spots), 0.0)
 
 
-def smoothed_payoff(contract: Conditions, grid: SpotGrid, spots: Floats) -> Floats:
+def smoothed_payoff(conditions: Conditions, grid: SpotGrid, spots: Floats) -> Floats:
     """The payoff, averaged near the strike with a kernel of fourth order.
 
     The error then does not depend on where the strike falls between two nodes; the idea is that
     of Kreiss, Thomée and Widlund (1970).
     """
-    values = payoff(contract, spots)
-    if not spots[0] < contract.strike < spots[-1]:
+    values = payoff(conditions, spots)
+    if not spots[0] < conditions.strike < spots[-1]:
         return values
-    strike_at = grid.position(np.log([contract.strike]))[0]
+    strike_at = grid.position(conditions.strike)
     cell = math.floor(strike_at)
     nodes = np.arange(max(cell - 1, 1), min(cell + 3, grid.intervals))
     cuts = np.sort(np.append(np.arange(nodes[0] - 2, nodes[-1] + 3), strike_at))
     lengths = np.diff(cuts)[:, None]
     positions = (cuts[:-1, None] + lengths * _POINTS).ravel()
-    samples = np.exp(grid.log_spots(np.clip(positions, 0, grid.intervals)))
+    samples = grid.spots(np.clip(positions, 0, grid.intervals))
     # Only what lies across the strike from a node is averaged in, so straight parts stay exact.
-    pays_at_node = contract.sign * (spots[nodes, None] - contract.strike) > 0
-    departure = payoff(contract, samples) - pays_at_node * _paying_branch(contract, samples)
+    pays_at_node = conditions.sign * (spots[nodes, None] - conditions.strike) > 0
+    departure = payoff(conditions, samples) - pays_at_node * _paying_branch(conditions, samples)
     kernel = _cubic_kernel(positions - nodes[:, None])
-    values[nodes] += (kernel * departure) @ (lengths * _WEIGHTS).ravel()
+    values[nodes] += (kernel * departure * (lengths * _WEIGHTS).ravel()).sum(axis=1)
     return values
 
 
-def _paying_branch(contract: Conditions, spots: Floats) -> Floats:
-    return np.ones_like(spots) if contract.is_digital else contract.sign * (spots - contract.strike)
+def _paying_branch(conditions: Conditions, spots: Floats) -> Floats:
+    return np.ones_like(spots) if conditions.is_digital else conditions.sign * (spots - conditions.strike)
 
 
 def _cubic_kernel(offsets: Floats) -> Floats:

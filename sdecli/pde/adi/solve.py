@@ -1,122 +1,88 @@
-"""Price a contract under the Heston model on one grid."""
-
-import math
-from dataclasses import astuple, replace
+"""One solve of the PDE, on one grid."""
 
 import numpy as np
 
-from sdecli.compiled.jit import Floats
-from sdecli.errors import Diverged, Skipped
-from sdecli.pde.adi.bounds import within_bounds
-from sdecli.pde.adi.flat import Heston
-from sdecli.pde.adi.grids import log_spot_range, spot_grid, time_steps, variance_nodes
-from sdecli.pde.adi.interpolation import value_at
-from sdecli.pde.adi.operators import heston_operator
+from sdecli.analytic.square_root import SquareRoot
+from sdecli.compiled.jit import Floats, Floats2
+from sdecli.pde.adi import exercise, lagrange, scales
+from sdecli.pde.adi.grids import SpotGrid, spot_grid, variance_lines
+from sdecli.pde.adi.operators import operator
 from sdecli.pde.adi.payoff import payoff, smoothed_payoff
-from sdecli.pde.adi.stepping import march
-from sdecli.pde.problem import Conditions
-from sdecli.pde.result import PdeValue
-
-FIRST_SIZES = (32, 16, 12)
-LEAST_SIZES = (8, 4, 2)
-# About 1 GB.
-MOST_NODES = 14_000_000
-
-_LAST_PIECES = np.array([2, 4, 8, 16, 16])
-_WORTHLESS = PdeValue(0.0, 0.0, 0.0, 0.0)
+from sdecli.pde.adi.schedule import Schedule, ends_on_a_date, schedule
+from sdecli.pde.adi.stepping import Rules, march
+from sdecli.pde.problem import Conditions, Dynamics
+from sdecli.pde.result import PdeValue, Sizes, Solution
 
 
-def price_at_spot(model: Heston, contract: Conditions, sizes: tuple[int, int, int]) -> PdeValue:
-    """The value at s0 and v0, with these numbers of spot, variance and time intervals."""
-    _check_sizes(sizes)
-    try:
-        with np.errstate(over="raise", invalid="raise", divide="raise"):
-            return within_bounds(_price(model, contract, sizes), model, contract)
-    except (ArithmeticError, np.linalg.LinAlgError) as error:
-        raise Diverged("the grid or the solution is beyond the range of floating point") from error
+def solve(dynamics: Dynamics, conditions: Conditions, sizes: Sizes) -> Solution:
+    """Any barrier knocks out."""
+    grid = spot_grid(dynamics, conditions, sizes[0])
+    spots = grid.spots(np.arange(sizes[0] + 1.0))
+    variances, levels, level = variance_lines(dynamics, conditions, sizes[1])
+    steps, times = schedule(dynamics.rates, conditions, sizes[2])
+    rules = _rules(dynamics, conditions, spots, steps)
+    start = _start(conditions, grid, spots, rules.alive)
+    process = scales.as_process(dynamics.variance)
+    stops = exercise.stops(conditions, steps)
+    pair, shares = lagrange.around(levels, level, 2)
+    kept = []
+    for values in march(operator(process, spots, variances), steps, rules, start, stops):
+        kept.append(values[:, pair].copy())
+    # The polynomials are of high enough degree to leave the scheme's error dominant.
+    rows, by_spot = lagrange.around(spots, dynamics.s0, 6)
+    columns, by_level = lagrange.around(levels, level, 4)
+    slopes = np.einsum("ai,ij,bj->ab", by_spot, values[rows, columns], by_level).tolist()
+    value = PdeValue(slopes[0][0], slopes[1][0], slopes[2][0], slopes[0][1])
+    if conditions.exercise == "european":
+        return Solution(value)
+    gains = exercise.Gains(conditions, spots, times[np.array(stops) - 1], kept, shares[0])
+    return Solution(value, gains.hidden_error(rows), gains.boundary)
 
 
-def _check_sizes(sizes: tuple[int, int, int]) -> None:
-    if any(size < least for size, least in zip(sizes, LEAST_SIZES, strict=True)):
-        raise Skipped(
-            "adi needs at least {} spot, {} variance and {} time intervals".format(*LEAST_SIZES)
-        )
-    if sizes[0] * sizes[1] > MOST_NODES:
-        raise Skipped(f"adi takes at most {MOST_NODES:,} spot times variance intervals")
-
-
-def _price(model: Heston, contract: Conditions, sizes: tuple[int, int, int]) -> PdeValue:
-    if contract.exercise == "american" and _may_exercise_early(model, contract):
-        return _solve(model, contract, sizes)
-    vanilla = replace(contract, lower=None, upper=None, knock="out", exercise="european")
-    if not contract.has_barrier:
-        return _european(model, vanilla, sizes)
-    knocked_out = _knock_out(model, contract, sizes)
-    if contract.knock == "out":
-        return knocked_out
-    whole = _european(model, vanilla, sizes)
-    return PdeValue(*(a - b for a, b in zip(astuple(whole), astuple(knocked_out), strict=True)))
-
-
-def _may_exercise_early(model: Heston, contract: Conditions) -> bool:
-    earned, forgone = (model.q, model.r) if contract.sign > 0 else (model.r, model.q)
-    return earned > 0 or forgone < 0
-
-
-def _european(model: Heston, contract: Conditions, sizes: tuple[int, int, int]) -> PdeValue:
-    """Solved in the forward price, which has no drift to carry the kink off the dense nodes."""
-    growth = math.exp(model.drift * contract.maturity)
-    discount = math.exp(-model.r * contract.maturity)
-    value = _solve(replace(model, s0=model.s0 * growth, r=0.0, q=0.0), contract, sizes)
-    return PdeValue(
-        discount * value.price,
-        discount * growth * value.delta,
-        discount * growth**2 * value.gamma,
-        discount * value.vega,
+def _rules(dynamics: Dynamics, conditions: Conditions, spots: Floats, steps: Schedule) -> Rules:
+    paid, never = payoff(conditions, spots), np.full(spots.size, -np.inf)
+    alive = np.ones(spots.size)
+    if conditions.dates:
+        alive *= (spots > (conditions.lower or 0)) & (spots < (conditions.upper or np.inf))
+    else:
+        alive[[0, -1]] = conditions.lower is None, conditions.upper is None
+    is_american = conditions.exercise == "american"
+    return Rules(
+        _end_values(conditions, spots[[0, -1]], alive[[0, -1]], steps),
+        paid if is_american else never,
+        exercise.side(dynamics.rates, conditions) if is_american else 1,
+        alive,
+        paid if conditions.exercise == "bermudan" else never,
     )
 
 
-def _knock_out(model: Heston, contract: Conditions, sizes: tuple[int, int, int]) -> PdeValue:
-    if not (contract.lower or 0.0) < model.s0 < (contract.upper or math.inf):
-        return _WORTHLESS
-    # A barrier that is out of reach would only draw nodes away from the strike.
-    lowest, highest = map(math.exp, log_spot_range(model, contract))
-    if contract.lower is not None and contract.lower < lowest:
-        contract = replace(contract, lower=None)
-    if contract.upper is not None and contract.upper > highest:
-        contract = replace(contract, upper=None)
-    return (_solve if contract.has_barrier else _european)(model, contract, sizes)
+def _is_watched_at_maturity(conditions: Conditions) -> bool:
+    return not conditions.dates or ends_on_a_date(conditions)
 
 
-def _solve(model: Heston, contract: Conditions, sizes: tuple[int, int, int]) -> PdeValue:
-    grid = spot_grid(model, contract, sizes[0])
-    spots = np.exp(grid.log_spots(np.arange(sizes[0] + 1.0)))
-    variances = variance_nodes(model, contract.maturity, sizes[1])
-    steps = time_steps(contract, sizes[2])
-    # Two fully implicit half steps damp the kink (Rannacher, 1984). Near zero variance it lives
-    # on and keeps exciting stiff modes, so the last step is cut into pieces that each damp a band.
-    steps = np.concatenate([[steps[0] / 2] * 2, steps[1:-1], steps[-1] / _LAST_PIECES])
-    start = smoothed_payoff(contract, grid, spots)
-    start[[0, -1]] = _end_values(model, contract, spots, np.zeros(1))[0]
-    # The solve with exercise needs the spots in the order of rising payoff.
-    is_american = contract.exercise == "american"
-    order = np.s_[::-1] if is_american and contract.sign < 0 else np.s_[:]
-    ordered = spots[order].copy()
-    values = march(
-        heston_operator(model, ordered, variances),
-        start[order],
-        steps,
-        ends=_end_values(model, contract, ordered, np.cumsum(steps)),
-        exercise=payoff(contract, ordered) if is_american else None,
-        damped_steps=2,
-    )
-    return value_at(values[order], spots, variances, model.s0, model.v0)
+def _start(conditions: Conditions, grid: SpotGrid, spots: Floats, alive: Floats) -> Floats:
+    if not _is_watched_at_maturity(conditions):
+        return smoothed_payoff(conditions, grid, spots)
+    if (conditions.lower or 0) < conditions.strike < (conditions.upper or np.inf):
+        return alive * smoothed_payoff(conditions, grid, spots)
+    return alive * payoff(conditions, spots)
 
 
-def _end_values(model: Heston, contract: Conditions, spots: Floats, times: Floats) -> Floats:
-    """[time to maturity, end]: zero at a barrier, and otherwise the value without volatility."""
-    ends, times = spots[[0, -1]], times[:, None]
-    values = np.exp(-model.r * times) * payoff(contract, ends * np.exp(model.drift * times))
-    if contract.exercise == "american":
-        values = np.maximum(values, payoff(contract, ends))
-    return values * np.array([contract.lower is None, contract.upper is None])
+def _end_values(conditions: Conditions, ends: Floats, alive: Floats, steps: Schedule) -> Floats2:
+    """[step, end]: the value without volatility, if exercise is at maturity or the next chance."""
+
+    def paid_after(starts: Floats) -> Floats2:
+        """For the payoff at the time from which each of these steps sets out."""
+        r, drift = (np.append(0, np.cumsum(rate * steps.steps)) for rate in (steps.r, steps.drift))
+        discount, growth = np.exp(r[starts] - r[1:]), np.exp(drift[1:] - drift[starts])
+        return discount[:, None] * payoff(conditions, ends * growth[:, None])
+
+    count = steps.steps.size
+    next_date = np.maximum.accumulate(steps.follows_date * np.arange(count))
+    values = paid_after(np.zeros_like(next_date))
+    if conditions.exercise == "american":
+        values = np.maximum(values, payoff(conditions, ends))
+    if conditions.exercise == "bermudan":
+        values = np.maximum(values, paid_after(next_date))
+    is_watched = (next_date > 0) | _is_watched_at_maturity(conditions)
+    return values * np.where(is_watched[:, None], alive, 1.0)

@@ -1,127 +1,175 @@
 """Time stepping: the modified Craig-Sneyd scheme of in 't Hout and Welfert (2009).
 
 It is written for the change over a step, so each half needs one product with the operator and
-one solve in each direction. Early exercise is the splitting of Ikonen and Toivanen (2004).
+one solve in each direction.
 """
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from sdecli.compiled.jit import Floats, Floats2, inline, kernel
-from sdecli.pde.adi.lines import (
-    MARGIN,
-    factor_lines,
-    solve_along_spot,
-    solve_along_spot_with_exercise,
-    solve_along_variance,
-)
+from sdecli.compiled.jit import Floats, Floats2, Floats3, inline, kernel
+from sdecli.pde.adi.lines import MARGIN, factor_lines, solve_along_spot, solve_along_variance
 from sdecli.pde.adi.operators import Operator
+from sdecli.pde.adi.schedule import Schedule
 
 Five = tuple[float, float, float, float, float]
 
 # The least weight that is stable with a mixed term. It halves the stiffest modes of a line at
 # each step, where 1/2 would keep them.
 _IMPLICIT_WEIGHT = 1 / 3
+# Nodes times steps in one compiled call, so that an interrupt is seen promptly.
+_WORK_AT_ONCE = 2_000_000
+
+
+class Rules(NamedTuple):
+    """What the contract does to the values, by spot.
+
+    `ends` [step, end] are the values at the lowest and highest spot. Values never fall below
+    `least`. On a date they are multiplied by `alive`, and raised to `least_on_dates`. `way` is the
+    side on which `least` binds: 1 above, -1 below, or 0 if it may bind in the middle alone.
+    """
+
+    ends: Floats2
+    least: Floats
+    way: int
+    alive: Floats
+    least_on_dates: Floats
+
+
+class _Work(NamedTuple):
+    fields: Floats3  # the values, the right side, and the change by each way
+    spot_factors: Floats3  # one after the other for each way
+    variance_factors: Floats3
+    drift_bands: Floats2
+    slopes: Floats
 
 
 def march(
-    operator: Operator,
-    payoff: Floats,
-    steps: Floats,
-    ends: Floats,
-    exercise: Floats | None,
-    damped_steps: int,
-) -> Floats:
-    """The values [spot, variance] after all the steps.
+    operator: Operator, schedule: Schedule, rules: Rules, start: Floats, stops: Sequence[int]
+) -> Iterator[Floats2]:
+    """The values [spot, variance] after each of these rising numbers of steps.
 
-    `ends` holds the values at the lowest and highest spot after each step, and `exercise` what
-    early exercise pays at each spot. The first `damped_steps` are fully implicit.
+    They are overwritten by the next steps. A date at a stop has not yet been applied.
     """
-    spots, variances = payoff.size, operator.variances.size
-    inside = np.s_[MARGIN:-MARGIN, MARGIN:-MARGIN]
-    values, explicit, change = np.zeros((3, spots + 2 * MARGIN, variances + 2 * MARGIN))
-    values[inside] = payoff[:, None]
-    # What the right to exercise adds over one step; it stays zero without that right.
-    premium, slopes = np.zeros_like(values), np.zeros(values.shape[1])
-    spot_factors = np.zeros((MARGIN + spots, 5, variances))
-    variance_factors = np.zeros((MARGIN + variances, 5, 1))
-    bands, factored_weight, last_step = operator.along_variance, 0.0, steps[0]
-
-    def solve(right_side: Floats) -> None:
-        np.add(right_side, premium, out=change)
-        if exercise is None:
-            solve_along_spot(spot_factors, change)
-        else:
-            solve_along_spot_with_exercise(spot_factors, change, values, exercise, premium)
-        solve_along_variance(variance_factors, change)
-
-    # One step a call, so that an interrupt is seen promptly on any grid.
-    for index, step in enumerate(steps.tolist()):
-        is_damped = index < damped_steps
-        weight = step if is_damped else _IMPLICIT_WEIGHT * step
-        if weight != factored_weight:
-            factor_lines(
-                operator.spot_diffusion,
-                operator.variances,
-                operator.spot_drift,
-                weight,
-                spot_factors,
-            )
-            factor_lines(bands, np.zeros(1), bands, weight, variance_factors)
-            premium *= step / last_step
-            factored_weight, last_step = weight, step
-        _start_step(values, ends[index], explicit)
-        _add_product(*operator, values, step, step, explicit, slopes)
-        solve(explicit)
-        if not is_damped:
-            _add_product(
-                *operator, change, (0.5 - _IMPLICIT_WEIGHT) * step, 0.5 * step, explicit, slopes
-            )
-            solve(explicit)
-        values += change
-    return values[inside]
+    spots, lines, ways = start.size, operator.variances.size, 1 if rules.way else 2
+    work = _Work(
+        np.zeros((2 + ways, spots + 2 * MARGIN, lines + 2 * MARGIN)),
+        np.zeros((ways * (MARGIN + spots), 5, lines)),
+        np.zeros((MARGIN + lines, 5, 1)),
+        np.zeros((5, spots)),
+        np.zeros(lines + 2 * MARGIN),
+    )
+    values = work.fields[0, MARGIN:-MARGIN, MARGIN:-MARGIN]
+    values[:] = start[:, None]
+    done, at_once = 0, 1 + _WORK_AT_ONCE // values.size
+    for stop in stops:
+        for first in range(done, stop, at_once):
+            _advance(operator, schedule, rules, work, first, min(first + at_once, stop))
+        done = stop
+        yield values
 
 
 @kernel
-def _start_step(values: Floats2, ends: Floats, change: Floats2) -> None:
-    """Set the change to zero, but for what takes the end spots to their next values."""
-    change.fill(0.0)
-    for j in range(2, values.shape[1] - 2):
-        change[2, j] = ends[0] - values[2, j]
-        change[-3, j] = ends[1] - values[-3, j]
-
-
-@kernel
-def _add_product(
-    variances: Floats,
-    spot_diffusion: Floats2,
-    spot_drift: Floats2,
-    along_variance: Floats2,
-    mixed_spot: Floats2,
-    mixed_variance: Floats2,
-    field: Floats2,
-    axis_weight: float,
-    mixed_weight: float,
-    total: Floats2,
-    spot_slopes: Floats,
+def _advance(
+    operator: Operator, schedule: Schedule, rules: Rules, work: _Work, first: int, stop: int
 ) -> None:
-    """Add the operator times `field` to `total`, with its own weight for the mixed term."""
-    for i in range(1, mixed_spot.shape[1] - 1):
-        diffusion, drift = _column(spot_diffusion, i), _column(spot_drift, i)
-        mixed, rows = _column(mixed_spot, i), field[i : i + 5]
-        for j in range(variances.size):
-            near = _column(rows, j + 2)
-            spot_slopes[j + 2] = _dot(mixed, near)
-            along_spot = variances[j] * _dot(diffusion, near) + _dot(drift, near)
-            total[i + 2, j + 2] += axis_weight * along_spot
-        line = field[i + 2]
-        for j in range(variances.size):
-            along = _dot(_column(along_variance, j), _window(line, j))
-            across = _dot(_column(mixed_variance, j), _window(spot_slopes, j))
-            total[i + 2, j + 2] += axis_weight * along + mixed_weight * across
+    values, right_side, change = work.fields[0], work.fields[1], work.fields[2]
+    ways, rows = work.fields.shape[0] - 2, values.shape[0] - 2
+    factored_weight, factored_r, factored_drift = -1.0, 0.0, 0.0
+    for n in range(first, stop):
+        step, r, drift = schedule.steps[n], schedule.r[n], schedule.drift[n]
+        is_damped = schedule.is_damped[n]
+        weight = step if is_damped else _IMPLICIT_WEIGHT * step
+        if weight != factored_weight or r != factored_r or drift != factored_drift:
+            _factor(operator, work, weight, r, drift, rules.way, ways)
+            factored_weight, factored_r, factored_drift = weight, r, drift
+        if schedule.follows_date[n]:
+            _apply_date(rules, values)
+        _start_step(values, rules.ends[n], right_side)
+        for half in range(1 if is_damped else 2):
+            axis_weight = (0.5 - _IMPLICIT_WEIGHT) * step if half else step
+            mixed_weight = 0.5 * step if half else step
+            _add_product(operator, work, work.fields[2 * half], axis_weight, mixed_weight)
+            for k in range(ways):
+                factors = work.spot_factors[k * rows : (k + 1) * rows]
+                way = rules.way if rules.way else 1 - 2 * k
+                solve_along_spot(factors, way, right_side, values, rules.least, work.fields[2 + k])
+            if ways == 2:
+                # Each way is right on one side of the exercise region and too low on the other.
+                for i in range(2, rows):
+                    for j in range(values.shape[1]):
+                        change[i, j] = max(change[i, j], work.fields[3, i, j])
+            solve_along_variance(work.variance_factors, change)
+        for i in range(2, rows):
+            for j in range(values.shape[1]):
+                values[i, j] += change[i, j]
 
 
 @inline
-def _column(rows: Floats, j: int) -> Five:
+def _factor(
+    operator: Operator, work: _Work, weight: float, r: float, drift: float, way: int, ways: int
+) -> None:
+    bands, slopes = work.drift_bands, operator.spot_slopes[1 if drift > 0 else 0]
+    for i in range(1, bands.shape[1] - 1):
+        for k in range(5):
+            bands[k, i] = drift * slopes[k, i]
+        bands[2, i] -= r
+    rows = bands.shape[1] + 2
+    for k in range(ways):
+        factors = work.spot_factors[k * rows : (k + 1) * rows]
+        own_way = way if way else 1 - 2 * k
+        factor_lines(operator.spot_diffusion, operator.variances, bands, weight, own_way, factors)
+    # The margin of `slopes` serves as one scale of zero. A literal way would compile a second copy.
+    along, upward = operator.along_variance, min(ways, 1)
+    factor_lines(along, work.slopes[:1], along, weight, upward, work.variance_factors)
+
+
+@inline
+def _apply_date(rules: Rules, values: Floats2) -> None:
+    for i in range(rules.alive.size):
+        alive, least, line = rules.alive[i], rules.least_on_dates[i], values[i + 2]
+        for j in range(line.size - 4):
+            held = alive * line[j + 2]
+            line[j + 2] = least if least > held else held
+
+
+@inline
+def _start_step(values: Floats2, ends: Floats, change: Floats2) -> None:
+    """Set the change to zero, but for what takes the end spots to their next values."""
+    top = values.shape[0] - 3
+    for i in range(3, top):
+        for j in range(values.shape[1]):
+            change[i, j] = 0.0
+    for j in range(2, values.shape[1] - 2):
+        change[2, j] = ends[0] - values[2, j]
+        change[top, j] = ends[1] - values[top, j]
+
+
+@inline
+def _add_product(
+    operator: Operator, work: _Work, field: Floats2, axis_weight: float, mixed_weight: float
+) -> None:
+    """Add the operator times `field` to the right side, with its own weight for the mixed term."""
+    variances, slopes, right_side = operator.variances, work.slopes, work.fields[1]
+    along_variance, mixed_variance = operator.along_variance, operator.mixed_variance
+    for i in range(1, field.shape[0] - 5):
+        diffusion, drift = _column(operator.spot_diffusion, i), _column(work.drift_bands, i)
+        mixed, rows = _column(operator.mixed_spot, i), field[i : i + 5]
+        line, total = field[i + 2], right_side[i + 2]
+        for j in range(variances.size):
+            near = _column(rows, j + 2)
+            slopes[j + 2] = _dot(mixed, near)
+            total[j + 2] += axis_weight * (variances[j] * _dot(diffusion, near) + _dot(drift, near))
+        for j in range(variances.size):
+            along = _dot(_column(along_variance, j), _window(line, j))
+            across = _dot(_column(mixed_variance, j), _window(slopes, j))
+            total[j + 2] += axis_weight * along + mixed_weight * across
+
+
+@inline
+def _column(rows: Floats2, j: int) -> Five:
     return rows[0, j], rows[1, j], rows[2, j], rows[3, j], rows[4, j]
 
 

@@ -1,0 +1,104 @@
+"""The time steps, which run from maturity back to today and stop on every date."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from sdecli.analytic.rates import Rates
+from sdecli.compiled.jit import Floats, Floats2, Integers
+from sdecli.pde.problem import Conditions
+
+_LAST_PIECES = np.array([2, 4, 8, 16, 16])
+# A date this close to maturity, as a share of it, is maturity.
+_SAME_TIME = 1e-12
+DATE_GRADING = 2.0
+DAMP = 1
+
+
+class Schedule(NamedTuple):
+    """For each step: its length, its mean r and r - q, and two flags. Damped is fully implicit."""
+
+    steps: Floats
+    r: Floats
+    drift: Floats
+    is_damped: Integers
+    follows_date: Integers
+
+
+def period_ends(conditions: Conditions) -> Floats:
+    """Today, the dates between, and maturity."""
+    latest = conditions.maturity * (1 - _SAME_TIME)
+    between = sorted({date for date in conditions.dates if 0 < date < latest})
+    return np.array([0.0, *between, conditions.maturity])
+
+
+def ends_on_a_date(conditions: Conditions) -> bool:
+    return max(conditions.dates, default=0.0) >= conditions.maturity * (1 - _SAME_TIME)
+
+
+def least_steps(conditions: Conditions) -> int:
+    """With this many, every period between dates has a step."""
+    return max(int(np.ceil(_shares(period_ends(conditions)).sum() - 1e-6)), 2)
+
+
+def rate_pieces(rates: Rates, maturity: float) -> tuple[Floats, Floats2]:
+    """The times at which the forward rates change, with both ends, and [piece, r or q]."""
+    knots = [0.0, *(time for time in rates.breaks if 0 < time < maturity), maturity]
+    return np.array(knots), np.array([rates.over(*knots[k : k + 2]) for k in range(len(knots) - 1)])
+
+
+def rate_integrals(rates: Rates, maturity: float, times: Floats) -> tuple[Floats, Floats]:
+    """Of r and of r - q, from today to each time."""
+    knots, pieces = rate_pieces(rates, maturity)
+    r, q = (np.interp(times, knots, np.append(0, np.cumsum(np.diff(knots) * p))) for p in pieces.T)
+    return r, r - q
+
+
+def schedule(rates: Rates, conditions: Conditions, intervals: int) -> tuple[Schedule, Floats]:
+    """The steps, and the time at which each arrives."""
+    ends = period_ends(conditions)[::-1]
+    shares = np.cumsum(_shares(ends))
+    firsts = np.append(0, np.floor(shares * (intervals / shares[-1]) + 0.5 + 1e-6)).astype(np.int64)
+    counts = np.diff(firsts)
+    period = np.repeat(np.arange(counts.size), counts)
+    place, grading = np.arange(intervals) - firsts[period], _grading(conditions)
+    widths = (place + 1.0) ** grading - place**grading
+    steps = widths * (-np.diff(ends) / counts**grading)[period]
+    # Two fully implicit half steps damp the kink (Rannacher, 1984). Near zero variance it lives
+    # on and keeps exciting stiff modes, so the last step is cut into pieces that each damp a band.
+    steps = np.concatenate([[steps[0] / 2] * 2, steps[1:-1], steps[-1] / _LAST_PIECES])
+    follows_date = np.zeros(steps.size, dtype=np.int64)
+    follows_date[firsts[1:-1] + 1] = 1
+    is_damped = follows_date * DAMP
+    is_damped[:2] = 1
+    times = np.append(np.cumsum(steps[::-1])[::-1], 0.0)
+    return Schedule(steps, *_mean_rates(rates, times), is_damped, follows_date), times[1:]
+
+
+def _shares(ends: Floats) -> Floats:
+    """Of the steps, for each period. A short one starts as rough as any, so it gets no less."""
+    roots = np.sqrt(np.abs(np.diff(ends)))
+    return np.maximum(roots / roots.mean(), 1.0)
+
+
+def _grading(conditions: Conditions) -> float:
+    """Steps start short where the solution starts rough.
+
+    That is at the jump on a barrier, and at an exercise boundary, which moves like the square root
+    of time.
+    """
+    if conditions.dates:
+        return DATE_GRADING
+    if conditions.has_barrier:
+        return 2.0
+    return 1.0 if conditions.exercise == "european" else 1.5
+
+
+def _mean_rates(rates: Rates, times: Floats) -> tuple[Floats, Floats]:
+    """r and r - q between falling times. A step across a change of rate keeps the second order."""
+    knots, pieces = rate_pieces(rates, float(times[0]))
+    piece = np.searchsorted(knots[1:-1], times)
+    means = pieces[piece[1:]]
+    for n in np.flatnonzero(np.diff(piece)):
+        means[n] = rates.over(float(times[n + 1]), float(times[n]))
+    return means[:, 0].copy(), means[:, 0] - means[:, 1]
