@@ -1,5 +1,6 @@
 """The one form that all input takes: mappings and lists of text that knows where it came from."""
 
+import itertools
 import numbers
 from collections.abc import Iterable, Mapping
 from os import PathLike
@@ -16,12 +17,17 @@ MOST_ROWS = 100_000
 class Text(str):
     origin = ""  # such as "run.yaml, line 3"
     overrides = False  # A key given on the command line replaces its synonyms.
+    line_origins: tuple[str, ...] = ()  # of a block whose lines stand as in the file
 
     @classmethod
     def at(cls, text: str, origin: str, overrides: bool = False) -> "Text":
         placed = cls(text)
         placed.origin, placed.overrides = origin, overrides
         return placed
+
+    def lines(self) -> list["Text"]:
+        origins = itertools.chain(self.line_origins, itertools.repeat(self.origin))
+        return list(map(Text.at, self.split("\n"), origins))
 
 
 Tree = Text | list["Tree"] | dict[Text, "Tree"] | None
@@ -58,8 +64,13 @@ def from_python(config: Mapping[Any, Any]) -> Tree:
             raise ConfigError(f"the config nests deeper than {MOST_DEPTH} levels; flatten it")
         if nodes > MOST_NODES or size > MOST_BYTES:
             raise ConfigError(f"the config has over {MOST_NODES:,} values or 1 MB; split the run")
+        if type(value) is float or (type(value) is int and value.bit_length() < 64):
+            size += len(text := Text(value))
+            return text
         if getattr(value, "ndim", None) == 0:
             value = value.item()
+        elif getattr(value, "dtype", None) == "float64" and value.size <= MOST_NODES:
+            value = value.tolist() if value.ndim == 1 else value
         if value is None:
             return None
         if isinstance(value, Mapping):

@@ -6,19 +6,32 @@ from typing import Any
 
 from sdecli.config.names import match, unknown
 from sdecli.config.tree import Tree, shown
-from sdecli.models.expression import ON_FLOATS, ExpressionError, evaluate, parse
+from sdecli.formulas.expression import Expression
+from sdecli.formulas.mistakes import ExpressionError, Objection
+from sdecli.formulas.parser import parse
 from sdecli.models.options import Flag, Number, OneOf, Rule
 
 _PLAIN = re.compile(r"[-+]?([0-9]{1,30}\.?[0-9]{0,60}|\.[0-9]{1,60})([eE][-+]?[0-9]{1,4})?")
 _COMMA = re.compile(r"([-+]?[0-9]+),([0-9]+)([eE][-+]?[0-9]+|%)?")
 _THOUSANDS = re.compile(r"[-+]?[1-9][0-9]{0,2}([.,][0-9]{3})+")
-# Sums are left out: `4-64` is more likely a range than a difference.
-_OPERATIONS = {name: ON_FLOATS[name] for name in ("negate", "*", "/", "pow", "sqrt")}
 _FLAGS = dict.fromkeys(("true", "yes", "on"), True) | dict.fromkeys(("false", "no", "off"), False)
 
 
 class Invalid(ValueError):
     """A value breaks its rule. The reader adds the place and the key."""
+
+
+def _no_sums(function: str, arguments: tuple[Expression, ...]) -> None:
+    """`4-64` is more likely a range than a difference."""
+    if function not in ("negate", "*", "/", "pow", "sqrt"):
+        raise Objection(function)
+
+
+def _worked_out(text: str) -> float:
+    value = None if "#" in text else parse(text, (), _no_sums)
+    if not isinstance(value, float):
+        raise ExpressionError("not a finite number")
+    return value
 
 
 def _number(written: str, rule: Number) -> float:
@@ -40,8 +53,8 @@ def _number(written: str, rule: Number) -> float:
         if _PLAIN.fullmatch(text):
             value = int(text) if rule.whole and text.isdigit() else float(text)
         else:
-            value = evaluate(parse(text, ()), {}, _OPERATIONS)
-    except (ExpressionError, ArithmeticError, ValueError, KeyError):
+            value = _worked_out(text)
+    except ExpressionError:
         advice = "; put a list in brackets" if "," in text else ""
         raise Invalid(f"{shown(written)} must be {rule}{advice}") from None
     if rule.whole and math.isfinite(value) and abs(value - round(value)) < 1e-9:
@@ -52,6 +65,11 @@ def _number(written: str, rule: Number) -> float:
 
 
 def read_value(tree: Tree, rule: Rule) -> Any:
+    # The short way, for long lists of plain numbers.
+    if isinstance(rule, Number) and not rule.whole and isinstance(tree, str):
+        value = float(tree) if _PLAIN.fullmatch(tree) else math.nan
+        if rule.low < value <= rule.high:
+            return value + 0.0
     if not isinstance(tree, str) or not tree.strip():
         raise Invalid(f"found {shown(tree)}, but it must be {rule}")
     if isinstance(rule, OneOf):

@@ -47,6 +47,7 @@ def read_yaml(text: str, origin: Callable[[int], str], problems: list[str]) -> T
 class _Reader:
     def __init__(self, text: str, origin: Callable[[int], str], problems: list[str]) -> None:
         self._events = yaml.parse(text, Loader=_LOADER)
+        self._lines = text.split("\n")
         self._origin, self._problems = origin, problems
         self._anchors: dict[str, tuple[Tree, int]] = {}
         self._nodes = 0
@@ -81,8 +82,7 @@ class _Reader:
         elif event.tag not in _PLAIN_TAGS:
             raise ConfigError(f"{self._where(event)}: YAML tags are not allowed; remove the tag")
         elif isinstance(event, yaml.ScalarEvent):
-            is_null = not event.style and event.value in ("~", "null", "Null", "NULL")
-            tree = None if is_null else Text.at(event.value, self._where(event))
+            tree = self._scalar(event)
         elif isinstance(event, yaml.SequenceStartEvent):
             tree = self._sequence(event, depth, in_list)
         else:
@@ -95,6 +95,19 @@ class _Reader:
         if event.anchor and not isinstance(event, yaml.AliasEvent):
             self._anchors[event.anchor] = tree, self._nodes - before
         return tree
+
+    def _scalar(self, event: Any) -> Text | None:
+        if not event.style and event.value in ("~", "null", "Null", "NULL"):
+            return None
+        text = Text.at(event.value, self._where(event))
+        if event.style == "|":
+            # An anchor or a tag may stand on a line before the |.
+            count = len(text.rstrip("\n").split("\n"))
+            block = self._lines[event.start_mark.line : event.end_mark.line + 1]
+            bar = next((n for n, line in enumerate(block) if "|" in line), 0)
+            first = event.start_mark.line + bar + 2
+            text.line_origins = tuple(map(self._origin, range(first, first + count)))
+        return text
 
     def _sequence(self, start: Any, depth: int, in_list: bool) -> list[Tree]:
         items, events = [], []

@@ -1,0 +1,110 @@
+"""Blocks of statements, one a line. A definition is put in place wherever it is used."""
+
+import re
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import dataclass
+
+from sdecli.formulas.expression import TIME, Expression, calls_in
+from sdecli.formulas.mistakes import BlockError, ExpressionError
+from sdecli.formulas.parser import RESERVED, Watch, parse
+from sdecli.formulas.scope import Scope
+
+MOST_STATEMENTS = 200
+MOST_OPERATIONS = 4000
+NAME = re.compile(r"[^\W\d]\w{0,31}")
+NAME_RULE = "a name is up to 32 letters, digits and _, starting with a letter"
+_MOST_MISTAKES = 10
+
+
+@dataclass(frozen=True)
+class Statement:
+    text: str
+    equals: int
+
+    @property
+    def target(self) -> str:
+        return re.sub("[′’]", "'", self.text[: self.equals].strip())
+
+    def formula(self, scope: Scope, watch: Watch | None = None) -> Expression:
+        return parse(self.text, scope, watch, self.equals + 1)
+
+    def bad_target(self, reason: str) -> ExpressionError:
+        return ExpressionError(reason, self.text, 0, len(self.target))
+
+    def bad_formula(self, reason: str) -> ExpressionError:
+        start = len(self.text) - len(self.text[self.equals + 1 :].lstrip())
+        return ExpressionError(reason, self.text, start, len(self.text))
+
+    def assign(self, name: str, scope: Scope, watch: Watch | None = None) -> Expression:
+        meaning: Expression = 0.0  # After a mistake, later lines can still be checked.
+        try:
+            meaning = self.formula(scope, watch)
+        finally:
+            scope.define(name, meaning)
+        return meaning
+
+    def define(self, scope: Scope, watch: Watch | None = None) -> Expression:
+        if not NAME.fullmatch(self.target):
+            raise self.bad_target(f"one name must stand before the =; {NAME_RULE}")
+        if self.target in (TIME, *RESERVED) or self.target in scope.meanings:
+            raise self.bad_target(f"{self.target} already has a meaning; choose another name")
+        return self.assign(self.target, scope, watch)
+
+
+def read_block(lines: Sequence[str], scope: Scope, read: Callable[[Statement], object]) -> None:
+    """Gives each statement to `read`, and raises every line's mistake together."""
+    texts = {n: text for n, line in enumerate(lines) if (text := line.partition("#")[0].strip())}
+    if len(texts) > MOST_STATEMENTS:
+        reason = f"a block may have at most {MOST_STATEMENTS} statements; shorten it"
+        raise BlockError([ExpressionError(reason)])
+    mistakes = []
+    for number, text in texts.items():
+        try:
+            read(_statement(text))
+        except ExpressionError as mistake:
+            mistake.line = number
+            mistakes.append(mistake)
+        if len(mistakes) == _MOST_MISTAKES:
+            break
+    if len(calls_in(scope.meanings.values())) > MOST_OPERATIONS:
+        reason = f"a block may have at most {MOST_OPERATIONS:,} operations; shorten it"
+        mistakes.append(ExpressionError(reason))
+    if mistakes:
+        raise BlockError(mistakes)
+
+
+def _statement(text: str) -> Statement:
+    equals = re.search(r"(?<![<>=!])=(?!=)", text)
+    if equals is None:
+        reason = "each line must be one whole statement, with a name and = before its formula"
+        raise ExpressionError(reason, text, 0, len(text))
+    return Statement(text, equals.start())
+
+
+def read_updates(
+    lines: Sequence[str], scope: Scope, changing: Collection[str], what: str
+) -> dict[str, Expression]:
+    """The next value of each name in `changing` that has a line. `what` says what those are."""
+    updates: dict[str, Expression] = {}
+
+    def read(statement: Statement) -> None:
+        target = statement.target
+        if target in changing:
+            raise statement.bad_target(f"write {target}' = ... for the next value of {target}")
+        if target.startswith("d") and target[1:] in changing:
+            name = target[1:]
+            if f"{name}'" not in "".join(lines).replace("′", "'").replace("’", "'"):
+                raise statement.bad_target(f"give the next value here: {name}' = {name} + ...")
+        if not target.endswith("'"):
+            statement.define(scope)
+            return
+        name = scope.name_for(target[:-1][:40]) or ""
+        if name not in changing:
+            known = ", ".join(changing) or "none"
+            raise statement.bad_target(f"only {what} can have a next value; here that is {known}")
+        if f"{name}'" in scope.meanings:
+            raise statement.bad_target(f"{name} has a next value already; keep one")
+        updates[name] = statement.assign(f"{name}'", scope)
+
+    read_block(lines, scope, read)
+    return updates

@@ -1,0 +1,126 @@
+"""A system of stochastic differential equations, whichever way it was written."""
+
+import dataclasses
+import functools
+import math
+from collections.abc import Collection, Mapping
+from typing import Any, NamedTuple
+
+from sdecli.formulas.algebra import Term, plain, total
+from sdecli.formulas.correlation import cholesky, is_possible
+from sdecli.formulas.derivative import along
+from sdecli.formulas.differentials import Matrix, read_differentials
+from sdecli.formulas.evaluation import ON_FLOATS, evaluate, value_of
+from sdecli.formulas.expression import TIME, Expression, names_in
+from sdecli.formulas.noise import NoiseKind, noise_kind
+from sdecli.formulas.parser import parse
+
+IMPOSSIBLE = (
+    "no Brownian motions have these correlations; the matrix must be positive semi-definite"
+)
+
+
+class Bound(NamedTuple):
+    """The levels are formulas in the parameters."""
+
+    lower: Expression | None
+    upper: Expression | None
+    rule: str  # reflect or absorb
+
+
+@dataclasses.dataclass(frozen=True)
+class Equation:
+    """dX_i = drifts[i] dt + Σ_j diffusions[i][j] dW_j in Itô's sense, dW_j dW_k = ρ_jk dt."""
+
+    states: tuple[str, ...]
+    starts: tuple[Expression, ...]  # in the parameters
+    noises: tuple[str, ...]
+    drifts: tuple[Expression, ...]
+    diffusions: Matrix
+    correlation: Matrix  # in the parameters
+    bounds: tuple[Bound | None, ...]  # one for each state
+    discount: Expression | None = None
+    discounts_by_default: bool = False  # The parameter r discounts, and nobody said so.
+    must_say_discount: bool = False  # There is an r whose role is unknown, so refuse to price.
+    solution: Expression | None = None  # in the parameters, t and W
+
+    @classmethod
+    def from_text(
+        cls, equations: str, starts: Mapping[str, str | float], parameters: Collection[str]
+    ) -> "Equation":
+        """`starts` gives the states in order, each with a number or a formula."""
+        coefficients = read_differentials(equations.split("\n"), tuple(starts), parameters)
+        values = tuple(parse(str(start), parameters) for start in starts.values())
+        return cls(tuple(starts), values, *coefficients, bounds=(None,) * len(starts))
+
+    def from_stratonovich(self) -> "Equation":
+        """The Itô form, if these coefficients are Stratonovich's: a + ½ Σ_jk ρ_jk (b_k·∇) b_j."""
+        drifts = [Term(drift) for drift in self.drifts]
+        for j, rho in enumerate(self.correlation):
+            direction = {
+                state: plain(total(Term(r) * b for r, b in zip(rho, row, strict=True)))
+                for state, row in zip(self.states, self.diffusions, strict=True)
+            }
+            changes = along([row[j] for row in self.diffusions], direction)
+            drifts = [a + 0.5 * Term(change) for a, change in zip(drifts, changes, strict=True)]
+        return dataclasses.replace(self, drifts=tuple(map(plain, drifts)))
+
+    @functools.cached_property
+    def depends_on_time(self) -> bool:
+        diffusions = (b for row in self.diffusions for b in row)
+        return TIME in names_in(*self.drifts, *diffusions, self.discount)
+
+    @functools.cached_property
+    def noise_kind(self) -> NoiseKind:
+        return noise_kind(self.states, self.diffusions)
+
+    @property
+    def names(self) -> set[str]:
+        """Every name that the model reads."""
+        entries = (e for row in (*self.diffusions, *self.correlation) for e in row)
+        levels = (level for bound in self.bounds if bound for level in bound[:2])
+        return names_in(*self.starts, *self.drifts, *entries, *levels, self.discount, self.solution)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Without what is cached, so that equal equations pickle alike."""
+        return {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
+
+    def _correlations(self, parameters: Mapping[str, float]) -> list[list[float]]:
+        return [evaluate(row, parameters, ON_FLOATS) for row in self.correlation]
+
+    def mixing(self, parameters: Mapping[str, float]) -> tuple[tuple[float, ...], ...]:
+        """The square, lower triangular L for which dW = L dZ, with the dZ independent."""
+        return cholesky(self._correlations(parameters))
+
+    def faults(self, parameters: Mapping[str, float]) -> list[str]:
+        """What is wrong at these values of the parameters."""
+        matrix = self._correlations(parameters)
+        faults = [
+            f"the correlation of {self.noises[k]} and {self.noises[j]} is {row[k]:g}, but must be "
+            f"from -1 to 1{_where(parameters, self.correlation[j][k])}"
+            for j, row in enumerate(matrix)
+            for k in range(j)
+            if not abs(row[k]) <= 1
+        ]
+        if not faults and not is_possible(matrix):
+            faults.append(IMPOSSIBLE + _where(parameters, *sum(self.correlation, ())))
+        for state, formula, bound in zip(self.states, self.starts, self.bounds, strict=True):
+            below, above, _ = bound or (None, None, None)
+            start = value_of(formula, parameters)
+            lower = -math.inf if below is None else value_of(below, parameters)
+            upper = math.inf if above is None else value_of(above, parameters)
+            if not math.isfinite(start):
+                fault = f"{state} starts at {start:g}, but must start at a finite number"
+            elif not lower < upper:
+                fault = f"the lower bound of {state}, {lower:g}, must be below the upper, {upper:g}"
+            elif not lower <= start <= upper:
+                fault = f"{state} starts at {start:g}, but must be from {lower:g} to {upper:g}"
+            else:
+                continue
+            faults.append(fault + _where(parameters, formula, below, above))
+        return faults
+
+
+def _where(parameters: Mapping[str, float], *formulas: Expression | None) -> str:
+    values = ", ".join(f"{name} = {parameters[name]:g}" for name in sorted(names_in(*formulas)))
+    return f" (with {values})" if values else ""

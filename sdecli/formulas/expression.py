@@ -1,0 +1,130 @@
+"""Formulas as graphs. Parts are shared, so a walk visits each once, and without recursion."""
+
+import hashlib
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, NoReturn
+
+TIME = "t"
+
+
+class Call:
+    """An arithmetic sign or a function, with its arguments. Equal calls have equal digests."""
+
+    __slots__ = ("arguments", "digest", "function")
+    function: str
+    arguments: tuple["Expression", ...]
+    digest: str
+
+    def __init__(self, function: str, arguments: tuple["Expression", ...]) -> None:
+        written = f"{function}{arguments!r}".encode()
+        object.__setattr__(self, "function", function)
+        object.__setattr__(self, "arguments", arguments)
+        object.__setattr__(self, "digest", hashlib.blake2b(written, digest_size=12).hexdigest())
+
+    def __setattr__(self, name: str, value: object) -> NoReturn:
+        raise AttributeError("a Call cannot be changed")
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Call) and self.digest == other.digest
+
+    def __hash__(self) -> int:
+        return hash(self.digest)
+
+    def __repr__(self) -> str:
+        return f"<{self.digest}>"
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # A flat list, in which a list of one number points to an earlier row.
+        rows = {call: row for row, call in enumerate(calls_in([self]))}
+        flat = [
+            (call.function, *([rows[a]] if isinstance(a, Call) else a for a in call.arguments))
+            for call in rows
+        ]
+        return _unflattened, (flat,)
+
+
+Expression = float | str | Call
+
+
+def _unflattened(flat: list[tuple[Any, ...]]) -> Call:
+    calls: list[Call] = []
+    for function, *parts in flat:
+        calls.append(
+            Call(function, tuple(calls[a[0]] if isinstance(a, list) else a for a in parts))
+        )
+    return calls[-1]
+
+
+def calls_in(expressions: Iterable[Expression | None]) -> list[Call]:
+    """Each distinct call once, after its arguments."""
+    done: dict[str, Call] = {}
+    stack = [(e, False) for e in expressions if isinstance(e, Call)][::-1]
+    while stack:
+        call, is_ready = stack.pop()
+        if is_ready:
+            done[call.digest] = call
+        elif call.digest not in done:
+            stack.append((call, True))
+            stack += [(a, False) for a in reversed(call.arguments) if isinstance(a, Call)]
+    return list(done.values())
+
+
+def names_in(*expressions: Expression | None) -> set[str]:
+    parts = [*expressions, *(a for call in calls_in(expressions) for a in call.arguments)]
+    return {part for part in parts if isinstance(part, str)}
+
+
+def substitute(
+    expressions: Sequence[Expression], replacements: Mapping[str, Expression]
+) -> list[Expression]:
+    """Replaces names, all at once. Those that are not mentioned stay."""
+    new: dict[Any, Expression] = dict(replacements)
+    for call in calls_in(expressions):
+        arguments = tuple(new.get(a, a) for a in call.arguments)
+        if arguments != call.arguments:
+            new[call] = Call(call.function, arguments)
+    return [new.get(expression, expression) for expression in expressions]
+
+
+# How tightly each sign holds its operands.
+BINDING = {
+    "or": 1,
+    "and": 2,
+    "not": 3,
+    **dict.fromkeys(("<", "<=", ">", ">=", "==", "!="), 4),
+    **dict.fromkeys(("+", "-"), 5),
+    **dict.fromkeys(("*", "/"), 6),
+    "negate": 7,
+    "pow": 8,
+}
+_ATOM = 9
+
+
+def text_of(expression: Expression, most: int = 60) -> str:
+    """The formula as a user would write it, cut to `most` characters."""
+    texts: dict[Call, tuple[str, int]] = {}
+
+    def part(e: Expression, binding: int = 0) -> str:
+        if isinstance(e, Call):
+            text, own = texts[e]
+        elif isinstance(e, str):
+            text, own = e.strip("<>"), _ATOM
+        else:
+            text = f"{e:.12g}"
+            own = BINDING["negate"] if text.startswith("-") else _ATOM
+        return text if own >= binding else f"({text})"
+
+    for call in calls_in([expression]):
+        name, (first, *rest) = call.function, call.arguments
+        binding = BINDING.get(name, _ATOM)
+        if binding == _ATOM:
+            text = f"{name}({', '.join(map(part, call.arguments))})"
+        elif not rest:
+            text = ("-" if name == "negate" else "not ") + part(first, binding)
+        else:
+            sign = {"pow": "^", "*": "*", "/": "/"}.get(name, f" {name} ")
+            chains = name != "pow" and binding != BINDING["<"]
+            text = part(first, binding + (not chains)) + sign + part(rest[0], binding + 1)
+        texts[call] = text[: most + 1], binding
+    whole = part(expression)
+    return whole if len(whole) <= most else f"{whole[: most - 3]}..."

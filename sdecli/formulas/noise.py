@@ -1,0 +1,52 @@
+"""How noise enters an equation, which decides the schemes that apply and their orders."""
+
+import itertools
+import math
+import random
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from sdecli.formulas.derivative import along
+from sdecli.formulas.differentials import Matrix
+from sdecli.formulas.evaluation import ON_FLOATS, evaluate
+from sdecli.formulas.expression import Expression, names_in
+
+_PROBES = 24
+
+
+class NoiseKind(NamedTuple):
+    additive: bool  # No diffusion depends on a state.
+    scalar: bool  # At most one Brownian motion is at work.
+    diagonal: bool  # Each state has at most one, and no diffusion reads a state of another.
+    commutative: bool  # No Lévy areas arise. Each of the above implies it.
+
+
+def noise_kind(states: Sequence[str], diffusions: Matrix) -> NoiseKind:
+    columns = [c for c in zip(*diffusions, strict=True) if any(b != 0.0 for b in c)]
+    drives = [{state: b for state, b in zip(states, c, strict=True) if b != 0.0} for c in columns]
+    reads = [names_in(*column) & set(states) for column in columns]
+    pairs = list(itertools.combinations(range(len(columns)), 2))
+    coupled = [(j, k) for j, k in pairs if reads[j] & set(drives[k]) or reads[k] & set(drives[j])]
+    return NoiseKind(
+        additive=not any(reads),
+        scalar=not pairs,
+        diagonal=not coupled and all(drives[j].keys().isdisjoint(drives[k]) for j, k in pairs),
+        commutative=all(
+            _agree(along(columns[j], drives[k]), along(columns[k], drives[j])) for j, k in coupled
+        ),
+    )
+
+
+def _agree(left: list[Expression], right: list[Expression]) -> bool:
+    """Whether the formulas are equal wherever they are finite, at points of many sizes."""
+    names, draws, is_seen = sorted(names_in(*left, *right)), random.Random(0), False
+    for probe in range(_PROBES):
+        sizes = {name: 10 ** (draws.uniform(-1, 1) * (1 + probe % 4) - 1) for name in names}
+        point = {n: x * draws.choice((1, -1 if probe % 3 == 2 else 1)) for n, x in sizes.items()}
+        values = evaluate([*left, *right], point, ON_FLOATS)
+        if all(map(math.isfinite, values)):
+            is_seen = True
+            both = zip(values[: len(left)], values[len(left) :], strict=True)
+            if not all(math.isclose(a, b, rel_tol=1e-9) for a, b in both):
+                return False
+    return is_seen
