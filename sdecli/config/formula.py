@@ -6,7 +6,7 @@ from typing import TypeVar
 
 from sdecli.config.section import Section
 from sdecli.config.tree import Text, Tree, shown
-from sdecli.config.values import Invalid, read_value
+from sdecli.config.values import Invalid, read_text, read_value
 from sdecli.formulas.block import NAME, NAME_RULE
 from sdecli.formulas.expression import TIME, Expression
 from sdecli.formulas.mistakes import BlockError, ExpressionError
@@ -15,6 +15,7 @@ from sdecli.formulas.scope import Scope
 from sdecli.models.options import Number
 
 T = TypeVar("T")
+_LONGEST_LABEL = 64
 _RANGE = re.compile(r"[0-9.]+[-–][0-9.]+")
 
 
@@ -103,3 +104,11 @@ def read_lines(section: Section, key: str, read: Callable[[list[str]], T]) -> T 
             place = "" if is_placed else f"line {mistake.line + 1}: "
             section.complain(key, f"{place}{mistake}", line)
         return None
+
+
+def read_label(section: Section) -> str:
+    """The name under which a typed payoff or scheme appears in the results."""
+    name: str = section.one("name", read_text, "typed")
+    if not 0 < len(name) <= _LONGEST_LABEL:
+        section.complain("name", f"must have 1 to {_LONGEST_LABEL} characters")
+    return name

@@ -26,6 +26,8 @@ def folded(function: str, *arguments: Expression) -> Expression:
             return folded("negate", x)
         case ("-", x, y) if x == y:
             return 0.0
+        case ("-", Call(function="+", arguments=(x, y)), z) if y == z:
+            return x
         case ("negate", Call(function="negate", arguments=(x,))):
             return x
         case ("pow", _, 0.0):
@@ -88,4 +90,4 @@ def apply(function: str, *operands: Operand) -> Term:
 
 
 def total(operands: Iterable[Operand]) -> Term:
-    return sum(operands, Term(0))  # type: ignore[return-value]
+    return sum(map(Term, operands), Term(0))

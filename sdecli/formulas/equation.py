@@ -53,17 +53,22 @@ class Equation:
         values = tuple(parse(str(start), parameters) for start in starts.values())
         return cls(tuple(starts), values, *coefficients, bounds=(None,) * len(starts))
 
-    def from_stratonovich(self) -> "Equation":
-        """The Itô form, if these coefficients are Stratonovich's: a + ½ Σ_jk ρ_jk (b_k·∇) b_j."""
-        drifts = [Term(drift) for drift in self.drifts]
+    def ito_correction(self) -> list[Term]:
+        """Itô's drift less Stratonovich's: ½ Σ_jk ρ_jk (b_k·∇) b_j."""
+        sums = [Term(0)] * len(self.states)
         for j, rho in enumerate(self.correlation):
             direction = {
                 state: plain(total(Term(r) * b for r, b in zip(rho, row, strict=True)))
                 for state, row in zip(self.states, self.diffusions, strict=True)
             }
             changes = along([row[j] for row in self.diffusions], direction)
-            drifts = [a + 0.5 * Term(change) for a, change in zip(drifts, changes, strict=True)]
-        return dataclasses.replace(self, drifts=tuple(map(plain, drifts)))
+            sums = [so_far + change for so_far, change in zip(sums, changes, strict=True)]
+        return [0.5 * term for term in sums]
+
+    def from_stratonovich(self) -> "Equation":
+        """The Itô form, if these coefficients are Stratonovich's."""
+        pairs = zip(self.drifts, self.ito_correction(), strict=True)
+        return dataclasses.replace(self, drifts=tuple(plain(Term(a) + c) for a, c in pairs))
 
     @functools.cached_property
     def depends_on_time(self) -> bool:
@@ -73,6 +78,16 @@ class Equation:
     @functools.cached_property
     def noise_kind(self) -> NoiseKind:
         return noise_kind(self.states, self.diffusions)
+
+    @property
+    def labelled(self) -> list[tuple[str, Expression]]:
+        """The formulas that are worked out along a path, each with its name in a message."""
+        rows = zip(self.states, self.diffusions, strict=True)
+        return [
+            *((f"the diffusion of {state}", b) for state, row in rows for b in row),
+            *((f"the drift of {x}", a) for x, a in zip(self.states, self.drifts, strict=True)),
+            ("the discount rate", self.discount or 0.0),
+        ]
 
     @property
     def names(self) -> set[str]:
@@ -85,16 +100,18 @@ class Equation:
         """Without what is cached, so that equal equations pickle alike."""
         return {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
 
-    def _correlations(self, parameters: Mapping[str, float]) -> list[list[float]]:
-        return [evaluate(row, parameters, ON_FLOATS) for row in self.correlation]
+    @property
+    def factor(self) -> Matrix:
+        """The square, lower triangular L for which dW = L dZ, with the dZ independent."""
+        return cholesky(self.correlation)
 
     def mixing(self, parameters: Mapping[str, float]) -> tuple[tuple[float, ...], ...]:
-        """The square, lower triangular L for which dW = L dZ, with the dZ independent."""
-        return cholesky(self._correlations(parameters))
+        """The values of `factor`."""
+        return tuple(tuple(evaluate(row, parameters, ON_FLOATS)) for row in self.factor)
 
     def faults(self, parameters: Mapping[str, float]) -> list[str]:
         """What is wrong at these values of the parameters."""
-        matrix = self._correlations(parameters)
+        matrix = [evaluate(row, parameters, ON_FLOATS) for row in self.correlation]
         faults = [
             f"the correlation of {self.noises[k]} and {self.noises[j]} is {row[k]:g}, but must be "
             f"from -1 to 1{_where(parameters, self.correlation[j][k])}"

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NoReturn
 
 TIME = "t"
+DT = "<dt>"  # The brackets keep it apart from any name of a user's.
 
 
 class Call:

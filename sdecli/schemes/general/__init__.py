@@ -1,0 +1,10 @@
+"""Schemes for any equation. Each turns its formulas into the formulas of one step."""
+
+from sdecli.schemes.general.explicit import EULER, HEUN, MILSTEIN, TAMED
+from sdecli.schemes.general.implicit import IMPLICIT
+from sdecli.schemes.general.platen import PLATEN
+from sdecli.schemes.general.roessler import SRA1, SRIW1
+
+GENERAL_SCHEMES = {
+    scheme.name: scheme for scheme in (EULER, MILSTEIN, HEUN, SRA1, SRIW1, PLATEN, TAMED, IMPLICIT)
+}

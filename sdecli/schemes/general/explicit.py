@@ -1,0 +1,47 @@
+"""Explicit schemes that need only the Brownian increments."""
+
+from sdecli.formulas.algebra import apply, total
+from sdecli.formulas.derivative import along
+from sdecli.schemes.general.base import GeneralScheme
+from sdecli.schemes.general.system import System, Vector
+
+AS_EULER = (("additive", (1.0, 1.0)), ("any", (0.5, 1.0)))
+
+
+def _euler(s: System) -> Vector:
+    return s.x + s.a(s.t, s.x) * s.h + s.b(s.t, s.x, s.dW)
+
+
+def _milstein(s: System) -> Vector:
+    """With g = b dW, the sum ½ Σ_jk (b_k·∇)b_j (dW_j dW_k - ρ_jk h) is ½ (g·∇)g less its mean."""
+    g = s.b(s.t, s.x, s.dW).formulas
+    bend = Vector(along(g, dict(zip(s.equation.states, g, strict=True))))
+    return _euler(s) + (0.5 * bend - Vector(s.equation.ito_correction()) * s.h)
+
+
+def _heun(s: System) -> Vector:
+    """The trapezoidal rule converges to Stratonovich's integral, so it takes his drift."""
+    a = (Vector(s.equation.drifts) - Vector(s.equation.ito_correction())).formulas
+    first = s.at(a, s.t, s.x) * s.h + s.b(s.t, s.x, s.dW)
+    t, x = s.t + s.h, s.x + first
+    return s.x + 0.5 * (first + s.at(a, t, x) * s.h + s.b(t, x, s.dW))
+
+
+def _tamed(s: System) -> Vector:
+    """Hutzenthaler, Jentzen and Kloeden (2012): the drift moves a path by less than 1 a step."""
+    a = s.a(s.t, s.x)
+    size = apply("abs", *a) if len(a.formulas) == 1 else apply("sqrt", total(a * a))
+    return s.x + a * (s.h / (1 + s.h * size)) + s.b(s.t, s.x, s.dW)
+
+
+EULER = GeneralScheme("euler", "Euler–Maruyama", _euler, AS_EULER)
+MILSTEIN = GeneralScheme(
+    "milstein", "Milstein, where no Lévy areas arise", _milstein, (("commutative", (1.0, 1.0)),)
+)
+HEUN = GeneralScheme(
+    "heun",
+    "Heun's predictor and corrector, on the Stratonovich form",
+    _heun,
+    (("additive", (1.0, 2.0)), ("commutative", (1.0, 1.0)), ("any", (0.5, 1.0))),
+)
+TAMED = GeneralScheme("tamed", "Euler with a bounded drift, for steep drifts", _tamed, AS_EULER)

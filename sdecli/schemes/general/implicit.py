@@ -1,0 +1,90 @@
+"""Euler's scheme, implicit in the drift: y = x + a(t + h, y) h + b(t, x) dW, by Newton's method.
+
+Every path takes as many iterations, so that they run side by side. One that has not converged by
+then becomes NaN.
+"""
+
+import functools
+import math
+from typing import NamedTuple
+
+from sdecli.formulas.algebra import Term, apply, plain, total
+from sdecli.formulas.derivative import along
+from sdecli.formulas.expression import calls_in, names_in, substitute
+from sdecli.schemes.general.base import GeneralScheme
+from sdecli.schemes.general.explicit import AS_EULER
+from sdecli.schemes.general.system import System, Vector, require_small
+
+ITERATIONS = 12
+# Relative to the state. The last correction is applied too, which squares its error.
+_CORRECTION, _RESIDUAL = 1e-6, 1e-4
+
+
+class _Iterate(NamedTuple):
+    y: Vector
+    residual: Vector
+    correction: Vector
+
+
+def _solve(matrix: list[list[Term]], right: Vector) -> Vector:
+    """Gaussian elimination. The matrix is I - hJ, so its diagonal serves as pivots."""
+    rows = [[*row, value] for row, value in zip(matrix, right, strict=True)]
+    for k, pivot in enumerate(rows):
+        for row in rows[k + 1 :]:
+            ratio = row[k] / pivot[k]
+            row[k + 1 :] = Vector(row[k + 1 :]) - Vector(pivot[k + 1 :]) * ratio
+    found: list[Term] = []
+    for k, row in reversed(list(enumerate(rows))):
+        found.insert(0, (row[-1] - total(Vector(row[k + 1 : -1]) * Vector(found))) / row[k])
+    return Vector(found)
+
+
+def _choose(test: Term, yes: Vector, no: Vector) -> Vector:
+    return Vector(apply("if", test, a, b) for a, b in zip(yes, no, strict=True))
+
+
+def _implicit(s: System) -> Vector:
+    unknowns = [f"<y{i}>" for i in range(len(s.equation.states))]
+    known = s.x + s.b(s.t, s.x, s.dW)
+    residual = Vector(unknowns) - s.a(s.t + s.h, Vector(unknowns)) * s.h - known
+    columns = [along(residual.formulas, {name: 1.0}) for name in unknowns]
+    correction = _solve([list(Vector(row)) for row in zip(*columns, strict=True)], residual)
+    is_linear = names_in(*(entry for column in columns for entry in column)).isdisjoint(unknowns)
+    iterations = 1 if is_linear else ITERATIONS
+    require_small(len(calls_in(correction.formulas)) * iterations)
+
+    def iterate(y: Vector) -> _Iterate:
+        point = dict(zip(unknowns, map(plain, y), strict=True))
+        return _Iterate(y, *(Vector(substitute(v.formulas, point)) for v in (residual, correction)))
+
+    best, share = iterate(s.x), Term(1)
+    for _ in range(iterations):
+        trial = iterate(best.y - best.correction * share)
+        # A move that raises the residual is taken back, and a part of it is tried.
+        sizes = (total(point.residual * point.residual) for point in (trial, best))
+        is_better = Term(1) if is_linear else apply("<=", *sizes)
+        best = _Iterate(*(_choose(is_better, *pair) for pair in zip(trial, best, strict=True)))
+        share = apply("if", is_better, apply("min", 4 * share, 1), share / 4)
+    lost = Vector(math.nan for _ in unknowns)
+    return _choose(_has_converged(best, known), best.y - best.correction, lost)
+
+
+def _has_converged(last: _Iterate, known: Vector) -> Term:
+    """Both tests are needed: at an infinite slope the correction is 0, whatever the residual."""
+    sizes = [apply("abs", y) + apply("abs", c) for y, c in zip(last.y, known, strict=True)]
+    least = _CORRECTION * total(sizes)
+    tests = (
+        apply("<=", apply("abs", error), tolerance * (size + least))
+        for errors, tolerance in ((last.correction, _CORRECTION), (last.residual, _RESIDUAL))
+        for error, size in zip(errors, sizes, strict=True)
+    )
+    return functools.reduce(lambda a, b: apply("and", a, b), tests)
+
+
+IMPLICIT = GeneralScheme(
+    "implicit",
+    "Euler, implicit in the drift, for stiff equations",
+    _implicit,
+    AS_EULER,
+    failure=f"Newton's method did not converge in {ITERATIONS} iterations; take more steps",
+)
