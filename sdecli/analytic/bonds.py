@@ -7,9 +7,13 @@ from sdecli.analytic.square_root import SquareRoot, decay_time
 
 def ou_bond(x0: float, kappa: float, theta: float, sigma: float, maturity: float) -> float:
     """Vasicek (1977): the integral of the rate is normal."""
-    variance = sigma**2 * maturity**3 * _integral_variance(kappa * maturity)
+    variance = ou_integral_variance(kappa, sigma, maturity)
     mean = theta * maturity + (x0 - theta) * decay_time(kappa, maturity)
     return math.exp(variance / 2 - mean)
+
+
+def ou_integral_variance(kappa: float, sigma: float, maturity: float) -> float:
+    return sigma**2 * maturity**3 * _integral_variance(kappa * maturity)
 
 
 def _integral_variance(x: float) -> float:

@@ -184,7 +184,9 @@ class Call:
 
     def without(self, *rows: str) -> "Call":
         """Leave these rows as they are, and drop the work that only they need."""
-        assert isinstance(self.stage, _Traced)
+        rows = tuple(name for name in rows if name in self.stage.rows)
+        if not rows or not isinstance(self.stage, _Traced):
+            return self
         unwanted = (*self.stage.unwanted, *rows)
         return replace(self, stage=_traced(self.stage.function, self.stage.variant, unwanted))
 

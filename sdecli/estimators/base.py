@@ -1,56 +1,90 @@
 """What an estimator is asked, and what it answers."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Protocol
 
 from sdecli.execution.blocks import Context, Sampler
 from sdecli.execution.jobs import Row
-from sdecli.models.contract import Contract
-from sdecli.models.custom import Model
+from sdecli.models.base import Model
 from sdecli.models.options import Choice
+from sdecli.products.base import Product
+from sdecli.products.timeline import MOST_STEPS, Grid, Timeline
 from sdecli.schemes.base import Stepper
-from sdecli.schemes.registry import stepper_of
+from sdecli.schemes.registry import scheme_of, stepper_of
 from sdecli.simulation.moments import Moments
 
 
 @dataclass(frozen=True)
 class Problem:
-    """Contracts that differ only in what they pay at the end, so that they share their paths."""
+    """Products that differ only in what they pay at the end, so that they share their paths."""
 
     model: Model
     scheme: Choice
-    contracts: tuple[Contract, ...]
-    label: tuple[object, ...]  # the seed, and all else that sets this row's random numbers
+    products: tuple[Product, ...]
+    label: tuple[object, ...]  # with the number of steps, it sets the random numbers
 
     @property
-    def contract(self) -> Contract:
-        return self.contracts[0]
+    def product(self) -> Product:
+        return self.products[0]
 
-    def stepper(self, steps: int) -> Stepper:
-        return stepper_of(self.model, self.scheme, self.contract.maturity / steps)
+    @property
+    def timeline(self) -> Timeline:
+        return self.product.timeline
+
+    def labelled(self, purpose: str) -> "Problem":
+        """The same on independent random numbers."""
+        return replace(self, label=(*self.label, purpose))
+
+    def singles(self) -> list["Problem"]:
+        return [replace(self, products=(product,)) for product in self.products]
+
+    def stepper(self, grid: Grid) -> Stepper:
+        return stepper_of(self.model, self.scheme, grid.longest_step)
+
+    @property
+    def is_unbiased(self) -> bool:
+        is_exact = scheme_of(self.model, self.scheme).exact and not self.model.discounts_along_path
+        return is_exact and self.product.is_exact_on_a_grid(self.model)
+
+    @property
+    def weak_order(self) -> float:
+        """The lower of the scheme's and the product's. A scheme that declares none is given 1."""
+        scheme = scheme_of(self.model, self.scheme)
+        own = math.inf if scheme.exact else scheme.weak_order or 1
+        return min(own, self.product.weak_order_limit(self.model))
+
+    def coarsest_grid(self) -> Grid:
+        """That meets the dates, and is fine enough for differences between grids to mean much."""
+        wanted = self.model.least_steps(self.product.maturity)
+        wanted = min(max(wanted, 4 if self.product.watches_between_steps() else 2), MOST_STEPS // 64)
+        return self.timeline.grid(2 ** math.ceil(math.log2(wanted)))
 
 
 @dataclass
 class Estimate:
     price: float
     std_error: float | None
-    steps: int
+    grid: Grid
     paths: int
     degrees: float = math.inf  # of freedom of the standard error
     error_estimate: float | None = None  # bias and noise together, where that is known
     missed: bool = False  # a tolerance was asked for and not reached
-    is_bounded: bool = False  # a control has taken the spot's tail out
+    is_bounded: bool = False  # a control has taken the payoff's tail out
     notes: list[str] = field(default_factory=list)
     levels: list[Row] = field(default_factory=list)
 
 
 class Estimator(Protocol):
-    def on_grid(self, problem: Problem, steps: int, paths: int, context: Context) -> list[Estimate]:
-        """One estimate for each contract."""
+    def grid_for(self, problem: Problem, least_steps: int) -> Grid:
+        """The grid of a row that asks for these steps."""
+        return problem.timeline.grid(least_steps)
 
-    def to_tolerance(self, problem: Problem, first_steps: int, goal: "Goal") -> Estimate:
-        """For a problem of one contract, trying no grid coarser than `first_steps`."""
+    def on_grid(self, problem: Problem, grid: Grid, paths: int, context: Context) -> list[Estimate]:
+        """One estimate for each product."""
+
+    def to_tolerance(self, problem: Problem, first: Grid, goal: "Goal") -> Estimate:
+        """For a problem of one product, trying `first` and its halvings."""
 
 
 class Goal:

@@ -1,24 +1,35 @@
-"""Estimates a scheme's bias from how the price moves as the step halves. No reference is read."""
+"""Estimates a scheme's bias from how the price moves as the step halves. No reference is read.
+
+The constants here are margins of safety, not theory. Each was set so that searches on the named
+sets and on random models keep their RMSE within the tolerance; `make validate` measures that.
+"""
 
 import math
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sdecli.compiled.stage import LANES
+from sdecli.compiled.tracing import LANES
 from sdecli.estimators.base import Goal, Problem
 from sdecli.estimators.control import Controls
-from sdecli.estimators.design import Design, combine, is_unbiased
-from sdecli.models.custom import Custom
+from sdecli.estimators.design import Design, combine
 from sdecli.models.options import Choice
-from sdecli.models.registry import variance_process
-from sdecli.schemes.registry import scheme_of
+from sdecli.products.base import Payoffs
+from sdecli.products.timeline import MOST_STEPS, Grid
+from sdecli.schemes.registry import family_of, scheme_of, stepper_of
+from sdecli.simulation.walk import Track, Walk
 
-MOST_STEPS = 1 << 20
 FIRST_PATHS = 4096
 _MOST_UNSEEN_HALVINGS = 4  # past the finest grid that a pilot tried
 _PILOT_SHARE = 0.7  # of the time budget
-_SLOWEST, _FASTEST = 1.05, 3.0  # the range believed of the bias's fall for each halving
+
+# A "fall" is the factor by which the bias shrinks when the step halves: 2 to the weak order.
+_SLOWEST_FALL = 1.05  # keeps the geometric series finite where the bias stands still
+_FASTEST_FALL = 3.0  # below second order's 4, which coarse grids seldom show
+_FASTEST_UNSEEN_FALL = 2.5  # and lower still on grids that no pilot ran
+_STALLED_FALL = 1.2  # slower than this may be a plateau on coarse grids
+_CLEAR = 3.0  # standard errors at which a move counts as real
+_MOSTLY_BIAS = 0.7  # With this share of the allowance used up, more paths cannot get under it.
 
 Move = tuple[float, float]  # a change in price, and its standard error
 
@@ -39,63 +50,60 @@ class Bias:
     def after(cls, coarse: Move, fine: Move, usual_fall: float, order: float) -> "Bias":
         """From the last two moves. `usual_fall` stands in while noise hides their ratio."""
         (before, before_error), (last, last_error) = coarse, fine
-        fastest = min(2**order, _FASTEST)
+        fastest = min(2**order, _FASTEST_FALL)
         fall = usual_fall
-        if abs(before) > 3 * before_error:
+        if abs(before) > _CLEAR * before_error:
             least = (abs(before) - before_error) / (abs(last) + last_error + 1e-300)
-            if abs(last) <= 3 * last_error:
+            if abs(last) <= _CLEAR * last_error:
                 fall = max(fall, least)
             elif before * last > 0:
                 fall = least
-        fall = min(max(fall, _SLOWEST), fastest)
+        fall = min(max(fall, _SLOWEST_FALL), fastest)
         # The last move can be small by chance, where the bias turns or changes sign.
         move = max(abs(last), (abs(before) - before_error) / 2 ** max(order, 2))
         return cls(move / (fall - 1), last_error / (fall - 1), fall)
 
     def calls_for_finer(self, allowed: float) -> bool:
         """Whether a smaller step, rather than more paths, is the way under `allowed`."""
-        return self.size > 2 * self.noise and self.size > 0.7 * allowed
+        return self.size > 2 * self.noise and self.size > _MOSTLY_BIAS * allowed
 
 
-def usual_fall(problem: Problem, steps: int) -> float:
-    """First order, except where the order is known to drop."""
-    cir = variance_process(problem.model)
-    rough = cir is not None and cir.feller_ratio < 1 and not problem.stepper(steps).own_stream
-    return math.sqrt(2) if rough or isinstance(problem.model, Custom) else 2.0
+def usual_fall(problem: Problem, grid: Grid) -> float:
+    """First order, except where the order is known to drop, or nothing is known."""
+    variance = problem.model.variance
+    is_rough = variance and variance.feller_ratio < 1 and not problem.stepper(grid).streams
+    is_unknown = problem.scheme.formulas or not family_of(problem.model).has_proven_orders
+    return math.sqrt(2) if is_rough or is_unknown else 2.0
 
 
 def believed_order(problem: Problem, design: Design) -> float:
     """The fastest that the bias may be taken to fall."""
-    cir = variance_process(problem.model)
-    if cir and cir.feller_ratio < 1 and scheme_of(problem.model, problem.scheme).feller_bound:
-        return max(cir.feller_ratio, 0.1)
+    variance = problem.model.variance
+    if variance and variance.feller_ratio < 1 and scheme_of(problem.model, problem.scheme).feller_bound:
+        return max(variance.feller_ratio, 0.1)
     return design.weak_order(problem) + design.richardson
 
 
-def payoff_size(problem: Problem, steps: int) -> float:
-    """The scale of a rare payoff: 1 for a digital, else the underlying's spread."""
-    if problem.contract.is_digital:
-        return 1.0
-    walk = Design().sampler(replace(problem, label=(*problem.label, "size")), [{steps: 1.0}]).walk
-    low, high = np.quantile(walk.run(0, LANES)[0, 0, 0], [0.02, 0.98])
-    return float(high - low) / 4
+def payoff_size(problem: Problem, grid: Grid) -> float:
+    """The scale of a rare payoff."""
+    track = Track(problem.model, problem.scheme, grid, Payoffs((problem.product.underlying,)))
+    values = np.sort(Walk((track,), (*problem.label, "size")).run(0, LANES)[0, 0])
+    # The central 96% of a normal law spans four deviations.
+    return problem.product.rare_payout(float(values[-6] - values[5]) / 4)
 
 
-def truncation_bias(problem: Problem, steps: int) -> float:
+def truncation_bias(problem: Problem, grid: Grid) -> float:
     """A bound on the bias of an exact scheme that cuts a series short."""
-    truncation = problem.stepper(steps).truncation
-    if truncation is None:
-        return 0.0
-    if problem.contract.is_digital:
-        return float(truncation.probability)
-    return float(truncation.price) * problem.model.initial
+    cuts = (stepper_of(problem.model, problem.scheme, s.h).truncation for s in grid.stretches)
+    pays_one = problem.product.rare_payout(0.0) > 0
+    scale = problem.product.scale(problem.model)
+    return max((cut.probability if pays_one else cut.price for cut in cuts if cut), default=0.0) * scale
 
 
-def sharpened(problem: Problem, allowed: float) -> Problem:
+def sharpened(problem: Problem, grid: Grid, allowed: float) -> Problem:
     """The problem with a scheme whose truncation is within `allowed`, as far as that can be."""
-    steps = problem.contract.step_multiple
-    while truncation_bias(problem, steps) > allowed:
-        truncation = problem.stepper(steps).truncation
+    while truncation_bias(problem, grid) > allowed:
+        truncation = problem.stepper(grid).truncation
         if truncation is None or truncation.sharper is None:
             break
         options = {**problem.scheme.options, **truncation.sharper}
@@ -103,56 +111,54 @@ def sharpened(problem: Problem, allowed: float) -> Problem:
     return problem
 
 
-def choose_steps(
+def choose_grid(
     problem: Problem,
     design: Design,
     controls: Controls | None,
-    first_steps: int,
+    grid: Grid,
     goal: Goal,
     paths_needed: float,
-) -> tuple[int, float]:
-    """The steps, and a bound on their bias, from three grids on the same Brownian paths.
+) -> tuple[Grid, float]:
+    """A halving of `grid`, and a bound on its bias, from three grids on the same Brownian paths.
 
     Pilots stop once a finer grid for the `paths_needed` is cheaper than learning more.
     """
-    if is_unbiased(problem):
-        steps = problem.contract.step_multiple
-        return steps, truncation_bias(problem, steps)
-    steps, paths, moments, was_slow = first_steps, FIRST_PATHS, None, False
-    pilot = design.sharpest(problem, steps)
-    problem = replace(problem, label=(*problem.label, "pilot"))
-    size, fall = payoff_size(problem, steps), usual_fall(problem, steps)
+    if problem.is_unbiased:
+        return (dates_only := problem.timeline.grid()), truncation_bias(problem, dates_only)
+    paths, moments, was_slow = FIRST_PATHS, None, False
+    pilot = design.sharpest(problem, grid)
+    problem = problem.labelled("pilot")
+    size, fall = payoff_size(problem, grid), usual_fall(problem, grid)
     order, allowed = believed_order(problem, design), goal.bias_allowed
     while True:
-        blends = [pilot.blend(problem, steps << level) for level in range(3)]
+        blends = [pilot.blend(problem, grid.refined(2**level)) for level in range(3)]
         differences = [combine((1, blends[level + 1]), (-1, blends[level])) for level in range(2)]
         sampler = pilot.sampler(problem, differences, controls)
         cost = sampler.walk.nanoseconds
         moments = goal.total(sampler, paths, moments)
         coarse, fine = ((moments.mean(i), sampler.cautious_error(moments, i, size)) for i in (0, 1))
         bias = Bias.after(coarse, fine, fall, order)
-
         middle = bias.bound + abs(fine[0]) + fine[1]
         bounds = (middle + abs(coarse[0]) + coarse[1], middle, bias.bound)
         for level, bound in enumerate(bounds):
             if bound <= allowed:
-                return steps << level, bound
+                return grid.refined(2**level), bound
 
         finer = bias.calls_for_finer(allowed)
         next_cost = cost * paths * (2 if finer else 3)
         is_last = next_cost > goal.affordable(_PILOT_SHARE) or sampler.walk.steps >= MOST_STEPS
-        gain = min(bias.fall, 2.5)
+        gain = min(bias.fall, _FASTEST_UNSEEN_FALL)
         halvings = math.ceil(math.log(bias.bound / allowed) / math.log(gain))
-        if halvings <= _MOST_UNSEEN_HALVINGS and 4 * steps << halvings <= MOST_STEPS:
+        if halvings <= _MOST_UNSEEN_HALVINGS and 4 * grid.steps << halvings <= MOST_STEPS:
             extra_cost = (2**halvings - 1) * paths_needed * cost / 2
             if extra_cost < (goal.affordable() if is_last else next_cost):
-                return 4 * steps << halvings, bias.bound / gain**halvings
+                return grid.refined(4 << halvings), bias.bound / gain**halvings
         if is_last:
-            return 4 * steps, bias.bound
+            return grid.refined(4), bias.bound
         if finer:
-            # One slow fall may be a plateau on coarse grids. Two in a row are the scheme's way.
-            if bias.fall > 1.2 or was_slow:
+            # One slow fall may be a plateau. Two in a row are the scheme's way.
+            if bias.fall > _STALLED_FALL or was_slow:
                 fall = min(bias.fall, 2.0)
-            steps, moments, was_slow = 2 * steps, None, bias.fall <= 1.2
+            grid, moments, was_slow = grid.refined(2), None, bias.fall <= _STALLED_FALL
         else:
             paths *= 4

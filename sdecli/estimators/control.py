@@ -1,87 +1,121 @@
-"""Control variates: the geometric Asian where its price is known, else the final value.
+"""Control variates: those that the product names, and for an exact scheme the integrated variance.
 
-Conditioning an exact scheme adds the integrated variance I, and exp(-I/E[I]) for the price's
-curvature in it. The slopes come from a pilot of their own, so the estimate stays unbiased. A fitted
-slope on a heavy-tailed spot would bring that tail into the estimate, so there the slope is the one
-that leaves a bounded payoff.
+The slopes come from a pilot of their own, so the estimate stays unbiased. A fitted slope on a
+heavy-tailed control would bring that tail into the estimate. Such a control is left out, and where
+the product has a parity, that is taken off whole to leave a bounded payoff.
 """
 
 import math
 from dataclasses import dataclass, replace
-from itertools import islice
 
 import numpy as np
 
 from sdecli.analytic.bonds import cir_bond
-from sdecli.analytic.laws import exact_moments
-from sdecli.analytic.reference import reference_prices
-from sdecli.compiled.stage import LANES
+from sdecli.analytic.square_root import SquareRoot
+from sdecli.compiled.elementary import exp
+from sdecli.compiled.jit import Floats, Floats2
+from sdecli.compiled.stage import Call, Constants, Rows, stage
+from sdecli.compiled.tracing import LANES
 from sdecli.errors import Skipped
 from sdecli.estimators.base import Problem
-from sdecli.estimators.sampler import ControlTerms, PayoffSampler, geometric_twin, residual_unit
-from sdecli.estimators.tails import final_slope, has_heavy_tail
-from sdecli.models.builtin import Cir, Heston
-from sdecli.models.contract import Contract
-from sdecli.models.custom import Custom, Model
+from sdecli.estimators.sampler import ControlTerm
+from sdecli.models.base import Model
+from sdecli.products.base import Control, Payoff, Payoffs, Product
+from sdecli.products.observation import Observation, Scene
+from sdecli.products.timeline import Grid
 from sdecli.simulation.moments import Moments
+from sdecli.simulation.walk import Track, Walk
 
 _PILOT_PATHS = 2048
 
 
+@stage
+def _pay_variance(row: Rows, c: Constants, decays: bool) -> None:
+    share = row.conditional_variance / c.mean
+    row.value = exp(-share) if decays else share
+
+
+@dataclass(frozen=True, kw_only=True)
+class _ConditionalVariance(Payoff):
+    """Over its mean; or exp of minus that, for the price's curvature in it."""
+
+    mean: float
+    decays: bool
+
+    def observe(self, scene: Scene) -> Observation:
+        return Observation()
+
+    def pay(self, scene: Scene) -> list[Call]:
+        return [_pay_variance(self.decays).using(mean=self.mean)]
+
+
+def _variance_controls(variance: SquareRoot, maturity: float) -> list[Control]:
+    mean = variance.mean_integral(maturity)
+    if (own := variance.rho_bar**2 * mean) <= 1e-30:
+        return []
+    # A multiple of the variance is a CIR rate, so the decay's mean is a bond's price.
+    v0, theta, xi = variance.v0 / mean, variance.theta / mean, variance.xi / math.sqrt(mean)
+    bond = cir_bond(SquareRoot(v0, variance.kappa, theta, xi), maturity)
+    return [
+        Control(_ConditionalVariance(mean=own, decays=False), 1.0),
+        Control(_ConditionalVariance(mean=own, decays=True), bond),
+    ]
+
+
+def _is_heavy(payoff: Payoff, model: Model) -> bool:
+    tail = payoff.tail(model)
+    return tail is not None and tail.is_heavy
+
+
+def bounding_parity(product: Product, model: Model) -> Control | None:
+    """The control that a heavy-tailed product needs, if there is one."""
+    return product.parity(model) if _is_heavy(product, model) else None
+
+
 @dataclass(frozen=True)
 class Controls:
-    kind: str
-    terms: tuple[ControlTerms, ...]  # by contract
-
-    def bounds(self, model: Model, contract: Contract) -> bool:
-        """Whether what is left to sample is bounded, however heavy the spot's tail."""
-        is_fixed = _fixed_slope(self.kind, model, contract) is not None
-        return is_fixed and final_slope(model, contract) is not None
+    payoffs: tuple[Payoff, ...]  # to observe after the products
+    terms: tuple[tuple[ControlTerm, ...], ...]  # by product
+    bounded: tuple[bool, ...]  # by product: a parity has taken its tail out
+    are_forwards: bool
 
 
-def _fixed_slope(kind: str, model: Model, contract: Contract) -> float | None:
-    is_wild = kind == "final" and has_heavy_tail(model, contract.maturity)
-    return (final_slope(model, contract) or 0.0) if is_wild else None
+def fit_controls(problem: Problem, grid: Grid, conditional: bool, with_variance: bool) -> Controls:
+    model, products = problem.model, problem.products
+    offered = [product.controls(model) for product in products]
+    if not any(offered):
+        raise Skipped("a control needs a known mean, and this model or payoff has none; use sobol")
+    extra = _variance_controls(model.variance, grid.maturity) if with_variance and model.variance else []
+    parities = [bounding_parity(product, model) for product in products]
+    fitted = [[c for c in each if not _is_heavy(c.payoff, model)] + extra for each in offered]
+    chosen = [c for each in (filter(None, parities), *fitted) for c in each]
+    # Those that share their summaries stand side by side.
+    watchers = [*dict.fromkeys(control.payoff.watcher for control in chosen)]
+    payoffs = sorted(dict.fromkeys(c.payoff for c in chosen), key=lambda p: watchers.index(p.watcher))
+    output = {payoff: len(products) + place for place, payoff in enumerate(payoffs)}
 
-
-def known_means(problem: Problem, with_variance: bool) -> tuple[str, list[tuple[float, ...]]]:
-    """The kind of control, and the controls' means for each contract."""
-    model, maturity = problem.model, problem.contract.maturity
-    if isinstance(model, Custom):
-        raise Skipped("a control needs a known mean, and a custom equation has none; use sobol")
-    if problem.contract.average == "arithmetic":
-        prices = reference_prices(model, [geometric_twin(c) for c in problem.contracts])
-        if None not in prices:
-            return "geometric", [(price or 0.0,) for price in prices]
-    means = [exact_moments(model, maturity)[0]]
-    if with_variance and isinstance(model, Heston) and (unit := residual_unit(model, maturity)):
-        # A multiple of the variance is a CIR rate, so the decay's mean is a bond's price.
-        mean = model.integrated_variance(maturity)
-        rate = Cir(model.v0 / mean, model.kappa, model.theta / mean, model.xi / math.sqrt(mean))
-        means += [unit, cir_bond(rate, maturity)]
-    return "final", [tuple(means)] * len(problem.contracts)
-
-
-def fit_controls(kind: str, means: list[tuple[float, ...]], one_track: PayoffSampler) -> Controls:
-    pilot = replace(one_track.walk, label=(*one_track.walk.label, "slope"))
+    track = Track(model, problem.scheme, grid, Payoffs((*products, *payoffs)))
+    pilot = Walk((track,), (*problem.label, "slope"), conditional=conditional)
     # A tile at a time, so that an interrupt is heard between them.
-    out = np.concatenate([pilot.run(first, LANES) for first in range(0, _PILOT_PATHS, LANES)], 3)
-    (summaries,), terms = pilot.summaries(out), []
-    Moments.of(_PILOT_PATHS, summaries.values()).require_finite()
-    for contract, values, known in zip(
-        one_track.contracts, one_track.series(out), means, strict=True
-    ):
-        controls = np.array([*islice(one_track.control_values(contract, summaries), len(known))])
-        scales, fixed = controls.std(axis=1), _fixed_slope(kind, pilot.model, contract)
-        if fixed is not None:
-            values, scales[0] = values - fixed * controls[0], np.inf
-        # A control that is constant but for rounding gets no slope.
-        scales[scales <= 1e-10 * np.abs(controls).max(axis=1)] = np.inf
-        centred = (controls.T - controls.mean(axis=1)) / scales
-        # Summed without BLAS, whose bits depend on its threads.
-        covariance = np.einsum("pi,pj->ij", centred, centred)
-        leverage = np.einsum("pi,p->i", centred, values - values.mean())
-        slopes = np.linalg.lstsq(covariance, leverage, rcond=1e-10)[0] / scales
-        slopes[0] += fixed or 0.0
-        terms.append(tuple(zip(slopes.tolist(), known, strict=True)))
-    return Controls(kind, tuple(terms))
+    out = np.hstack([pilot.run(first, LANES)[0] for first in range(0, _PILOT_PATHS, LANES)])
+    Moments.of(_PILOT_PATHS, out).require_finite()
+    terms = []
+    for values, parity, controls in zip(out, parities, fitted, strict=False):
+        fixed = [ControlTerm(output[parity.payoff], 1.0, parity.mean)] if parity else []
+        free = [ControlTerm(output[control.payoff], 0.0, control.mean) for control in controls]
+        left = values - sum(out[term.output] for term in fixed)
+        slopes = _slopes(left, out[[term.output for term in free]]) if free else []
+        terms.append((*fixed, *(replace(t, slope=s) for t, s in zip(free, slopes, strict=True))))
+    bounded = tuple(parity is not None for parity in parities)
+    return Controls(tuple(payoffs), tuple(terms), bounded, all(c.is_forward for c in chosen))
+
+
+def _slopes(values: Floats, controls: Floats2) -> list[float]:
+    scales = controls.std(axis=1)
+    # A control that is constant but for rounding gets no slope.
+    scales[scales <= 1e-10 * np.abs(controls).max(axis=1)] = np.inf
+    centred = (controls.T - controls.mean(axis=1)) / scales
+    # Summed without BLAS, whose bits depend on its threads.
+    covariance = np.einsum("pi,pj->ij", centred, centred)
+    leverage = np.einsum("pi,p->i", centred, values - values.mean())
+    return [*map(float, np.linalg.lstsq(covariance, leverage, rcond=1e-10)[0] / scales)]

@@ -1,48 +1,33 @@
 """Multilevel Monte Carlo (Giles 2008): a coarse price, plus corrections on ever finer grids."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from sdecli.errors import Skipped
-from sdecli.estimators.base import Estimate, Goal, Problem
+from sdecli.estimators.base import Estimate, Estimator, Goal, Problem
 from sdecli.estimators.bias import (
     FIRST_PATHS,
-    MOST_STEPS,
     Bias,
     Move,
     believed_order,
     payoff_size,
     usual_fall,
 )
-from sdecli.estimators.design import Design, is_unbiased, require_normals
-from sdecli.estimators.sampled import reliability_notes, whole_tiles
+from sdecli.estimators.design import Design, require_normals
+from sdecli.estimators.sampled import is_unreliable, reliability_notes, whole_tiles
 from sdecli.execution.blocks import Context
 from sdecli.execution.jobs import Row
-from sdecli.models.custom import Custom
+from sdecli.products.timeline import MOST_STEPS, Grid
 
 _PILOT_PATHS = 1024
-_STEPS_TO_SEE_TIME = 256  # Coarse grids can all step over a brief event, and then agree.
-
-
-def coarsest_steps(problem: Problem) -> int:
-    """The coarsest grid that meets the dates and is fine enough for differences to mean much."""
-    contract = problem.contract
-    longest = min(0.5, 1 / max(getattr(problem.model, "kappa", 0.0), 1e-9))
-    wanted = max(contract.maturity / longest, 4 if contract.watches_continuously else 2)
-    if isinstance(problem.model, Custom) and problem.model.equation.depends_on_time:
-        wanted = _STEPS_TO_SEE_TIME
-    steps = contract.step_multiple
-    while steps < min(wanted, MOST_STEPS // 64):
-        steps *= 2
-    return steps
 
 
 class _Level:
     def __init__(
-        self, problem: Problem, design: Design, steps: int, is_base: bool, context: Context
+        self, problem: Problem, design: Design, grid: Grid, coarser: Grid | None, context: Context
     ) -> None:
-        blend = {steps: 1.0} if is_base else {steps: 1.0, steps // 2: -1.0}
-        self.steps, self._context = steps, context
+        blend = {grid: 1.0, coarser: -1.0} if coarser else {grid: 1.0}
+        self.grid, self._context = grid, context
         self.sampler = design.sampler(problem, [blend])
         self.cost = self.sampler.walk.nanoseconds
         self.moments = context.total(self.sampler, _PILOT_PATHS)
@@ -60,11 +45,11 @@ class _Level:
         kurtosis = self.moments.kurtosis(0)
         return {
             "level": number,
-            "level_steps": self.steps,
+            "level_steps": self.grid.steps,
             "level_paths": self.moments.count,
             "mean": self.moments.mean(0),
             "variance": self.moments.variance(0),
-            "cost": sum(track.steps for track in self.sampler.walk.tracks),
+            "cost": sum(track.grid.steps for track in self.sampler.walk.tracks),
             "kurtosis": kurtosis if math.isfinite(kurtosis) else None,
         }
 
@@ -74,7 +59,7 @@ def _sum_up(levels: list[_Level]) -> Estimate:
     return Estimate(
         sum(level.moments.mean(0) for level in levels),
         math.hypot(*(level.moments.std_error(0) for level in levels)),
-        levels[-1].steps,
+        levels[-1].grid,
         levels[0].moments.count,
         notes=reliability_notes(noisiest.moments, 0),
         levels=[level.report(number) for number, level in enumerate(levels)],
@@ -82,29 +67,38 @@ def _sum_up(levels: list[_Level]) -> Estimate:
 
 
 @dataclass(frozen=True)
-class Multilevel:
+class Multilevel(Estimator):
     """A row's `steps` are the finest level's, and its `paths` the coarsest level's."""
 
     design: Design
 
-    def _check(self, problem: Problem, steps: int) -> None:
-        self.design.check(problem, steps)
-        require_normals(problem, steps, "coupled levels")
-        if is_unbiased(problem):
+    def _check(self, problem: Problem, grid: Grid) -> None:
+        self.design.check(problem, grid)
+        require_normals(problem, grid, "coupled levels")
+        if problem.is_unbiased:
             raise Skipped("an exact scheme has no bias for finer levels to correct")
 
-    def on_grid(self, problem: Problem, steps: int, paths: int, context: Context) -> list[Estimate]:
-        self._check(problem, steps)
-        counts, multiple = [steps], problem.contract.step_multiple
-        least = min(coarsest_steps(problem), steps // 2)
-        while counts[0] % (2 * multiple) == 0 and counts[0] // 2 >= least:
-            counts.insert(0, counts[0] // 2)
-        if len(counts) == 1:
+    def grid_for(self, problem: Problem, least_steps: int) -> Grid:
+        """Dates can leave a grid that does not halve. The finest is then built from the coarsest."""
+        grid, coarsest = problem.timeline.grid(least_steps), problem.coarsest_grid()
+        if grid.halved() or not problem.timeline.dates:
+            return grid
+        grid = (coarsest if 2 * coarsest.steps <= grid.steps else problem.timeline.grid()).refined(2)
+        while grid.longest_step * least_steps > grid.maturity * (1 + 1e-9):
+            grid = grid.refined(2)
+        return grid
+
+    def on_grid(self, problem: Problem, grid: Grid, paths: int, context: Context) -> list[Estimate]:
+        self._check(problem, grid)
+        grids, least = [grid], min(problem.coarsest_grid().steps, grid.steps // 2)
+        while (coarser := grids[0].halved()) and coarser.steps >= least:
+            grids.insert(0, coarser)
+        if len(grids) == 1:
             raise Skipped("these steps cannot be halved into levels; use an even multiple")
         estimates = []
-        for contract in problem.contracts:
-            single = replace(problem, contracts=(contract,))
-            levels = [_Level(single, self.design, n, n == counts[0], context) for n in counts]
+        for single in problem.singles():
+            pairs = zip(grids, [None, *grids], strict=False)
+            levels = [_Level(single, self.design, *pair, context) for pair in pairs]
             wanted = [math.sqrt(level.moments.variance(0) / level.cost) for level in levels]
             for level, share in zip(levels, wanted, strict=True):
                 level.extend_to(paths * (min(share / wanted[0], 1) if wanted[0] else 1))
@@ -113,13 +107,13 @@ class Multilevel:
                 estimates[-1].notes.append("paths were rounded up to whole tiles")
         return estimates
 
-    def to_tolerance(self, problem: Problem, first_steps: int, goal: Goal) -> Estimate:
-        self._check(problem, first_steps)
+    def to_tolerance(self, problem: Problem, first: Grid, goal: Goal) -> Estimate:
+        self._check(problem, first)
         levels: list[_Level] = []
 
         def add_level() -> None:
-            steps = first_steps << len(levels)
-            levels.append(_Level(problem, self.design, steps, not levels, goal.context))
+            grids = first.refined(2 ** len(levels)), levels[-1].grid if levels else None
+            levels.append(_Level(problem, self.design, *grids, goal.context))
             goal.spend(_PILOT_PATHS * levels[-1].cost)
 
         def extend(wanted: list[float]) -> bool:
@@ -134,18 +128,23 @@ class Multilevel:
 
         for _ in range(3):
             add_level()
-        size, fall = payoff_size(problem, first_steps), usual_fall(problem, first_steps)
+        size, fall = payoff_size(problem, first), usual_fall(problem, first)
         order, allowed = believed_order(problem, self.design), goal.noise_allowed(math.inf)
         in_time = extend([FIRST_PATHS] * 3)
         while True:
             moves = [level.move(size) for level in levels]
             noise = math.hypot(*(error for _, error in moves))
             bias = Bias.after(moves[-2], moves[-1], fall, order)
-            if not in_time or (noise <= allowed and bias.bound <= goal.bias_allowed):
+            noisiest = max(levels, key=lambda level: level.moments.std_error(0))
+            is_shaky = is_unreliable(noisiest.moments, 0, goal.tolerance * self.design.conditional)
+            is_met = noise <= allowed and bias.bound <= goal.bias_allowed
+            if not in_time or (is_met and not is_shaky):
                 break
-            if bias.bound > goal.bias_allowed and bias.calls_for_finer(goal.bias_allowed):
+            if is_met:
+                in_time = extend([4.0 * lv.moments.count * (lv is noisiest) for lv in levels])
+            elif bias.bound > goal.bias_allowed and bias.calls_for_finer(goal.bias_allowed):
                 is_affordable = 2 * _PILOT_PATHS * levels[-1].cost < goal.affordable()
-                in_time = is_affordable and levels[-1].steps < MOST_STEPS
+                in_time = is_affordable and levels[-1].grid.steps < MOST_STEPS
                 if in_time:
                     add_level()
             elif noise > allowed:
@@ -155,7 +154,7 @@ class Multilevel:
                 in_time = extend([0.0] * (len(levels) - 2) + doubled)
         estimate = _sum_up(levels)
         estimate.error_estimate = math.hypot(bias.bound, noise)
-        estimate.missed = estimate.error_estimate > goal.tolerance
+        estimate.missed = estimate.error_estimate > goal.tolerance or is_shaky
         return estimate
 
 

@@ -11,6 +11,7 @@ from sdecli.compiled.jit import Floats
 from sdecli.errors import Diverged, Skipped
 from sdecli.estimators.base import Problem
 from sdecli.estimators.design import Design, require_normals
+from sdecli.products.timeline import Grid
 
 NODES = (1, 3, 5, 9, 17, 33, 65)
 _MOST_DIMENSIONS = 512
@@ -43,11 +44,11 @@ def _tensor_rule(levels: tuple[int, ...]) -> tuple[Floats, Floats]:
 class Quadrature:
     """The price as a function of the variance's bridge normals, coarsest first."""
 
-    def __init__(self, problem: Problem, design: Design, steps: int) -> None:
-        design.check(problem, steps)
-        require_normals(problem, steps, "quadrature nodes")
-        self.sampler = design.sampler(problem, [design.blend(problem, steps)])
-        self.dimensions = self.sampler.walk.steps * self.sampler.walk.drivers
+    def __init__(self, problem: Problem, design: Design, grid: Grid) -> None:
+        design.check(problem, grid)
+        require_normals(problem, grid, "quadrature nodes")
+        self.sampler = design.sampler(problem, [design.blend(problem, grid)])
+        self.dimensions = self.sampler.walk.steps * len(self.sampler.walk.roles)
         if self.dimensions > _MOST_DIMENSIONS:
             raise Skipped(
                 f"{self.dimensions} dimensions are too many for a sparse grid (at most "

@@ -1,24 +1,41 @@
 """The estimators that average independent or Sobol paths on one grid."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
-from sdecli.compiled.stage import LANES
-from sdecli.estimators.base import Estimate, Goal, Problem
+from sdecli.compiled.tracing import LANES
+from sdecli.estimators.base import Estimate, Estimator, Goal, Problem
 from sdecli.estimators.bias import (
     FIRST_PATHS,
-    choose_steps,
+    choose_grid,
     payoff_size,
     sharpened,
     truncation_bias,
 )
 from sdecli.estimators.control import Controls
-from sdecli.estimators.design import Design, is_unbiased
-from sdecli.estimators.sampler import PayoffSampler, rests_on_few
+from sdecli.estimators.design import Design
+from sdecli.estimators.sampler import FEW_PATHS, PayoffSampler, rests_on_few
 from sdecli.estimators.tails import paths_to_see_tail
 from sdecli.execution.blocks import Context
 from sdecli.noise.sobol import SCRAMBLINGS
+from sdecli.products.timeline import Grid
 from sdecli.simulation.moments import Moments
+
+
+_FEW_PATHS_NOTE = "a few paths carry the variance, so the error bar is unreliable; take more paths"
+# A search looks at its sample many times, so it needs more than a single row does.
+_ENOUGH_PATHS = 3 * FEW_PATHS
+
+
+def is_unreliable(moments: Moments, series: int, negligible: float = 0.0) -> bool:
+    """Whether a search must go on, however small its error looks.
+
+    Conditioning turns a payoff that no path has reached into tiny values, of which the largest is
+    always alone. Those that are `negligible` count as the zeros that they stand for.
+    """
+    largest = math.sqrt(moments.variance(series) * moments.count)
+    is_constant = moments.kurtosis(series) == math.inf or largest <= negligible
+    return not is_constant and rests_on_few(moments, series, _ENOUGH_PATHS)
 
 
 def whole_tiles(paths: float) -> int:
@@ -29,31 +46,31 @@ def reliability_notes(moments: Moments, series: int) -> list[str]:
     if moments.kurtosis(series) == math.inf:
         return ["every path gave the same value, so the error bar says nothing of rarer paths"]
     if rests_on_few(moments, series):
-        return ["a few paths carry the variance, so the error bar is unreliable; take more paths"]
+        return [_FEW_PATHS_NOTE]
     return []
 
 
 @dataclass(frozen=True)
-class Sampled:
+class Sampled(Estimator):
     design: Design
 
-    def on_grid(self, problem: Problem, steps: int, paths: int, context: Context) -> list[Estimate]:
+    def on_grid(self, problem: Problem, grid: Grid, paths: int, context: Context) -> list[Estimate]:
         design = self.design
-        design.check(problem, steps)
+        design.check(problem, grid)
         count = paths
         if design.sobol:
             count = max(SCRAMBLINGS, 1 << (paths - 1).bit_length())
         elif design.antithetic:
             count = max(2, math.ceil(paths / 2))
-        controls = design.controls(problem, steps)
-        sampler = design.sampler(problem, [design.blend(problem, steps)], controls)
+        controls = design.controls(problem, grid)
+        sampler = design.sampler(problem, [design.blend(problem, grid)], controls)
         moments = context.total(sampler, count)
         estimates = [
-            self._read(problem, steps, sampler, controls, moments, series)
-            for series in range(len(problem.contracts))
+            self._read(problem, grid, sampler, controls, moments, series)
+            for series in range(len(problem.products))
         ]
-        for contract, estimate in zip(problem.contracts, estimates, strict=True):
-            bias = truncation_bias(replace(problem, contracts=(contract,)), steps)
+        for single, estimate in zip(problem.singles(), estimates, strict=True):
+            bias = truncation_bias(single, grid)
             if bias > (estimate.std_error or math.inf):
                 estimate.notes.append(f"the cut series may leave a bias of {bias:.0e}; add terms")
             if estimate.paths != paths:
@@ -61,40 +78,44 @@ class Sampled:
                 estimate.notes.append(f"paths were rounded up to {shape}")
         return estimates
 
-    def to_tolerance(self, problem: Problem, first_steps: int, goal: Goal) -> Estimate:
+    def to_tolerance(self, problem: Problem, first: Grid, goal: Goal) -> Estimate:
         design = self.design
-        design.check(problem, first_steps)
-        if is_unbiased(problem):
-            first_steps = problem.contract.step_multiple
-            problem = sharpened(problem, 0.7 * goal.bias_allowed)
-        controls = design.controls(problem, first_steps)
-        size, needed = payoff_size(problem, first_steps), 0.0
-        if not is_unbiased(problem):
-            trial = replace(problem, label=(*problem.label, "trial"))
-            sampler = design.sampler(trial, [{first_steps: 1.0}], controls)
+        design.check(problem, first)
+        if problem.is_unbiased:
+            first = problem.timeline.grid()
+            problem = sharpened(problem, first, 0.7 * goal.bias_allowed)
+        controls = design.controls(problem, first)
+        size, needed = payoff_size(problem, first), 0.0
+        if not problem.is_unbiased:
+            trial = problem.labelled("trial")
+            sampler = design.sampler(trial, [{first: 1.0}], controls)
             moments = goal.context.total(sampler, FIRST_PATHS)
             moments.require_finite()
             excess = sampler.cautious_error(moments, 0, size) / goal.noise_allowed(math.inf)
             needed = FIRST_PATHS * max(excess, 1) ** (1.5 if design.sobol else 2)
-        steps, bias = choose_steps(problem, design, controls, first_steps, goal, needed)
+        grid, bias = choose_grid(problem, design, controls, first, goal, needed)
 
-        sampler = design.sampler(problem, [design.blend(problem, steps)], controls)
+        sampler = design.sampler(problem, [design.blend(problem, grid)], controls)
         allowed, cost = goal.noise_allowed(bias), sampler.walk.nanoseconds
-        is_bounded = controls and controls.bounds(problem.model, problem.contract)
-        for_tail = 0 if is_bounded else paths_to_see_tail(problem.model, problem.contract)
+        is_bounded = controls and controls.bounded[0]
+        for_tail = 0 if is_bounded else paths_to_see_tail(problem.model, problem.product)
         firsts = (1 << math.ceil(math.log2(max(for_tail, FIRST_PATHS))), FIRST_PATHS)
         paths, so_far = next((n for n in firsts if n * cost < goal.affordable()), LANES), None
         while True:
             so_far = goal.total(sampler, paths, so_far)
             error = sampler.cautious_error(so_far, 0, size)
-            if error <= allowed or bias > goal.tolerance + 10 * error:
+            is_shaky = is_unreliable(so_far, 0, goal.tolerance if design.conditional else 0.0)
+            if (error <= allowed and not is_shaky) or bias > goal.tolerance + 10 * error:
                 break
-            paths = self._more_paths(paths, error / allowed, paths + goal.affordable() / cost)
+            excess = max(error / allowed, 2.0 if is_shaky else 0.0)
+            paths = self._more_paths(paths, excess, paths + goal.affordable() / cost)
             if paths <= so_far.count:
                 break
-        estimate = self._read(problem, steps, sampler, controls, so_far, 0)
+        estimate = self._read(problem, grid, sampler, controls, so_far, 0)
         estimate.error_estimate = math.hypot(bias, error)
-        estimate.missed = estimate.error_estimate > goal.tolerance
+        estimate.missed = estimate.error_estimate > goal.tolerance or is_shaky
+        if not is_shaky:
+            estimate.notes = [note for note in estimate.notes if note != _FEW_PATHS_NOTE]
         return estimate
 
     def _more_paths(self, paths: int, excess: float, most: float) -> int:
@@ -107,7 +128,7 @@ class Sampled:
     def _read(
         self,
         problem: Problem,
-        steps: int,
+        grid: Grid,
         sampler: PayoffSampler,
         controls: Controls | None,
         moments: Moments,
@@ -115,16 +136,16 @@ class Sampled:
     ) -> Estimate:
         moments.require_finite([series])
         notes = reliability_notes(moments, series)
-        if controls and not is_unbiased(problem):
-            keeps_control = controls.kind == "final" and problem.stepper(steps).keeps_mean
+        if controls and not problem.is_unbiased:
+            keeps_control = controls.are_forwards and problem.stepper(grid).keeps_mean
             if not keeps_control:
                 notes.append("the control's mean is exact, so the bias is not the scheme's own")
         return Estimate(
             moments.mean(series),
             sampler.error(moments, series),
-            steps,
+            grid,
             moments.count * (2 if self.design.antithetic else 1),
             (SCRAMBLINGS if self.design.sobol else moments.count) - 1,
-            is_bounded=bool(controls and controls.bounds(problem.model, problem.contracts[series])),
+            is_bounded=bool(controls and controls.bounded[series]),
             notes=notes,
         )

@@ -11,25 +11,27 @@ from sdecli.estimators.base import Estimate, Goal, Problem
 from sdecli.estimators.bias import FIRST_PATHS
 from sdecli.estimators.design import Design, why_not_conditional
 from sdecli.models.options import Choice
-from sdecli.models.registry import variance_process
-from sdecli.schemes.registry import scheme_of
+from sdecli.schemes.registry import family_of, scheme_of
 
 _CONTINUOUS_STEPS = 128
 
 
 def clear_gap(problem: Problem, estimate: Estimate, goal: Goal) -> float:
     """The gap to the better scheme's price, if that clearly exceeds the estimated error; or 0."""
-    model, contract = problem.model, problem.contract
-    cir = variance_process(model)
-    if cir is None or cir.feller_ratio >= 1 or scheme_of(model, problem.scheme).weak_order != 1:
+    model, product = problem.model, problem.product
+    opinions, variance = family_of(model).second_opinions, model.variance
+    scheme = scheme_of(model, problem.scheme)
+    is_first_order = not scheme.exact and (scheme.weak_order or 1) == 1
+    if not (opinions and variance and variance.feller_ratio < 1 and is_first_order):
         return 0.0
-    scheme, steps = "poisson-exact", contract.step_multiple
-    if contract.watches_continuously:
-        scheme, steps = "drift-interpolation", max(min(estimate.steps, 1024), _CONTINUOUS_STEPS)
-    better = replace(problem, scheme=Choice(scheme), label=(*problem.label, "second opinion"))
-    conditional = why_not_conditional(better, steps) is None
-    design = Design(conditional=conditional, control=True)
-    sampler = design.sampler(better, [{steps: 1.0}], design.controls(better, steps))
+    name, grid = opinions[0], problem.timeline.grid()
+    if product.watches_between_steps():
+        steps = max(min(estimate.grid.steps, 1024), _CONTINUOUS_STEPS)
+        name, grid = opinions[1], problem.timeline.grid(steps)
+    better = replace(problem.labelled("second opinion"), scheme=Choice(name))
+    conditional = why_not_conditional(better, grid) is None
+    design = Design(conditional=conditional, control=bool(product.controls(model)))
+    sampler = design.sampler(better, [{grid: 1.0}], design.controls(better, grid))
     moments = goal.context.total(sampler, FIRST_PATHS)
     # At most a quarter of the price's own work, in planned units so that no clock enters.
     affordable = 0.25 * goal.spent / sampler.walk.nanoseconds

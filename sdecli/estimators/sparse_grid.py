@@ -11,11 +11,12 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
-from sdecli.estimators.base import Estimate, Goal, Problem
-from sdecli.estimators.bias import FIRST_PATHS, choose_steps
+from sdecli.estimators.base import Estimate, Estimator, Goal, Problem
+from sdecli.estimators.bias import FIRST_PATHS, choose_grid
 from sdecli.estimators.design import Design
 from sdecli.estimators.quadrature import NODES, Index, Quadrature, point_count, shifted
 from sdecli.execution.blocks import Context
+from sdecli.products.timeline import Grid
 
 _MOST_POINTS = 5_000_000
 
@@ -69,33 +70,32 @@ def _checked(rule: Quadrature, price: float, error: float, context: Context) -> 
 
 
 @dataclass(frozen=True)
-class SparseGrid:
+class SparseGrid(Estimator):
     """A row's `paths` are the budget of points."""
 
     design: Design
     tolerance: float | None = None
 
-    def on_grid(self, problem: Problem, steps: int, paths: int, context: Context) -> list[Estimate]:
-        singles = (replace(problem, contracts=(contract,)) for contract in problem.contracts)
-        return [self._within(single, steps, paths, context) for single in singles]
+    def on_grid(self, problem: Problem, grid: Grid, paths: int, context: Context) -> list[Estimate]:
+        return [self._within(single, grid, paths, context) for single in problem.singles()]
 
-    def _within(self, problem: Problem, steps: int, paths: int, context: Context) -> Estimate:
-        rule = Quadrature(problem, self.design, steps)
+    def _within(self, problem: Problem, grid: Grid, paths: int, context: Context) -> Estimate:
+        rule = Quadrature(problem, self.design, grid)
         accuracy = self.tolerance or 1e-12 * problem.model.initial
         price, error = _adapt(rule, accuracy, lambda: rule.points < paths)
         error = _checked(rule, price, error, context)
         notes = ["quadrature has no standard error; error_estimate is a heuristic"]
         if self.tolerance and error > self.tolerance:
             notes.append("the quadrature's tolerance was not met within the budget of points")
-        return Estimate(price, None, steps, rule.points, error_estimate=error, notes=notes)
+        return Estimate(price, None, grid, rule.points, error_estimate=error, notes=notes)
 
-    def to_tolerance(self, problem: Problem, first_steps: int, goal: Goal) -> Estimate:
-        Quadrature(problem, self.design, first_steps)
-        steps, bias = choose_steps(problem, self.design, None, first_steps, goal, 64 * FIRST_PATHS)
-        rule = Quadrature(problem, self.design, steps)
+    def to_tolerance(self, problem: Problem, first: Grid, goal: Goal) -> Estimate:
+        Quadrature(problem, self.design, first)
+        grid, bias = choose_grid(problem, self.design, None, first, goal, 64 * FIRST_PATHS)
+        rule = Quadrature(problem, self.design, grid)
         accuracy = goal.noise_allowed(bias) / 2
         price, error = _adapt(rule, accuracy, lambda: goal.context.seconds < goal.budget)
         # Neither error is random, so they add.
         total = bias + _checked(rule, price, error, goal.context)
         missed = not math.isfinite(total) or total > goal.tolerance
-        return Estimate(price, None, steps, rule.points, error_estimate=total, missed=missed)
+        return Estimate(price, None, grid, rule.points, error_estimate=total, missed=missed)

@@ -13,14 +13,15 @@ from typing import Protocol
 import numpy as np
 
 from sdecli.compiled.clock import compile_seconds
-from sdecli.compiled.stage import LANES
+from sdecli.compiled.tracing import LANES
 from sdecli.execution.checkpoint import Checkpoint
 from sdecli.execution.pools import Pool
 from sdecli.simulation.moments import Moments
 from sdecli.simulation.walk import Walk
 
 _BLOCK_NANOSECONDS = 16e6
-_MOST_TILES = 64
+_MOST_TILES = 256
+_MOST_OUTPUT_TILES = 512  # so that a block's outputs stay in the cache
 _WORTH_KEEPING = 0.25  # seconds of a job
 
 
@@ -35,8 +36,8 @@ class Sampler(Protocol):
 
 def block_paths(walk: Walk) -> int:
     tiles = max(_BLOCK_NANOSECONDS / (LANES * walk.nanoseconds), 1)
-    most = _MOST_TILES if len(walk.snapshots) < 2 else _MOST_TILES // 16
-    return LANES * min(1 << int(math.log2(tiles)), most)
+    most = max(min(_MOST_TILES, _MOST_OUTPUT_TILES // walk.outputs), 1)
+    return LANES << int(math.log2(min(tiles, most)))
 
 
 def _sample_blocks(task: tuple[Sampler, range]) -> tuple[list[Moments], float]:

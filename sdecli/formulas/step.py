@@ -8,7 +8,7 @@ from sdecli.formulas.algebra import Term, apply, plain, total
 from sdecli.formulas.block import read_updates
 from sdecli.formulas.equation import Equation
 from sdecli.formulas.evaluation import evaluate
-from sdecli.formulas.expression import DT, TIME, Expression, names_in
+from sdecli.formulas.expression import DT, TIME, Expression, calls_in, names_in
 from sdecli.formulas.mistakes import BlockError, ExpressionError
 from sdecli.formulas.scope import Scope
 
@@ -79,14 +79,11 @@ class StepFormulas:
     def labelled(self) -> list[tuple[str, Expression]]:
         return [(f"the step of {x}", e) for x, e in zip(self.states, self.nexts, strict=True)]
 
-    def advance(
-        self,
-        names: Mapping[str, T],
-        t: T,
-        h: T,
-        normals: Sequence[T],
-        functions: Mapping[str, Callable[..., T]],
-    ) -> list[T]:
-        """The states at t + h. `names` holds the parameters, and the states at t."""
-        draws = {normal(index): z for index, z in enumerate(normals)}
-        return evaluate(self.nexts, {**names, TIME: t, DT: h, **draws}, functions)
+    @property
+    def size(self) -> int:
+        """The number of operations."""
+        return len(calls_in(self.nexts))
+
+    def inputs(self, h: T, normals: Sequence[T]) -> dict[str, T]:
+        """The names of the step's size and of its normals."""
+        return {DT: h, **{normal(index): z for index, z in enumerate(normals)}}

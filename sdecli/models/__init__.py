@@ -1,1 +1,1 @@
-"""What is priced: models, their parameters and named sets, and contracts."""
+"""The models. `base` says what one declares, and `registry` lists them."""

@@ -1,43 +1,75 @@
-"""The user's own SDE, and the type that covers every model."""
+"""The user's own equation."""
 
-from dataclasses import dataclass
-from typing import ClassVar
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Self
 
-from sdecli.models.builtin import Builtin
-from sdecli.models.expression import Expression, names_in
+from sdecli.analytic.rates import Rate, Rates, mean_rate
+from sdecli.formulas.equation import Equation
+from sdecli.formulas.evaluation import value_of
+from sdecli.formulas.expression import names_in, text_of
+from sdecli.models.base import Model
+
+_STEPS_TO_SEE_TIME = 256  # Coarse grids can all step over a brief event, and then agree.
 
 
 @dataclass(frozen=True)
-class Equation:
-    """dX_i = drift_i dt + diffusion_i dW_i, one Brownian motion for each state."""
+class Custom(Model):
+    """The user's own equation, as formulas"""
 
-    states: tuple[str, ...]
-    starts: tuple[float, ...]
-    drifts: tuple[Expression, ...]
-    diffusions: tuple[Expression, ...]
-    correlation: tuple[tuple[float, ...], ...]
-    solution: Expression | None = None
+    name = "custom"
+
+    typed: Equation
+    values: tuple[tuple[str, Rate], ...]
 
     @property
-    def depends_on_time(self) -> bool:
-        return any("t" in names_in(formula) for formula in (*self.drifts, *self.diffusions))
+    def parameters(self) -> Mapping[str, Rate]:
+        return dict(self.values)
 
+    def having(self, **changes: Rate) -> Self:
+        return replace(self, values=tuple((dict(self.values) | changes).items()))
 
-@dataclass(frozen=True)
-class Custom:
-    """The user's own equation, as drift and diffusion formulas"""
+    @property
+    def _at_start(self) -> dict[str, float]:
+        return {name: mean_rate(value, 0.0, 0.0) for name, value in self.values}
 
-    name: ClassVar[str] = "custom"
-    equation: Equation
-    parameters: tuple[tuple[str, float], ...]
+    def faults(self) -> list[str]:
+        return self.typed.faults(self._at_start)
+
+    @property
+    def equation(self) -> Equation:
+        return self.typed
+
+    @property
+    def states(self) -> tuple[str, ...]:
+        return self.typed.states
 
     @property
     def initial(self) -> float:
-        return self.equation.starts[0]
+        return value_of(self.typed.starts[0], self._at_start)
 
     @property
-    def rate(self) -> float:
-        return dict(self.parameters).get("r", 0.0)
+    def discounts_along_path(self) -> bool:
+        discount, flat = self.typed.discount, self.parameters.keys() - self._curves.keys()
+        return discount not in self.parameters and not names_in(discount) <= flat
 
+    @property
+    def rates(self) -> Rates:
+        discount = self.typed.discount
+        if discount is None or self.discounts_along_path:
+            return Rates()
+        if isinstance(discount, str):
+            return Rates(self.parameters[discount])
+        return Rates(value_of(discount, self._at_start))
 
-Model = Builtin | Custom
+    @property
+    def discounting(self) -> str:
+        discount, rate = self.typed.discount, self.rates.r
+        if discount is None or discount == 0:
+            return "none"
+        if self.discounts_along_path or not isinstance(rate, float):
+            return f"{text_of(discount, 30)}, along the path"
+        return f"{rate:g}" if isinstance(discount, float) else f"{text_of(discount, 30)} = {rate:g}"
+
+    def least_steps(self, maturity: float) -> float:
+        return _STEPS_TO_SEE_TIME if self.typed.depends_on_time else 2 * maturity

@@ -4,6 +4,8 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
+from sdecli.formulas.step import StepFormulas
+
 
 @dataclass(frozen=True)
 class Number:
@@ -37,7 +39,35 @@ class Flag:
         return "true or false"
 
 
-Rule = Number | OneOf | Flag
+@dataclass(frozen=True)
+class RateOrCurve(Number):
+    """A number, or zero rates by time."""
+
+
+@dataclass(frozen=True)
+class Level(Number):
+    """A value of the model's first state: above zero where that is a price."""
+
+
+@dataclass(frozen=True)
+class Time(Number):
+    """Years, or a number with a unit. In a payoff, it is before the maturity."""
+
+    low: float = 0.0
+    above: bool = True
+
+
+@dataclass(frozen=True)
+class Monitoring:
+    """A number of equally spaced dates, a frequency, or continuous."""
+
+
+@dataclass(frozen=True)
+class DateList:
+    """Rising times, up to the maturity."""
+
+
+Rule = Number | OneOf | Flag | Monitoring | DateList
 
 REAL = Number()
 POSITIVE = Number(0, above=True)
@@ -50,6 +80,7 @@ class Choice:
 
     name: str
     given: tuple[tuple[str, Any], ...] = ()
+    formulas: StepFormulas | None = None  # of a scheme that the user typed
 
     @classmethod
     def of(cls, name: str, **options: Any) -> "Choice":

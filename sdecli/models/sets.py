@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from sdecli.models.builtin import Heston
+from sdecli.models.heston import Heston
 
 
 @dataclass(frozen=True)

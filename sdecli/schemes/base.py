@@ -55,6 +55,7 @@ class Stepper:
     own_noise: str | None = None  # the one that moves `level` alone, linearly
     areas: Mapping[str, str] = field(default_factory=dict)  # a noise's space-time Lévy area
     streams: tuple[str, ...] = ()  # rows from which it draws more than its normals
+    variance_row: str | None = None  # where a square-root process is stored, unclipped
     restarts: bool = False  # the next step starts from a negative variance's absolute value
     keeps_mean: bool = False  # the first state's mean is exact at any step
     note: str = ""
@@ -113,6 +114,7 @@ class Family:
     solution: Callable[[Model], Choice | None] = lambda model: None  # on a given Brownian path
     # A scheme of far less bias than the first-order ones, for dates and for every step.
     second_opinions: tuple[str, str] | None = None
+    has_proven_orders: bool = True  # False where the coefficients may be too rough for them
 
     @property
     def schemes(self) -> dict[str, Scheme]:

@@ -27,7 +27,7 @@ def _milstein_step(row: Rows, c: Constants) -> None:
 
 def _milstein(model: Cir, h: float) -> Stepper:
     step = _milstein_step().using(h=h, kappa=model.kappa, theta=model.theta, xi=model.sigma)
-    return Stepper((step,), ("z_v",), {"v": model.x0}, nanoseconds=1)
+    return Stepper((step,), ("z_v",), {"v": model.x0}, nanoseconds=1, variance_row="v")
 
 
 @stage

@@ -1,63 +1,41 @@
-"""Every scheme, by model and name. Listing, validation and the contract tests all read this."""
+"""Every family of schemes. Listing, validation and the contract tests all read this."""
 
 import functools
+from dataclasses import replace
 
-from sdecli.models.custom import Custom, Model
+from sdecli.models.base import Model
 from sdecli.models.options import Choice
-from sdecli.schemes import cir, gbm, linear
-from sdecli.schemes.base import Scheme, Stepper
-from sdecli.schemes.custom import steps
-from sdecli.schemes.heston import (
-    abr,
-    broadie_kaya,
-    drift_interpolation,
-    euler,
-    kahl_jackel,
-    ou_sum,
-    poisson_exact,
-    qe,
-)
+from sdecli.schemes import cir, custom, gbm, linear
+from sdecli.schemes.base import Family, Scheme, Stepper
+from sdecli.schemes.formula_step import formula_stepper
+from sdecli.schemes.heston import family as heston
 
-
-def _by_name(*schemes: Scheme) -> dict[str, Scheme]:
-    return {scheme.name: scheme for scheme in schemes}
-
-
-_HESTON = _by_name(
-    *euler.SCHEMES,
-    kahl_jackel.SCHEME,
-    abr.SCHEME,
-    *qe.SCHEMES,
-    ou_sum.SCHEME,
-    drift_interpolation.ALMOST_EXACT,
-    drift_interpolation.INTERPOLATED,
-    broadie_kaya.SCHEME,
-    poisson_exact.SCHEME,
-)
-
-SCHEMES = {
-    "brownian": _by_name(*linear.BROWNIAN_SCHEMES),
-    "gbm": _by_name(*gbm.SCHEMES),
-    "ou": _by_name(*linear.OU_SCHEMES),
-    "cir": _by_name(*cir.schemes_from(_HESTON)),
-    "heston": _HESTON,
-    "custom": _by_name(*steps.SCHEMES),
+FAMILIES = {
+    "brownian": linear.BROWNIAN,
+    "gbm": gbm.FAMILY,
+    "ou": linear.OU,
+    "cir": cir.FAMILY,
+    "heston": heston.FAMILY,
+    "custom": custom.FAMILY,
 }
+SCHEMES = {name: family.schemes for name, family in FAMILIES.items()}
+
+
+def family_of(model: Model) -> Family:
+    return FAMILIES[model.scheme_family]
 
 
 def scheme_of(model: Model, choice: Choice) -> Scheme:
-    return SCHEMES[model.name][choice.name]
+    if choice.formulas:
+        return Scheme(choice.name, functools.partial(formula_stepper, choice.formulas), "typed")
+    scheme = SCHEMES[model.scheme_family][choice.name]
+    if scheme.orders_on is None:
+        return scheme
+    strong, weak = scheme.orders_on(model)
+    return replace(scheme, strong_order=strong, weak_order=weak)
 
 
 @functools.lru_cache(maxsize=256)
 def stepper_of(model: Model, choice: Choice, h: float) -> Stepper:
-    return scheme_of(model, choice).build(model, h, **choice.options)
-
-
-def pathwise_solution(model: Model) -> Choice | None:
-    """The scheme that gives the true solution on a given Brownian path, if there is one."""
-    if isinstance(model, Custom):
-        return None if model.equation.solution is None else Choice("exact")
-    if model.name == "ou":
-        return Choice.of("exact", pathwise=True)
-    return Choice("exact") if model.name in ("brownian", "gbm") else None
+    """A model with curves gets its first step."""
+    return scheme_of(model, choice).build(model.over(0.0, h), h, **choice.options)

@@ -12,10 +12,10 @@ from sdecli.models.options import Choice
 from sdecli.noise import coupling, sobol
 from sdecli.noise.bridge import bridged
 from sdecli.noise.streams import normal_draws, seeding
-from sdecli.products.observation import Observer, Scene
+from sdecli.products.observation import OPTIONAL_ROWS, Observer, Scene
 from sdecli.products.timeline import Grid, Timeline
 from sdecli.schemes.base import Stepper
-from sdecli.schemes.registry import stepper_of, stepper_on
+from sdecli.schemes.registry import stepper_of
 from sdecli.simulation.assembly import Assembly, Clock, Key, Machine, pieces_of
 
 _MOST_SEGMENTS = 64  # Finer moves gain nothing from Sobol points, and are drawn pseudo-randomly.
@@ -32,7 +32,7 @@ class Track:
 
     @property
     def stepper(self) -> Stepper:
-        return stepper_on(self.model, self.scheme, self.grid)
+        return stepper_of(self.model, self.scheme, self.grid.longest_step)
 
 
 @dataclass(frozen=True)
@@ -104,7 +104,7 @@ def _add_track(assembly: Assembly, walk: Walk, number: int) -> list[tuple[Key, i
     """Returns its outputs."""
     track = walk.tracks[number]
     model, grid, stepper = track.model, track.grid, track.stepper
-    clock = Clock(grid, walk.steps // grid.steps, model.rates.breaks)
+    clock = Clock(grid, walk.steps // grid.steps, model.breaks)
     shared: set[str] = set()
 
     def owner(name: str) -> Key:
@@ -118,16 +118,20 @@ def _add_track(assembly: Assembly, walk: Walk, number: int) -> list[tuple[Key, i
     else:
         shared.update(walk.roles)
     scene = Scene(model, grid, stepper, walk.conditional)
-    for name, value in {"level": scene.first_level, **stepper.starts}.items():
+    for name, value in {"level": scene.as_level(model.initial), **stepper.starts}.items():
         assembly.starts[owner(name)] = value
     for stream in stepper.streams:
         assembly.add(seeding(stream, stream, grid.steps, walk.label), owner, clock)
+    observations = track.observer.observations(scene)
+    read = {name for each in observations for call in each.calls for name in call.stage.rows}
+    unread = [name for name in OPTIONAL_ROWS if name not in read]
     for steps, start, end, h in pieces_of(grid, clock.breaks):
         for call in stepper_of(model.over(start, end), track.scheme, h).calls:
+            call = call.without(*unread)
             assembly.add_run(call, owner, clock, steps, steps.start - 1, steps.start - 1)
 
     outputs: list[tuple[Key, int]] = []
-    for place, observation in enumerate(track.observer.observations(scene)):
+    for place, observation in enumerate(observations):
 
         def own(name: str, place: int = place) -> Key:
             return owner(name) if name in scene.shared_rows else ((number, place), name)

@@ -27,6 +27,7 @@ def heston_stepper(model: Heston, h: float, *calls: Call, **more: Any) -> Steppe
         "starts": {"v": model.v0},
         "reading": Reading(True, (("v", positive_part),)),
         "own_noise": "z_s",
+        "variance_row": "v",
     }
     return Stepper(tuple(call.using(**shared) for call in calls), **usual | more)
 

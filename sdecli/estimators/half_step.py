@@ -1,0 +1,47 @@
+"""Where there is no reference, a small pilot shows whether the step is far too long."""
+
+import math
+
+from sdecli.compiled.tracing import LANES
+from sdecli.errors import RowError
+from sdecli.estimators.base import Estimate, Problem
+from sdecli.estimators.design import Design, combine
+from sdecli.execution.blocks import Context
+from sdecli.products.timeline import MOST_STEPS
+
+_SHARE = 1 / 64  # of the row's paths. Each takes three times the steps.
+_MOST_PATHS = 16_384
+
+
+def pilot_paths(paths: int) -> int:
+    return min(LANES * math.ceil(_SHARE * paths / LANES), _MOST_PATHS)
+
+
+def half_step_note(what: str, move: float, noise: float, error: float) -> str | None:
+    """If the move is clear of its own noise, and far beyond the figure's error bar."""
+    if abs(move) <= 4 * noise + 1e-14 or abs(move) - 2 * noise <= 3 * error:
+        return None
+    return (
+        f"at half the step the {what} moves by {move:+.2g}, far beyond its error bar; take more steps"
+    )
+
+
+def check_prices(problem: Problem, design: Design, estimates: list[Estimate], context: Context) -> None:
+    """Adds a note to each estimate that moves."""
+    grid = estimates[0].grid
+    if problem.is_unbiased or grid.steps > MOST_STEPS // 2:
+        return
+    pilot, problem = design.sharpest(problem, grid), problem.labelled("half step")
+    fine, coarse = pilot.blend(problem, grid.refined(2)), pilot.blend(problem, grid)
+    sampler = pilot.sampler(problem, [combine((1, fine), (-1, coarse))])
+    try:
+        moments = context.total(sampler, pilot_paths(estimates[0].paths))
+    except RowError:
+        return
+    for series, estimate in enumerate(estimates):
+        error = max(estimate.std_error or estimate.error_estimate or 0.0, 1e-9 * abs(estimate.price))
+        move, noise = moments.mean(series), sampler.error(moments, series)
+        if not math.isfinite(move):
+            estimate.notes.append("at half the step some paths blow up; check the equation")
+        elif note := half_step_note("price", move, noise, error):
+            estimate.notes.append(note)

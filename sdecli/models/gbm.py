@@ -1,0 +1,61 @@
+"""Geometric Brownian motion: the model of Black and Scholes (1973)."""
+
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass
+
+from sdecli.analytic.rates import Rate, Rates
+from sdecli.analytic.transform import BlackTransform
+from sdecli.formulas.equation import Equation
+from sdecli.models.base import SIZE, Model, dividend_yield, equation_of, interest_rate, parameter
+from sdecli.models.laws import Law, LognormalLaw
+from sdecli.models.options import POSITIVE, REAL
+from sdecli.pde.problem import Dynamics
+
+
+@dataclass(frozen=True)
+class Gbm(Model):
+    """dS = mu S dt + sigma S dW, with mu = r - q unless it is given"""
+
+    name = scheme_family = "gbm"
+    start_parameter, vega_parameter = "s0", "sigma"
+    states = ("s",)
+    is_positive = has_exact_bridge = True
+
+    s0: float = parameter(POSITIVE, "The spot.")
+    sigma: float = parameter(SIZE, "The volatility.")
+    mu: float | None = parameter(REAL, "The drift.", None, rivals=("r", "q"))
+    r: Rate = interest_rate()
+    q: Rate = dividend_yield()
+
+    @classmethod
+    def lacking(cls, given: Collection[str]) -> Iterator[tuple[str, str]]:
+        yield from super().lacking(given)
+        if not {"mu", "r", "q"} & set(given):
+            yield "mu", "either mu, or r and q"
+
+    @property
+    def rates(self) -> Rates:
+        return Rates(self.r, self.q if self.mu is None else self.r + -self.mu)
+
+    @property
+    def equation(self) -> Equation:
+        drift = "(r - q)" if self.mu is None else "mu"
+        return equation_of(Gbm, f"ds = {drift}*s*dt + sigma*s*dW", s="s0")
+
+    @property
+    def transform(self) -> BlackTransform:
+        return BlackTransform(self.sigma)
+
+    def law(self, time: float) -> Law:
+        return LognormalLaw(self.transform, self.forward(time), time)
+
+    @property
+    def volatility(self) -> float:
+        return self.sigma
+
+    @property
+    def dynamics(self) -> Dynamics:
+        return Dynamics(self.s0, self.rates, self.sigma**2)
+
+    def log_variance(self, time: float) -> float:
+        return self.sigma**2 * time

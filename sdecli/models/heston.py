@@ -1,0 +1,61 @@
+"""The stochastic volatility model of Heston (1993)."""
+
+from dataclasses import dataclass
+
+from sdecli.analytic.rates import Rate, Rates
+from sdecli.analytic.square_root import SquareRoot
+from sdecli.analytic.transform import HestonTransform
+from sdecli.formulas.equation import Equation
+from sdecli.models.base import SIZE, Model, dividend_yield, equation_of, interest_rate, parameter
+from sdecli.models.options import POSITIVE, Number
+from sdecli.pde.problem import Dynamics
+
+_EQUATION = """\
+ds = (r - q)*s*dt + sqrt(v)*s*dW_s
+dv = kappa*(theta - v)*dt + xi*sqrt(v)*dW_v
+dW_s*dW_v = rho*dt"""
+
+
+@dataclass(frozen=True)
+class Heston(Model):
+    """dS = (r - q) S dt + sqrt(V) S dWs, dV = kappa (theta - V) dt + xi sqrt(V) dWv"""
+
+    name = scheme_family = "heston"
+    start_parameter, vega_parameter = "s0", "v0"
+    states, non_negative = ("s", "v"), ("v",)
+    is_positive = True
+
+    s0: float = parameter(POSITIVE, "The spot.")
+    v0: float = parameter(SIZE, "The variance at the start.")
+    kappa: float = parameter(SIZE, "The speed of mean reversion.")
+    theta: float = parameter(SIZE, "The long-run variance.")
+    xi: float = parameter(SIZE, "The volatility of the variance.")
+    rho: float = parameter(Number(-1, 1), "The correlation of spot and variance.")
+    r: Rate = interest_rate()
+    q: Rate = dividend_yield()
+
+    @property
+    def rates(self) -> Rates:
+        return Rates(self.r, self.q)
+
+    @property
+    def equation(self) -> Equation:
+        return equation_of(Heston, _EQUATION, s="s0", v="v0")
+
+    @property
+    def variance(self) -> SquareRoot:
+        return SquareRoot(self.v0, self.kappa, self.theta, self.xi, self.rho)
+
+    @property
+    def transform(self) -> HestonTransform:
+        return HestonTransform(self.variance)
+
+    @property
+    def dynamics(self) -> Dynamics:
+        return Dynamics(self.s0, self.rates, self.variance)
+
+    def log_variance(self, time: float) -> float:
+        return self.variance.mean_integral(time)
+
+    def least_steps(self, maturity: float) -> float:
+        return max(2, self.kappa) * maturity

@@ -1,0 +1,99 @@
+"""The law of a model's first state at one time."""
+
+import math
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from sdecli.analytic import fourier
+from sdecli.analytic.black import (
+    Greeks,
+    bachelier,
+    black_greeks,
+    black_scholes,
+    log_moneyness,
+    normal_density,
+)
+from sdecli.analytic.transform import BlackTransform, Transform, log_moment
+from sdecli.compiled.jit import Floats
+
+
+class Law(Protocol):
+    """Prices are undiscounted, and NaN where they cannot be trusted."""
+
+    @property
+    def name(self) -> str: ...
+
+    @property
+    def mean(self) -> float: ...
+
+    @property
+    def variance(self) -> float: ...
+
+    def density(self, points: Floats) -> Floats:
+        """For a variance above zero."""
+
+    def mean_payoffs(self, strikes: Floats, type: str) -> Floats: ...
+
+    def greeks(self, strikes: Floats, type: str) -> Greeks | None:
+        """The prices, two derivatives in the mean, and vega; or None to take differences."""
+        return None
+
+
+@dataclass(frozen=True)
+class NormalLaw(Law):
+    mean: float = 0.0
+    variance: float = 1.0
+    name = "Bachelier"
+
+    def density(self, points: Floats) -> Floats:
+        deviation = math.sqrt(self.variance)
+        return normal_density((points - self.mean) / deviation) / deviation
+
+    def mean_payoffs(self, strikes: Floats, type: str) -> Floats:
+        return bachelier(self.mean, strikes, self.variance, type)
+
+
+@dataclass(frozen=True)
+class AssetLaw(Law):
+    transform: Transform
+    forward: float
+    time: float
+    name = "Fourier integral"
+
+    @property
+    def mean(self) -> float:
+        return self.forward
+
+    @property
+    def variance(self) -> float:
+        with np.errstate(over="ignore"):
+            excess = np.expm1(log_moment(self.transform, self.time, 2)) if self.time else 0.0
+            return float(np.square(self.forward) * excess) if self.forward and excess > 0 else 0.0
+
+    def density(self, points: Floats) -> Floats:
+        return fourier.density(self.transform, self.forward, self.time, points)
+
+    def mean_payoffs(self, strikes: Floats, type: str) -> Floats:
+        return fourier.european(self.transform, self.forward, self.time, strikes, type)
+
+    def greeks(self, strikes: Floats, type: str) -> Greeks:
+        return fourier.european_greeks(self.transform, self.forward, self.time, strikes, type)
+
+
+@dataclass(frozen=True)
+class LognormalLaw(AssetLaw):
+    transform: BlackTransform
+    name = "Black–Scholes"
+
+    def density(self, points: Floats) -> Floats:
+        deviation = self.transform.sigma * math.sqrt(self.time)
+        scores = log_moneyness(self.forward, points) / deviation + deviation / 2
+        return normal_density(scores) / (deviation * np.where(points > 0, points, 1.0))
+
+    def mean_payoffs(self, strikes: Floats, type: str) -> Floats:
+        return black_scholes(self.forward, strikes, self.transform.sigma**2 * self.time, type)
+
+    def greeks(self, strikes: Floats, type: str) -> Greeks:
+        return black_greeks(self.forward, strikes, self.transform.sigma, self.time, type)

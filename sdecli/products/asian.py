@@ -1,0 +1,124 @@
+"""An option on the first state's average, over dates or by the trapezoid rule over the steps."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from sdecli.analytic.asian import geometric, lognormal_geometric
+from sdecli.compiled.elementary import exp, log, positive_part
+from sdecli.compiled.stage import Constants, Rows, When, stage
+from sdecli.compiled.tracing import Lanes
+from sdecli.models.base import Model
+from sdecli.models.options import OneOf
+from sdecli.products.base import EXERCISE, SCHEDULE, ClosedForm, Control, Faults, Key, ModelKind, Sweeps, Tail
+from sdecli.products.observation import Observation, Scene
+from sdecli.products.option import TERMS, Option, asset_tail
+from sdecli.products.vanilla import Vanilla
+from sdecli.schemes.base import Reading
+
+AVERAGE = Key("average", OneOf(("arithmetic", "geometric")), "arithmetic or geometric: an Asian.")
+_QUADRATURE_NODES = 256  # for the mean of a continuous average
+
+
+def _term(row: Rows, reading: Reading, is_geometric: bool) -> Lanes:
+    if not is_geometric:
+        return reading.first(row)
+    return row.level if reading.logarithmic else log(positive_part(row.level))
+
+
+@stage
+def _add_date(row: Rows, c: Constants, reading: Reading, is_geometric: bool) -> None:
+    row.total += c.weight * _term(row, reading, is_geometric)
+
+
+@stage
+def _add_trapezoid(row: Rows, c: Constants, reading: Reading, is_geometric: bool) -> None:
+    term = _term(row, reading, is_geometric)
+    row.total += 0.5 * c.weight * c.dt * (row.last_term + term)
+    row.last_term = term
+
+
+def integrating(scene: Scene, weight: float, is_geometric: bool = False) -> Observation:
+    """The row `total` gets this multiple of the first state's integral, or its logarithm's."""
+    first = scene.model.initial
+    first = (math.log(first) if first > 0 else -math.inf) if is_geometric else first
+    adding = _add_trapezoid(scene.reading, is_geometric).using(weight=weight)
+    return Observation([adding], {"last_term": first})
+
+
+@stage
+def _read_average(row: Rows, c: Constants, is_geometric: bool) -> None:
+    # A path that has blown up gives NaN, whatever the total holds.
+    row.underlying = (exp(row.total) if is_geometric else row.total) + 0.0 * row.level
+
+
+@dataclass(frozen=True, kw_only=True)
+class Asian(Option):
+    title = "an Asian option"
+    keys = (*TERMS, AVERAGE, *SCHEDULE, EXERCISE)
+    chosen_by = ("average",)
+
+    average: str
+
+    @classmethod
+    def faults(cls, sweeps: Sweeps, model: ModelKind) -> Faults:
+        if "geometric" in sweeps.get("average", ()) and model and model.goes_negative:
+            yield "average", f"geometric needs a positive process, and {model.name} is not"
+
+    @property
+    def _is_geometric(self) -> bool:
+        return self.average == "geometric"
+
+    def watches_between_steps(self) -> bool:
+        return self.dates is None
+
+    def observe(self, scene: Scene) -> Observation:
+        if self.dates:
+            adding = _add_date(scene.reading, self._is_geometric).at(When.DATES)
+            summing = Observation([adding.using(weight=1 / len(self.timeline.times))])
+        else:
+            summing = integrating(scene, 1 / self.maturity, self._is_geometric)
+        return summing + Observation([_read_average(self._is_geometric).at(When.END)])
+
+    def tail(self, model: Model) -> Tail | None:
+        if not self.is_unbounded:
+            return None
+        last = self.timeline.times[-1] if self.dates else self.maturity
+        if self._is_geometric:  # It weighs the late moves, which drive an explosion, too lightly.
+            return Tail(model.log_variance(last) / 3)
+        return asset_tail(model, last, 1 / 2)
+
+    def underlying_mean(self, model: Model) -> float | None:
+        if self._is_geometric or model.law(self.maturity) is None:
+            return None
+        times, weights = self.timeline.times, None
+        if not self.dates:
+            nodes, weights = np.polynomial.legendre.leggauss(_QUADRATURE_NODES)
+            times = tuple(self.maturity * (nodes + 1) / 2)
+        means = [law.mean for time in times if (law := model.law(time))]
+        return float(np.average(means, weights=weights))
+
+    def controls(self, model: Model) -> list[Control]:
+        twin = replace(self, average="geometric")
+        form = None if self._is_geometric else twin.closed_form(model)
+        if form and math.isfinite(price := float(form.prices(np.array([self.strike]))[0])):
+            return [Control(twin, price)]
+        return super().controls(model) or Vanilla(maturity=self.maturity).controls(model)
+
+    def closed_form(self, model: Model) -> ClosedForm | None:
+        if not self._is_geometric or model.transform is None:
+            return None
+        terms = model.forward, self.maturity, self.timeline.times
+        discount = model.rates.discount(self.maturity)
+        if model.volatility is not None:
+            exact = partial(lognormal_geometric, model.volatility, *terms)
+            return ClosedForm("Kemna–Vorst", lambda k: discount * exact(k, self.type))
+        prices = partial(geometric, model.transform, *terms)
+        return ClosedForm(
+            "Fourier integral",
+            lambda k: discount * prices(k, self.type),
+            accuracy=1e-7,
+            is_smooth=bool(self.dates),
+        )

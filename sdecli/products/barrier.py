@@ -1,0 +1,145 @@
+"""An option that is knocked out, or in, when the first state touches a barrier."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from sdecli.analytic.barrier import knock_out
+from sdecli.compiled.jit import Floats
+from sdecli.compiled.stage import Call, Constants, Rows, stage
+from sdecli.models.base import Model
+from sdecli.models.options import Level, OneOf
+from sdecli.pde.problem import Conditions
+from sdecli.products.asian import AVERAGE, Asian
+from sdecli.products.base import (
+    EXERCISE,
+    SCHEDULE,
+    ClosedForm,
+    Control,
+    Faults,
+    Key,
+    ModelKind,
+    Payoff,
+    Sweeps,
+    Tail,
+)
+from sdecli.products.crossing import surviving
+from sdecli.products.observation import Observation, Scene
+from sdecli.products.option import TERMS, Option
+from sdecli.products.vanilla import Vanilla
+
+
+@stage
+def _knock(row: Rows, c: Constants, knock: str) -> None:
+    row.value *= row.survival if knock == "out" else 1.0 - row.survival
+
+
+@dataclass(frozen=True, kw_only=True)
+class Barrier(Option):
+    title = "a barrier option"
+    keys = (
+        *TERMS,
+        AVERAGE,
+        Key("lower", Level(), "A lower barrier."),
+        Key("upper", Level(), "An upper barrier."),
+        Key("knock", OneOf(("out", "in")), "out or in.", "needs a barrier; add lower or upper"),
+        *SCHEDULE,
+        EXERCISE,
+    )
+    chosen_by = ("lower", "upper")
+
+    average: str | None = None
+    lower: float | None = None
+    upper: float | None = None
+    knock: str = "out"
+
+    @classmethod
+    def faults(cls, sweeps: Sweeps, model: ModelKind) -> Faults:
+        yield from Asian.faults(sweeps, model)
+        if max(sweeps.get("lower") or [-math.inf]) >= min(sweeps.get("upper") or [math.inf]):
+            yield "lower", f"{max(sweeps['lower']):g} must be below upper"
+
+    @property
+    def option(self) -> Option:
+        """The same without its barriers."""
+        terms: dict[str, Any] = {"maturity": self.maturity, "type": self.type, "strike": self.strike}
+        if self.average:
+            return Asian(**terms, average=self.average, dates=self.dates)
+        return Vanilla(**terms)
+
+    @property
+    def watcher(self) -> Payoff:
+        return replace(self, type="call", strike=0.0, knock="out")
+
+    @property
+    def underlying(self) -> Payoff:
+        return self.option.underlying
+
+    def is_breached_by(self, level: float) -> bool:
+        below = self.lower is not None and level <= self.lower
+        return below or (self.upper is not None and level >= self.upper)
+
+    def watches_between_steps(self) -> bool:
+        return self.dates is None
+
+    def is_exact_on_a_grid(self, model: Model) -> bool:
+        is_bridged = model.has_exact_bridge and not (self.average or model.breaks)
+        return is_bridged or not self.watches_between_steps()
+
+    def weak_order_limit(self, model: Model) -> float:
+        return 1.0 if self.watches_between_steps() else 2.0
+
+    def notes(self, model: Model) -> list[str]:
+        watched = "is not a monitoring date" if self.dates else f"knocks it {self.knock}"
+        return [f"the start is past a barrier, and {watched}"] * self.is_breached_by(model.initial)
+
+    def observe(self, scene: Scene) -> Observation:
+        watching = surviving(scene, self.lower, self.upper, on_dates=self.dates is not None)
+        return watching + self.option.observe(scene)
+
+    def pay(self, scene: Scene) -> list[Call]:
+        return [*self.option.pay(scene), _knock(self.knock)]
+
+    @property
+    def _is_capped(self) -> bool:
+        """Whether the upper barrier bounds what a surviving path pays."""
+        sees_the_end = not self.dates or self.average or self.timeline.times[-1] == self.maturity
+        return self.upper is not None and bool(sees_the_end)
+
+    def tail(self, model: Model) -> Tail | None:
+        return None if self._is_capped and self.knock == "out" else self.option.tail(model)
+
+    def controls(self, model: Model) -> list[Control]:
+        return self.option.controls(model)
+
+    def parity(self, model: Model) -> Control | None:
+        return self.option.parity(model) if self._is_capped and self.knock == "in" else None
+
+    @property
+    def conditions(self) -> Conditions | None:
+        barriers = self.lower, self.upper, self.knock
+        terms = self.maturity, self.type, self.strike, *barriers, self.exercise, self.timeline.times
+        return None if self.average else Conditions(*terms)
+
+    def closed_form(self, model: Model) -> ClosedForm | None:
+        if self.dates:
+            return None
+        if self.is_breached_by(model.initial):
+            if self.knock == "out":
+                return ClosedForm("knocked out at the start", np.zeros_like)
+            return self.option.closed_form(model)
+        whole = self.option.closed_form(model)
+        if self.average or model.volatility is None or model.breaks or whole is None:
+            return None
+        terms = model.initial, model.growth_rate * self.maturity, model.log_variance(self.maturity)
+        discount = model.rates.discount(self.maturity)
+
+        def prices(strikes: Floats) -> Floats:
+            vanillas = whole.prices(strikes)
+            outs = [knock_out(*terms, self.lower, self.upper, k, self.type) for k in strikes.tolist()]
+            clipped = np.clip(discount * np.array(outs), 0.0, vanillas)
+            return clipped if self.knock == "out" else vanillas - clipped
+
+        return ClosedForm("method of images", prices, start_range=(self.lower, self.upper))

@@ -1,0 +1,81 @@
+"""An option whose strike is a multiple of the first state at a later start."""
+
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any, Self
+
+from sdecli.analytic import fourier
+from sdecli.analytic.black import black_scholes
+from sdecli.analytic.option_types import is_digital
+from sdecli.compiled.stage import Call, Constants, Rows, When, stage
+from sdecli.models.base import Model
+from sdecli.models.options import Time
+from sdecli.products.base import EXERCISE, ClosedForm, Control, Key, Tail
+from sdecli.products.observation import Observation, Scene
+from sdecli.products.option import FORWARD, TERMS, Option, asset_tail, intrinsic
+from sdecli.products.timeline import Timeline
+from sdecli.schemes.base import Reading
+
+
+@stage
+def _read_state(row: Rows, c: Constants, reading: Reading) -> None:
+    row.state = reading.first(row)
+
+
+@stage
+def _pay(row: Rows, c: Constants, type: str) -> None:
+    row.value = row.discount * intrinsic(row.underlying - c.strike * row.fixing, type)
+
+
+@dataclass(frozen=True, kw_only=True)
+class ForwardStart(Option):
+    title = "a forward start"
+    keys = (*TERMS, Key("start", Time(), "The time of a forward start."), EXERCISE)
+    chosen_by = ("start",)
+
+    start: float
+
+    @classmethod
+    def of(cls, at_the_money: float, **terms: Any) -> Self:
+        return super().of(1.0, **terms)
+
+    @property
+    def timeline(self) -> Timeline:
+        return Timeline(self.maturity, (self.start,))
+
+    def observe(self, scene: Scene) -> Observation:
+        reading = _read_state(scene.reading)
+        fixing, final = reading.on(state="fixing"), reading.on(state="underlying")
+        return Observation([fixing.at(When.DATES), final.at(When.END)])
+
+    def pay(self, scene: Scene) -> list[Call]:
+        return [_pay(self.type).using(strike=self.strike)]
+
+    def tail(self, model: Model) -> Tail | None:
+        if is_digital(self.type):
+            return None
+        return asset_tail(model, self.maturity if self.is_unbounded else self.start)
+
+    def controls(self, model: Model) -> list[Control]:
+        final, fixing = model.law(self.maturity), model.law(self.start)
+        if final is None or fixing is None:
+            return []
+        mean = model.rates.discount(self.maturity) * (final.mean - self.strike * fixing.mean)
+        return [Control(replace(self, type=FORWARD), mean, True)]
+
+    def parity(self, model: Model) -> Control | None:
+        """The put that is left is as large as the spot at the start."""
+        is_tame = self.is_unbounded and not asset_tail(model, self.start).is_heavy
+        return next(iter(self.controls(model)), None) if is_tame else None
+
+    def closed_form(self, model: Model) -> ClosedForm | None:
+        if (transform := model.transform) is None:
+            return None
+        discount, forward = model.rates.discount(self.maturity), model.forward(self.start)
+        growth = model.rates.growth(self.maturity) / model.rates.growth(self.start)
+        if model.volatility is None:
+            prices = partial(fourier.forward_start, transform, forward, growth, self.start, self.maturity)
+            return ClosedForm("Fourier integral", lambda k: discount * prices(k, self.type))
+        variance = model.volatility**2 * (self.maturity - self.start)
+        units = discount * (1.0 if is_digital(self.type) else forward)
+        return ClosedForm("Black–Scholes", lambda k: units * black_scholes(growth, k, variance, self.type))

@@ -1,0 +1,80 @@
+"""What watches a track's paths, and what it is told of them."""
+
+import functools
+import math
+from dataclasses import dataclass, field
+from typing import Protocol
+
+import numpy as np
+
+from sdecli.compiled.elementary import exp
+from sdecli.compiled.stage import Call, Constants, Rows, When, stage
+from sdecli.models.base import Model
+from sdecli.products.timeline import Grid
+from sdecli.schemes.base import Reading, Stepper
+
+# A scheme need not work these out where no observer reads them.
+OPTIONAL_ROWS = ("step_variance", "conditional_variance")
+
+
+@stage
+def _discount_from_table(row: Rows, c: Constants) -> None:
+    row.discount = c["discounts", c.count]
+
+
+@stage
+def _discount_from_path(row: Rows, c: Constants) -> None:
+    row.discount = exp(row.log_discount)
+
+
+@dataclass(frozen=True)
+class Scene:
+    model: Model
+    grid: Grid
+    stepper: Stepper
+    conditional: bool  # The scheme's own noise is left out of `level`.
+
+    @property
+    def reading(self) -> Reading:
+        return self.stepper.reading
+
+    def as_level(self, value: float) -> float:
+        """A value of the first state, as the row `level` would hold it."""
+        return math.log(value) if self.reading.logarithmic else value
+
+    @functools.cached_property
+    def shared_rows(self) -> set[str]:
+        """The scheme's rows that an observer may read. Its other rows are its own."""
+        states = [name for name, _ in self.reading.others] + [self.stepper.variance_row or "level"]
+        return {"level", "log_discount", *OPTIONAL_ROWS, *states, *self.stepper.noises}
+
+    def discounting(self, when: When) -> Call:
+        """Sets the row `discount` to today's value of 1, paid on the dates or at the end."""
+        if self.model.discounts_along_path:
+            return _discount_from_path().at(when)
+        times = self.grid.date_times() if when is When.DATES else [self.grid.maturity]
+        discounts = np.array([*map(self.model.rates.discount, times)])
+        return _discount_from_table().using(discounts=discounts).at(when)
+
+
+@dataclass
+class Observation:
+    """Calls that follow the scheme's step, on rows of their own. A row starts at 0 by default."""
+
+    calls: list[Call] = field(default_factory=list)
+    starts: dict[str, float] = field(default_factory=dict)
+    outputs: list[tuple[str, int]] = field(default_factory=list)  # each row, or stack and depth
+
+    def __add__(self, later: "Observation") -> "Observation":
+        return Observation(
+            self.calls + later.calls, self.starts | later.starts, self.outputs + later.outputs
+        )
+
+
+class Observer(Protocol):
+    """Plain, hashable data."""
+
+    @property
+    def outputs(self) -> int: ...
+
+    def observations(self, scene: Scene) -> list[Observation]: ...

@@ -1,0 +1,100 @@
+"""What calls, puts and digitals share, whatever they are written on."""
+
+import functools
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+from sdecli.analytic.option_types import OPTION_TYPES, is_digital, sign_of
+from sdecli.compiled.elementary import log, positive_part
+from sdecli.compiled.gaussian import normal_cdf
+from sdecli.compiled.intrinsics import select, sqrt
+from sdecli.compiled.stage import Call, Constants, Rows, stage
+from sdecli.compiled.tracing import Lanes
+from sdecli.models.base import Model
+from sdecli.models.options import Level, OneOf
+from sdecli.products.base import Control, Key, Payoff, Product, Tail
+from sdecli.products.observation import Scene
+
+FORWARD = "forward"  # a type for controls, which pays the underlying less the strike
+
+TERMS = (
+    Key("type", OneOf(OPTION_TYPES), "call, put, digital-call, digital-put or bond."),
+    Key("strike", Level(), "The strike [default: at the money]."),
+)
+
+
+def intrinsic(gain: Lanes, type: str) -> Lanes:
+    """What is paid on the underlying less the strike. A gain that is not finite gives NaN."""
+    if type == FORWARD:
+        return gain
+    signed = sign_of(type) * gain
+    return (select(signed > 0.0, 1.0, 0.0) if is_digital(type) else positive_part(signed)) + 0.0 * gain
+
+
+def black(forward: Lanes, strike: Lanes, variance: Lanes, type: str) -> Lanes:
+    """The mean of that for a lognormal underlying, whose logarithm has this variance."""
+    if type == FORWARD:
+        return forward - strike
+    # The floor turns a variance of zero into the intrinsic value.
+    sign, deviation = sign_of(type), sqrt(variance + 1e-200)
+    d2 = log(forward / strike) / deviation - 0.5 * deviation
+    exercised = normal_cdf(sign * d2)
+    paid = sign * (forward * normal_cdf(sign * (d2 + deviation)) - strike * exercised)
+    return (exercised if is_digital(type) else positive_part(paid)) + 0.0 * forward
+
+
+@stage
+def _pay(row: Rows, c: Constants, type: str) -> None:
+    row.value = row.discount * intrinsic(row.underlying - c.strike, type)
+
+
+def asset_tail(model: Model, time: float, share: float = 1.0) -> Tail:
+    """Of the first state at this time, or of an average with this share of its log variance."""
+    moments = 1 + sum(time < model.explosion_time(order) for order in (2, 3))
+    return Tail(share * model.log_variance(time), moments)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Option(Product):
+    """Its `observe` leaves what it is written on in the row `underlying`."""
+
+    type: str = "call"
+    strike: float = 0.0
+
+    @classmethod
+    def of(cls, at_the_money: float, **terms: Any) -> Self:
+        return cls(**{"strike": at_the_money, **terms})
+
+    def pay(self, scene: Scene) -> list[Call]:
+        return [_pay(self.type).using(strike=self.strike)]
+
+    @functools.cached_property
+    def watcher(self) -> Payoff:
+        return replace(self, type=FORWARD, strike=0.0)
+
+    @property
+    def underlying(self) -> Payoff:
+        return self.watcher
+
+    @property
+    def is_unbounded(self) -> bool:
+        return self.type in ("call", FORWARD)
+
+    def scale(self, model: Model) -> float:
+        return 1.0 if is_digital(self.type) else super().scale(model)
+
+    def rare_payout(self, spread: float) -> float:
+        return 1.0 if is_digital(self.type) else spread
+
+    def underlying_mean(self, model: Model) -> float | None:
+        """Undiscounted."""
+        return None
+
+    def controls(self, model: Model) -> list[Control]:
+        if (mean := self.underlying_mean(model)) is None:
+            return []
+        return [Control(self.underlying, model.rates.discount(self.maturity) * mean, True)]
+
+    def parity(self, model: Model) -> Control | None:
+        """A call less its underlying is a put less the strike."""
+        return next(iter(Option.controls(self, model)), None)

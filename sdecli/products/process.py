@@ -1,0 +1,57 @@
+"""Observers of the process itself, for studies that have no product."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from sdecli.compiled.gaussian import normal_cdf
+from sdecli.compiled.intrinsics import select, sqrt
+from sdecli.compiled.stage import Constants, Rows, stage
+from sdecli.products.observation import Observation, Scene
+from sdecli.schemes.base import Reading
+
+
+@stage
+def _count_negative(row: Rows, c: Constants, restarts: bool) -> None:
+    """Adds up the steps from a positive variance to a negative one, and their odds under Euler."""
+    v = abs(row.last_v) if restarts else row.last_v
+    odds = normal_cdf(-(v + c.kappa * c.dt * (c.theta - v)) / (c.xi * sqrt(v * c.dt) + 1e-300))
+    row.went_negative += select((v > 0.0) & (row.v < 0.0), 1.0, 0.0)
+    row.euler_odds += select(v > 0.0, odds, 0.0)
+    row.last_v = row.v
+
+
+@stage
+def _record(
+    row: Rows, c: Constants, reading: Reading, states: tuple[int, ...], rows: tuple[str, ...]
+) -> None:
+    values = reading.states(row)
+    values = [*(values[state] for state in states), *(row[name] for name in rows)]
+    for place, value in enumerate(values):
+        row["history", c.count * len(values) + place] = value
+
+
+@dataclass(frozen=True)
+class History:
+    """After each of these numbers of steps: these states, and then any counts of negative steps."""
+
+    steps: Sequence[int]
+    states: tuple[int, ...] = (0,)
+    counts_negative: bool = False
+
+    @property
+    def width(self) -> int:
+        return len(self.states) + 2 * self.counts_negative
+
+    @property
+    def outputs(self) -> int:
+        return len(self.steps) * self.width
+
+    def observations(self, scene: Scene) -> list[Observation]:
+        rows = ("went_negative", "euler_odds") if self.counts_negative else ()
+        recording = _record(scene.reading, self.states, rows).at(self.steps)
+        calls, starts = [recording.deep(history=self.outputs)], {}
+        if self.counts_negative and (variance := scene.model.variance) and scene.stepper.variance_row:
+            counting = _count_negative(scene.stepper.restarts).using(**vars(variance))
+            calls.insert(0, counting.on(v=scene.stepper.variance_row))
+            starts["last_v"] = variance.v0
+        return [Observation(calls, starts, [("history", self.outputs)])]

@@ -1,0 +1,31 @@
+"""Every product. The first whose `chosen_by` a payoff has is the one meant."""
+
+from collections.abc import Collection
+
+from sdecli.models.options import OneOf
+from sdecli.products.asian import Asian
+from sdecli.products.barrier import Barrier
+from sdecli.products.base import EXERCISE, Key, Product
+from sdecli.products.bond import Bond
+from sdecli.products.forward_start import ForwardStart
+from sdecli.products.typed import Typed
+from sdecli.products.vanilla import Vanilla
+
+PRODUCTS: list[type[Product]] = [Typed, Bond, ForwardStart, Barrier, Asian, Vanilla]
+
+
+def product_for(given: Collection[object]) -> type[Product]:
+    """`given` holds a payoff's keys, and its type."""
+    return next(p for p in PRODUCTS if not p.chosen_by or set(p.chosen_by) & set(given))
+
+
+def payoff_keys() -> dict[str, Key]:
+    """Those of all products, in the order of their columns. A key takes any product's names."""
+    keys: dict[str, Key] = {}
+    for key in (key for p in sorted(PRODUCTS, key=lambda p: -len(p.keys)) for key in p.keys):
+        known = keys.setdefault(key.name, key)
+        if isinstance(known.rule, OneOf) and isinstance(key.rule, OneOf):
+            names = tuple(dict.fromkeys(known.rule.names + key.rule.names))
+            keys[key.name] = known._replace(rule=OneOf(names))
+    keys[EXERCISE.name] = keys.pop(EXERCISE.name)
+    return keys

@@ -1,0 +1,115 @@
+"""An option on the first state's final value, perhaps with early exercise."""
+
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, Self
+
+import numpy as np
+
+from sdecli.analytic.black import implied_volatility
+from sdecli.analytic.option_types import is_digital, sign_of
+from sdecli.compiled.elementary import exp
+from sdecli.compiled.jit import Floats
+from sdecli.compiled.stage import Call, Constants, Rows, When, stage
+from sdecli.models.base import Model
+from sdecli.models.laws import Law
+from sdecli.pde.problem import Conditions
+from sdecli.products.base import EXERCISE, SCHEDULE, ClosedForm, Faults, ModelKind, Sweeps, Tail
+from sdecli.products.observation import Observation, Scene
+from sdecli.products.option import TERMS, Option, asset_tail, black
+from sdecli.schemes.base import Reading
+
+# The Fourier price's accuracy. A price nearer than this to a bound fixes no volatility.
+_RESOLUTION = 1e-10
+
+
+@stage
+def _read_underlying(row: Rows, c: Constants, reading: Reading, conditional: bool) -> None:
+    """If conditional, its mean over the scheme's own noise."""
+    row.underlying = (
+        exp(row.level + 0.5 * row.conditional_variance) if conditional else reading.first(row)
+    )
+
+
+@stage
+def _pay_conditional(row: Rows, c: Constants, type: str) -> None:
+    row.value = row.discount * black(row.underlying, c.strike, row.conditional_variance, type)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Vanilla(Option):
+    title = "an option on the final value"
+    keys = (*TERMS, *SCHEDULE, EXERCISE)
+
+    @classmethod
+    def faults(cls, sweeps: Sweeps, model: ModelKind) -> Faults:
+        if "bermudan" not in sweeps.get("exercise", ()):
+            yield from ((key.name, key.needs) for key in SCHEDULE if key.name in sweeps)
+
+    @classmethod
+    def of(cls, at_the_money: float, **terms: Any) -> Self:
+        if terms.get("exercise") != "bermudan":
+            terms.pop("dates", None)
+        return super().of(at_the_money, **terms)
+
+    @property
+    def columns(self) -> dict[str, Any]:
+        if self.dates:
+            return super().columns
+        return {"payoff": self.type, "strike": self.strike, "exercise": self.exercise}
+
+    def observe(self, scene: Scene) -> Observation:
+        return Observation([_read_underlying(scene.reading, scene.conditional).at(When.END)])
+
+    def pay(self, scene: Scene) -> list[Call]:
+        if scene.conditional:
+            return [_pay_conditional(self.type).using(strike=self.strike)]
+        return super().pay(scene)
+
+    def why_not_conditional(self) -> None:
+        return None
+
+    def tail(self, model: Model) -> Tail | None:
+        return asset_tail(model, self.maturity) if self.is_unbounded else None
+
+    def underlying_mean(self, model: Model) -> float | None:
+        law = model.law(self.maturity)
+        return law and law.mean
+
+    @property
+    def conditions(self) -> Conditions:
+        dates = self.timeline.times
+        return Conditions(self.maturity, self.type, self.strike, exercise=self.exercise, dates=dates)
+
+    def closed_form(self, model: Model) -> ClosedForm | None:
+        if (law := model.law(self.maturity)) is None:
+            return None
+        discount = model.rates.discount(self.maturity)
+        return ClosedForm(
+            law.name,
+            lambda strikes: discount * law.mean_payoffs(strikes, self.type),
+            greeks=partial(self._greeks, model, law),
+        )
+
+    def _greeks(self, model: Model, law: Law, strikes: Floats) -> dict[str, Floats] | None:
+        if (found := law.greeks(strikes, self.type)) is None:
+            return None
+        discount, growth = model.rates.discount(self.maturity), model.rates.growth(self.maturity)
+        payoffs, slopes, curvatures, vegas = found
+        figures = {
+            "price": discount * payoffs,
+            "delta": discount * growth * slopes,
+            "gamma": discount * growth * (growth * curvatures),
+            "vega": discount * vegas,
+        }
+        if is_digital(self.type):
+            return figures
+        return figures | {"implied_vol": self._implied(model, law.mean, strikes, payoffs)}
+
+    def _implied(self, model: Model, forward: float, strikes: Floats, payoffs: Floats) -> Floats:
+        if model.volatility is not None:
+            return np.where(strikes * forward > 0, model.volatility, np.nan)
+        time_value = payoffs - np.maximum(sign_of(self.type) * (forward - strikes), 0.0)
+        margin = np.minimum(time_value, np.minimum(forward, strikes) - time_value)
+        resolved = np.where(margin > _RESOLUTION * np.maximum(forward, strikes), payoffs, np.nan)
+        return implied_volatility(resolved, forward, strikes, self.maturity, self.type)

@@ -1,0 +1,68 @@
+"""The schemes of a model that declares only its equation, as the user's own does."""
+
+import functools
+from typing import Any
+
+from sdecli.errors import Skipped
+from sdecli.formulas.algebra import Term, plain
+from sdecli.formulas.equation import Equation
+from sdecli.formulas.expression import DT, TIME, substitute
+from sdecli.formulas.solution import BROWNIAN, why_not_solution
+from sdecli.formulas.step import StepFormulas, increments
+from sdecli.models.base import Model
+from sdecli.models.options import Choice
+from sdecli.schemes.base import Family, Needs, Scheme, Stepper
+from sdecli.schemes.formula_step import formula_stepper
+from sdecli.schemes.general import GENERAL_SCHEMES
+from sdecli.schemes.general.base import GeneralScheme
+
+
+def _equation(model: Model) -> Equation:
+    if model.equation is None:
+        raise Skipped(f"{model.name} declares no equation to take a step of")
+    return model.equation
+
+
+def _from_general(general: GeneralScheme) -> Scheme:
+    step = functools.lru_cache(maxsize=16)(general.step)
+    strong, weak = general.orders_by_noise[-1][1]
+    return Scheme(
+        general.name,
+        lambda model, h: formula_stepper(step(_equation(model)), model, h),
+        general.summary,
+        strong,
+        weak,
+        orders_on=lambda model: general.orders(model.equation) if model.equation else (strong, weak),
+    )
+
+
+def _exact(model: Model, h: float) -> Stepper:
+    """Carries the Brownian motion as a state of its own."""
+    equation, parameters = _equation(model), model.parameters
+    values: Any = parameters
+    if reason := why_not_solution(equation, values):
+        raise Skipped(reason)
+    motion = plain(sum(increments(equation), Term("<W>")))
+    later = {TIME: plain(Term(TIME) + DT), BROWNIAN: motion}
+    (solved,) = substitute([equation.solution or 0.0], later)
+    step = StepFormulas((*equation.states, "<W>"), (solved, motion), len(equation.noises))
+    return formula_stepper(step, model, h)
+
+
+def _solution(model: Model) -> Choice | None:
+    return Choice("exact") if model.equation and model.equation.solution is not None else None
+
+
+def _pick(model: Model, needs: Needs) -> Choice:
+    return (None if needs.bias else _solution(model)) or Choice("euler")
+
+
+FAMILY = Family(
+    (
+        *map(_from_general, GENERAL_SCHEMES.values()),
+        Scheme("exact", _exact, "The solution given as model.exact", exact=True),
+    ),
+    _pick,
+    _solution,
+    has_proven_orders=False,
+)

@@ -1,1 +1,0 @@
-"""Schemes that are compiled from the formulas of the user's own equation."""

@@ -1,0 +1,110 @@
+"""Steps that are given as formulas: typed by the user, or derived from a model's equation."""
+
+import functools
+from collections.abc import Mapping
+from typing import Any
+
+from sdecli.compiled.elementary import larger, positive_part, smaller
+from sdecli.compiled.intrinsics import floor, select
+from sdecli.compiled.stage import Constants, Rows, stage
+from sdecli.compiled.tracing import Lanes
+from sdecli.errors import Skipped
+from sdecli.formulas.algebra import Term, plain, total
+from sdecli.formulas.equation import Bound, Equation
+from sdecli.formulas.evaluation import value_of
+from sdecli.formulas.expression import TIME, Expression
+from sdecli.formulas.step import StepFormulas
+from sdecli.formulas.traced import traced_values
+from sdecli.models.base import Model
+from sdecli.schemes.base import Fix, Reading, Stepper, unchanged
+
+
+def role(normal: int) -> str:
+    return f"z{normal or ''}"
+
+
+def as_constants(parameters: Mapping[str, Any]) -> dict[str, Any]:
+    """A user's names are kept apart from the engine's own."""
+    return {f"${name}": value for name, value in parameters.items() if value is not None}
+
+
+class Named(dict[str, Lanes]):
+    """The names of a formula. Any that is not given is a constant from `as_constants`."""
+
+    def __init__(self, c: Constants, given: Mapping[str, Lanes]) -> None:
+        super().__init__(given)
+        self._c = c
+
+    def __missing__(self, name: str) -> Lanes:
+        return self._c[f"${name}"]
+
+
+def _bounded(old: Lanes, new: Lanes, bound: Bound, names: Named) -> Lanes:
+    lower, upper = (None if x is None else traced_values([x], names)[0] for x in bound[:2])
+    if bound.rule == "absorb":
+        new = new if lower is None else select(old <= lower, lower, larger(new, lower))
+        return new if upper is None else select(old >= upper, upper, smaller(new, upper))
+    if upper is None or lower is None:
+        return lower + abs(new - lower) if upper is None else upper - abs(upper - new)
+    turns = (new - lower) / (2.0 * (upper - lower))
+    folded = lower + 2.0 * (upper - lower) * abs(turns - floor(turns + 0.5))
+    return select((lower <= new) & (new <= upper), new, smaller(folded, upper))
+
+
+@functools.lru_cache(maxsize=32)
+def _first_variance_rate(equation: Equation) -> Expression:
+    loadings = [
+        total(Term(b) * row[k] for b, row in zip(equation.diffusions[0], equation.factor, strict=True))
+        for k in range(len(equation.noises))
+    ]
+    return plain(total(loading * loading for loading in loadings))
+
+
+@stage
+def _step(
+    row: Rows,
+    c: Constants,
+    equation: Equation,
+    step: StepFormulas,
+    fixes: tuple[Fix, ...],
+    discounts: bool,
+) -> None:
+    """State i is the row `state{i}`. Any states of the step beyond the equation's are its own."""
+    olds = [row[f"state{i}"] for i in range(len(step.states))]
+
+    def at(time: Lanes, states: list[Lanes], fixes: tuple[Fix, ...] = fixes) -> Named:
+        values = (fix(x) for fix, x in zip(fixes, states, strict=False))
+        return Named(c, {**dict(zip(step.states, values, strict=False)), TIME: time})
+
+    start = at(c.t - c.h, olds, (unchanged,) * len(olds))
+    start.update(step.inputs(c.h, [row[role(k)] for k in range(step.normals)]))
+    news = traced_values(step.nexts, start)
+    for i, bound in enumerate(equation.bounds):
+        news[i] = _bounded(olds[i], news[i], bound, start) if bound else news[i]
+    for i, new in enumerate(news):
+        row[f"state{i}"] = new
+    # A blow-up in any state reaches `level` as NaN, where it is counted.
+    row.level = sum((0.0 * new for new in news[1:]), fixes[0](news[0]))
+    before, after = at(c.t - c.h, olds), at(c.t, news)
+    row.step_variance = traced_values([_first_variance_rate(equation)], before)[0] * c.h
+    if discounts:
+        rates = (traced_values([equation.discount or 0.0], names)[0] for names in (before, after))
+        row.log_discount -= 0.5 * c.h * sum(rates)
+
+
+def formula_stepper(step: StepFormulas, model: Model, h: float) -> Stepper:
+    if (equation := model.equation) is None:
+        raise Skipped(f"a step in formulas needs a pure diffusion, and {model.name} is none")
+    fixes = tuple(positive_part if x in model.non_negative else unchanged for x in equation.states)
+    values: Any = model.parameters
+    call = _step(equation, step, fixes, model.discounts_along_path)
+    others = tuple((f"state{i}", fix) for i, fix in enumerate(fixes) if i)
+    return Stepper(
+        (call.using(h=h, **as_constants(values)),),
+        tuple(map(role, range(step.normals))),
+        {f"state{i}": value_of(start, values) for i, start in enumerate(equation.starts)},
+        Reading(others=others),
+        nanoseconds=0.6 * step.normals + 0.02 * step.size + 0.3,
+        variance_row=next((f"state{i}" for i, fix in enumerate(fixes) if fix is positive_part), None),
+        areas={role(k): role(step.noises + k) for k in range(step.areas)},
+    )
