@@ -18,8 +18,9 @@ from sdecli.compiled.jit import Complexes, Floats
 # and to a few.
 _SOUND, _ROUGH = 1e-7, 1e-11
 # The saddle is sought on a ladder, whose rungs crowd towards the pole and the exploding moment.
-_RUNGS = np.exp(np.arange(-30.0, 9.0, 0.08))
+_RUNGS = np.exp(np.arange(-24.0, 9.0, 0.1))
 _FARTHEST = 1e7
+_GROUP_WIDTHS = 3
 _TOLERANCE = 1e-10
 
 
@@ -46,23 +47,35 @@ def _log_wing_prices(transform: Transform, maturity: float, moneyness: Floats, s
     room = _room(transform, maturity, pole, side)
     gaps = room * _RUNGS / (1 + _RUNGS)
     gaps = gaps[gaps > 1e-3]
-    orders = pole + side * gaps
-    results = np.full(moneyness.size, np.nan)
-    with np.errstate(all="ignore"):
+
+    def heights_at(gaps: Floats) -> Floats:
+        orders = pole + side * gaps
         moments = transform.marginals(orders.astype(complex)[None], np.array([maturity], float))
-        heights = moments[0].real - np.log(orders * (orders - 1))
-        # The heights are convex, so each rung is the lowest for one stretch of the moneyness.
-        slopes = np.diff(heights) / np.diff(gaps)
+        return moments[0].real - np.log(orders * (orders - 1))
+
+    results, outward = np.full(moneyness.size, np.nan), side * moneyness
+    with np.errstate(all="ignore"):
+        # The heights are convex, and the saddle is where their slope equals the moneyness.
+        slopes = np.diff(heights_at(gaps)) / np.diff(gaps)
         slopes = np.maximum.accumulate(slopes[np.logical_and.accumulate(np.isfinite(slopes))])
-    if slopes.size < 2:
-        return results
-    rungs = np.clip(np.searchsorted(slopes, side * moneyness), 1, slopes.size - 1)
-    for rung in np.unique(rungs):
-        bend = (slopes[rung] - slopes[rung - 1]) / (gaps[rung] - gaps[rung - 1])
-        width = 2 * min(gaps[rung], room - gaps[rung], 2 / math.sqrt(bend) if bend else math.inf)
-        own = rungs == rung
-        integrals = _about(transform, maturity, moneyness[own], orders[rung], heights[rung], width)
-        results[own] = heights[rung] + (1 - orders[rung]) * moneyness[own] + np.log(integrals)
+        if slopes.size < 2:
+            return results
+        gaps = (gaps[1:] + gaps[:-1])[: slopes.size] / 2
+        bends = np.diff(slopes) / np.diff(gaps)
+        # Strikes share a contour if their saddles are within a few widths of the peak.
+        scores = np.cumsum(np.append(0.0, np.sqrt(bends) * np.diff(gaps)))
+        groups = np.interp(outward, slopes, scores) // _GROUP_WIDTHS
+        members = [groups == group for group in np.unique(groups)]
+        middles = [(outward[own].min() + outward[own].max()) / 2 for own in members]
+        saddles = np.interp(middles, slopes, gaps)
+        peak_widths = 1 / np.sqrt(np.interp(middles, slopes[1:], bends))
+        widths = 2 * np.min([saddles, room - saddles, 1.5 * peak_widths], axis=0)
+        heights = heights_at(saddles)
+    for own, order, height, width in zip(
+        members, pole + side * saddles, heights, widths, strict=True
+    ):
+        integrals = _about(transform, maturity, moneyness[own], order, height, width)
+        results[own] = height + (1 - order) * moneyness[own] + np.log(integrals)
     return results
 
 
@@ -75,7 +88,7 @@ def _about(
     width: float,
 ) -> Floats:
     """The integral over its height at `order`, on a strip that is mapped onto the one from 0 to 1."""
-    middle, peak = float(np.median(moneyness)), order * (order - 1)
+    middle, peak = (moneyness.min() + moneyness.max()) / 2, order * (order - 1)
 
     def integrand(contour: Contour) -> tuple[Complexes, list[Complexes]]:
         z = order + width * (contour.nodes - 0.5)

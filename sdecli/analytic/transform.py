@@ -14,6 +14,8 @@ from sdecli.compiled.jit import Complexes, Complexes2, Floats, Floats2
 _PERIODS_AT_ONCE = 32
 # Jumps whose mean is more than this many of their deviations give the law separate lumps.
 _LUMPY = 1.5
+# Between these mean counts, even smooth jumps can give a dip that ends an integral too soon.
+_DIPPING = (3.0, 100.0)
 _MOST_JUMPS = 1e5
 _NEGLIGIBLE = 1e-17
 
@@ -111,7 +113,7 @@ class HestonTransform(Transform):
         self, nodes: Complexes2, periods: Floats2, exposures: Floats, offsets: Floats
     ) -> tuple[Complexes2, Complexes2]:
         v = self.variance
-        integrals, slopes = np.empty_like(nodes), np.empty_like(nodes)
+        integrals, slopes = np.zeros((2, *nodes.shape), complex)
         parameters = float(v.kappa), float(v.xi), float(v.rho)
         solve_riccati(nodes, periods, exposures, offsets, *parameters, integrals, slopes)
         return v.kappa * v.theta * integrals + v.v0 * slopes, slopes
@@ -156,11 +158,12 @@ class WithJumps(Transform):
         return 2 * self.rate * time * max(1.0, 1 + self._mean_jump)
 
     def mixture(self, time: float) -> tuple[Transform, list[Part]]:
-        """Lumpy jumps grow off the vertical, so they are taken one count at a time."""
-        if not 0 < self.ripple(time) < 2 * _MOST_JUMPS:
-            return self, [Part()]
+        """Takes one count of jumps at a time, if their transform is awkward off the vertical."""
         # A count matters if it is likely, or likely with the asset as numeraire.
         means = self.rate * time, self.rate * time * (1 + self._mean_jump)
+        may_dip = self._has_jumps and _DIPPING[0] < max(means) < _DIPPING[1]
+        if not (may_dip or 0 < self.ripple(time) < 2 * _MOST_JUMPS):
+            return self, [Part()]
         counts = np.union1d(*(poisson_window(mean)[0] for mean in means))
         chances, asset_chances = (poisson_terms(counts, mean) for mean in means)
         matters = np.maximum(chances, asset_chances) > _NEGLIGIBLE

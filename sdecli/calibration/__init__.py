@@ -1,0 +1,1 @@
+"""Fits any model that has a transform to implied volatilities."""
