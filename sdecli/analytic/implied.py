@@ -31,7 +31,7 @@ def deviations_from_logs(log_shares: Floats, distances: Floats) -> Floats:
     tiny = (log_shares < _LOG_SMALLEST) & (log_shares > -np.inf)
     if tiny.any():
         # share = density(d1) (R(-d1) - R(-d2)), in which Mills's ratio R changes slowly.
-        x, rest = distances[tiny], 0.0
+        x, rest = distances[tiny], np.zeros(1)
         for _ in range(6):
             near = np.sqrt(2 * (rest - log_shares[tiny]))
             far = np.sqrt(near**2 + 2 * x)

@@ -87,7 +87,7 @@ def _about(
     height: float,
     width: float,
 ) -> Floats:
-    """The integral over its height at `order`, on a strip that is mapped onto the one from 0 to 1."""
+    """The integral over its height at `order`. Its strip is mapped onto the one from 0 to 1."""
     middle, peak = (moneyness.min() + moneyness.max()) / 2, order * (order - 1)
 
     def integrand(contour: Contour) -> tuple[Complexes, list[Complexes]]:
@@ -97,7 +97,7 @@ def _about(
             return logs - height - math.log(peak) - middle * (z - order), [peak / (z * (z - 1))]
 
     shifts = width * (moneyness - middle)
-    (integrals,) = invert(integrand, shifts, 0.5, (_TOLERANCE,), transform.ripple(maturity))
+    (integrals,) = invert(integrand, shifts, 0.5, (_TOLERANCE,), transform.ripple(maturity, order))
     return width * np.where(integrals > 1e3 * _TOLERANCE, integrals, np.nan)
 
 

@@ -52,8 +52,8 @@ class Transform(Protocol):
         rows = zip(nodes, maturities[:, None], strict=True)
         return np.array([self(row, period, np.ones(1))[0] for row, period in rows])
 
-    def ripple(self, time: float) -> float:
-        """How far the real part can fall, up a vertical line, and still rise again."""
+    def ripple(self, time: float, order: float = 1.0) -> float:
+        """How far the real part can fall and still rise again, up lines from 0 to `order`."""
         return 0.0
 
     def mixture(self, time: float) -> tuple["Transform", list[Part]]:
@@ -152,10 +152,11 @@ class WithJumps(Transform):
             jumps = maturities[:, None] * self._exponents(nodes)
         return self.diffusion.marginals(nodes, maturities) + jumps
 
-    def ripple(self, time: float) -> float:
+    def ripple(self, time: float, order: float = 1.0) -> float:
         if abs(self.mean) <= _LUMPY * self.vol:
             return 0.0
-        return 2 * self.rate * time * max(1.0, 1 + self._mean_jump)
+        log_moment = order * (self.mean + self.vol**2 / 2 * order)
+        return 2 * self.rate * time * math.exp(min(max(log_moment, 0.0), 600.0))
 
     def mixture(self, time: float) -> tuple[Transform, list[Part]]:
         """Takes one count of jumps at a time, if their transform is awkward off the vertical."""

@@ -15,6 +15,7 @@ from sdecli.calibration.space import Space
 from sdecli.compiled.jit import Floats, Floats2
 
 _STEP = 1e-6
+_RIDGE = 1e-8
 # A start that comes this near the end of an earlier one, in every coordinate, has joined it.
 _JOINED = 0.05
 # A coordinate this near a bound goes onto it, if the sum of squares grows by no more than this.
@@ -80,14 +81,14 @@ class Objective:
         steps = np.where(point + _STEP > self._space.high, -_STEP, _STEP)
         base, moved = self.transform(point), [self.transform(x) for x in point + np.diag(steps)]
         pairs = zip(self._smiles, self.vols(point), strict=True)
-        changes = np.hstack([smiles.changes(vols, base, moved) for smiles, vols in pairs])
+        changes: Floats2 = np.hstack([smiles.changes(vols, base, moved) for smiles, vols in pairs])
         return np.where(np.isfinite(changes), changes, 0.0) * self._root_weights / steps[:, None]
 
     def descend(self, start: Floats, effort: Effort, ends: Sequence[Floats] = ()) -> Descent:
         """Coordinates on a bound stay there. Joining one of `ends` gives an infinite sum."""
         low, high = self._space.low, self._space.high
         moving = np.flatnonzero((low < start) & (start < high))
-        first = np.eye(moving.size + 1)[0]
+        first = np.eye(2 * moving.size + 1)[0]
 
         def whole(part: Floats) -> Floats:
             point = start.copy()
@@ -102,7 +103,9 @@ class Objective:
 
         def slopes(part: Floats) -> Floats2:
             point = whole(part)
-            return _triangle(np.vstack([self.errors(point), self.jacobian(point)[moving]]))[:, 1:]
+            upper = _triangle(np.vstack([self.errors(point), self.jacobian(point)[moving]]))[:, 1:]
+            # Short of full rank SciPy always steps to the edge of its trust region, and crawls.
+            return np.vstack([upper, _RIDGE * np.abs(upper).max() * np.eye(moving.size)])
 
         if not moving.size:
             return Descent(np.square(self.errors(start)).sum(), start, True)

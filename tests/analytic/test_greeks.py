@@ -1,17 +1,20 @@
-import math
+"""The Greeks that the analytic experiment gives, and those that it leaves out."""
 
 import mpmath as mp
 import pytest
 
-from sdecli.analytic.greeks import analytic_values
-from sdecli.models.builtin import Brownian, Cir, Gbm, Heston, Ou
-from sdecli.models.contract import Contract
+import sdecli
 
-GBM = Gbm(100, 0.3, r=0.05, q=0.01)
+GBM = "gbm", {"s0": 100, "sigma": 0.3, "r": 0.05, "q": 0.01}
+STILL = "brownian", {"x0": 1, "mu": 0, "sigma": 0}
 
 
-def values(model, *terms, **options):
-    return analytic_values(model, [Contract(*terms, **options)])[0]
+def values(model, maturity, type, strike=None, **terms):
+    """The figures in the row that are not empty."""
+    terms |= {"type": type} | ({} if strike is None else {"strike": strike})
+    config = {"model": model[0], "parameters": model[1], "maturity": maturity, "payoff": terms}
+    row = sdecli.run({"experiment": "analytic"} | config).iloc[0]
+    return row.reindex(["price", "implied_vol", "delta", "gamma", "vega"]).dropna().to_dict()
 
 
 def differentiated(price, spot, sigma):
@@ -31,7 +34,7 @@ def black_scholes(type, spot, sigma):
 def test_gbm_greeks_match_mpmath_derivatives(type):
     expected = differentiated(lambda spot, sigma: black_scholes(type, spot, sigma), 100, 0.3)
     # An average of one date is the vanilla, but its Greeks come from differences.
-    averaged = values(GBM, 2, type, 110, average="geometric", dates=1)
+    averaged = values(GBM, 2, type, 110, average="geometric", monitoring=1)
     assert averaged == pytest.approx(expected, rel=1e-6)
     expected |= {} if "digital" in type else {"implied_vol": 0.3}
     assert values(GBM, 2, type, 110) == pytest.approx(expected, rel=1e-11)
@@ -39,37 +42,56 @@ def test_gbm_greeks_match_mpmath_derivatives(type):
 
 def test_brownian_digital_greeks():
     expected = differentiated(lambda x, sigma: mp.ncdf((x + 0.5 - 1) / sigma), 0, 2)
-    assert values(Brownian(0, 0.5, 2), 1, "digital-call", 1) == pytest.approx(expected, rel=1e-6)
+    model = "brownian", {"x0": 0, "mu": 0.5, "sigma": 2}
+    assert values(model, 1, "digital-call", 1) == pytest.approx(expected, rel=1e-6)
 
 
 def test_bond_greeks():
     expected = differentiated(lambda x, sigma: mp.exp(sigma**2 * 1000 / 6 - 10 * x), 0.05, 0.01)
-    assert values(Ou(0.05, 0, 0, 0.01), 10, "bond") == pytest.approx(expected, rel=1e-6)
+    model = "ou", {"x0": 0.05, "kappa": 0, "theta": 0, "sigma": 0.01}
+    assert values(model, 10, "bond") == pytest.approx(expected, rel=1e-6)
 
 
 @pytest.mark.parametrize("type", ["call", "put"])
 def test_heston_implied_volatility_is_given_only_where_the_price_fixes_it(type):
-    model = Heston(100, 0.04, 1, 0.04, 0, 0, 0.03, 0.01)
-    rows = analytic_values(model, [Contract(1, type, k) for k in (5, 45, 100, 250, 1000)])
+    still = {
+        "s0": 100,
+        "v0": 0.04,
+        "kappa": 1,
+        "theta": 0.04,
+        "xi": 0,
+        "rho": 0,
+        "r": 0.03,
+        "q": 0.01,
+    }
+    rows = [values(("heston", still), 1, type, strike) for strike in (5, 45, 100, 250, 1000)]
     near = pytest.approx(0.2, abs=1e-7)
     assert [row.get("implied_vol") for row in rows] == [None, near, near, near, None]
 
 
 @pytest.mark.parametrize(
-    ("model", "contract", "missing"),
+    ("model", "terms", "missing"),
     [
-        (Gbm(100, 0), Contract(1, "call", 100), {"delta", "gamma"}),
-        (Brownian(1, 0, 0), Contract(1, "call", 1), {"delta", "gamma"}),
-        (Brownian(1, 0, 0), Contract(1, "digital-call", 1), {"delta", "gamma"}),
-        (GBM, Contract(1, "call", 100, lower=100), {"delta", "gamma"}),
-        (Cir(1e-12, 1, 0.05, 1e-12), Contract(1, "bond"), {"delta", "gamma", "vega"}),
+        (
+            ("gbm", {"s0": 100, "sigma": 0, "r": 0}),
+            {"type": "call", "strike": 100},
+            {"delta", "gamma"},
+        ),
+        (STILL, {"type": "call", "strike": 1}, {"delta", "gamma"}),
+        (STILL, {"type": "digital-call", "strike": 1}, {"delta", "gamma"}),
+        (GBM, {"type": "call", "strike": 100, "lower": 100}, {"delta", "gamma"}),
+        (
+            ("cir", {"x0": 1e-12, "kappa": 1, "theta": 0.05, "sigma": 1e-12}),
+            {"type": "bond"},
+            {"delta", "gamma", "vega"},
+        ),
     ],
 )
-def test_greeks_are_left_out_at_kinks_and_below_rounding(model, contract, missing):
-    (row,) = analytic_values(model, [contract])
-    assert math.isfinite(row["price"])
+def test_greeks_are_left_out_at_kinks_and_below_rounding(model, terms, missing):
+    row = values(model, 1, **terms)
+    assert "price" in row
     assert not missing & row.keys()
 
 
-def test_no_closed_form_gives_none():
-    assert values(GBM, 1, "put", 100, exercise="american") is None
+def test_no_closed_form_gives_no_figures():
+    assert values(GBM, 1, "put", 100, exercise="american") == {}

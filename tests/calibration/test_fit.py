@@ -1,0 +1,138 @@
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+import pytest
+
+from sdecli.analytic.search import Search
+from sdecli.analytic.smile import implied_vols
+from sdecli.calibration.fit import fit
+from sdecli.calibration.smiles import CheckedSmiles, QuickSmiles
+from sdecli.errors import ConfigError
+from tests.calibration.models import HESTON, MODELS, dax, heston, one_month, quotes_of, random_model
+
+TRUTH = {"v0": 0.04, "kappa": 1.5, "theta": 0.06, "xi": 0.6, "rho": -0.6}
+
+
+def holding(**fixed):
+    return partial(heston, **fixed), {k: v for k, v in HESTON.items() if k not in fixed}
+
+
+def squared_points(found, quotes):
+    return 1e4 * np.square(found.vols - quotes.vol).sum()
+
+
+def test_heston_on_the_dax():
+    """The least sums and their parameters agree with QuantLib's Levenberg–Marquardt."""
+    found = fit(dax(), *MODELS["heston"])
+    expected = {"v0": 0.19566, "kappa": 15.663, "theta": 0.074591, "xi": 3.3619, "rho": -0.51149}
+    assert found.parameters == pytest.approx(expected, rel=2e-4)
+    assert 177.23 < squared_points(found, dax()) <= 177.24
+    assert 104e4 * found.rmse**2 == pytest.approx(squared_points(found, dax()))
+    assert (found.at_bound, found.not_pinned, found.converged) == ((), (), True)
+
+
+def test_bates_on_the_dax():
+    assert 38.83 < squared_points(fit(dax(), *MODELS["bates"]), dax()) <= 38.84
+
+
+@pytest.mark.parametrize("seed", [0, 1, 2, 16, 38])
+@pytest.mark.parametrize("name", MODELS)
+def test_exact_quotes_give_back_their_parameters(name, seed):
+    truth, quotes = random_model(name, seed)
+    found = fit(quotes, *MODELS[name])
+    assert found.parameters == pytest.approx(truth, rel=1e-4)
+    assert found.rmse < 1e-7
+    assert found.at_bound == ()
+
+
+@pytest.mark.parametrize("quotes", [dax(), one_month()])
+def test_a_flat_volatility_is_the_weighted_mean_even_with_worthless_wings(quotes):
+    weights = np.arange(len(quotes)) % 4 * 7.0
+    found = fit(replace(quotes, weight=weights), *MODELS["gbm"])
+    mean = np.average(quotes.vol, weights=weights)
+    assert found.parameters["sigma"] == pytest.approx(mean, rel=1e-5)
+    assert found.vols == pytest.approx(mean, rel=1e-5)
+    scatter = np.average((quotes.vol - mean) ** 2, weights=weights)
+    expected = np.sqrt(scatter / (np.count_nonzero(weights) - 1))
+    assert found.std_errors["sigma"] == pytest.approx(expected, rel=1e-3)
+
+
+def test_one_month_ends_on_a_bound():
+    found = fit(one_month(), *holding(kappa=2))
+    assert found.parameters["theta"] == pytest.approx(0.164, abs=0.002)
+    assert (found.parameters["v0"], found.std_errors["v0"], found.at_bound) == (0, None, ("v0",))
+    assert np.isfinite(found.vols).all()
+
+
+def test_one_month_does_not_pin_down_the_term_structure():
+    found = fit(one_month(), *MODELS["heston"])
+    assert found.at_bound == ("kappa",)
+    assert {"v0", "theta"} <= set(found.not_pinned)
+    assert "rho" not in found.not_pinned
+
+
+def test_a_parameter_that_does_nothing_is_not_pinned_down():
+    quotes = quotes_of(heston(**TRUTH), (0.25, 1, 2), 7)
+    found = fit(quotes, lambda idle, **rest: heston(**rest), HESTON | {"idle": Search(0, 9, (1,))})
+    assert {"idle"} == {*found.not_pinned, *found.at_bound}
+    assert found.std_errors["idle"] is None
+    assert {name: found.parameters[name] for name in TRUTH} == pytest.approx(TRUTH, rel=1e-5)
+
+
+def test_jumps_that_are_not_there_are_flagged():
+    found = fit(quotes_of(heston(**TRUTH), (0.1, 0.5, 2), 9), *MODELS["bates"])
+    assert found.rmse < 1e-6
+    assert "jump_rate" in found.at_bound + found.not_pinned
+
+
+def test_standard_errors_match_the_scatter_of_noisy_fits():
+    exact, random = quotes_of(heston(**TRUTH), (0.1, 0.5, 2), 9), np.random.default_rng(1)
+    noisy = (replace(exact, vol=random.normal(exact.vol, 0.001)) for _ in range(60))
+    fits = [fit(quotes, *MODELS["heston"]) for quotes in noisy]
+    for name, truth in TRUTH.items():
+        scatter = np.sqrt(np.mean([(found.parameters[name] - truth) ** 2 for found in fits]))
+        # Sixty fits give the scatter to 9%.
+        assert np.mean([found.std_errors[name] for found in fits]) == pytest.approx(
+            scatter, rel=0.27
+        )
+
+
+def test_many_quotes_in_any_order():
+    quotes = quotes_of(heston(**TRUTH), np.geomspace(0.05, 3, 12), 100)
+    shuffled = quotes[np.random.default_rng(1).permutation(len(quotes))]
+    found = fit(shuffled, *MODELS["heston"])
+    assert found.parameters == pytest.approx(TRUTH, rel=1e-5)
+    assert found.vols == pytest.approx(shuffled.vol, abs=1e-7)
+
+
+def test_only_worthless_quotes():
+    quotes = one_month()[np.array([0, 10, 11])]
+    assert fit(quotes, *MODELS["gbm"]).parameters["sigma"] == pytest.approx(quotes.vol.mean())
+
+
+def test_with_every_parameter_held_it_only_prices():
+    quotes = one_month()
+    found = fit(quotes, *holding(**TRUTH))
+    assert found.vols.tolist() == implied_vols(heston(**TRUTH), 0.083, quotes.moneyness).tolist()
+    assert (found.parameters, found.std_errors) == ({}, {})
+
+
+def test_too_few_quotes_are_refused():
+    with pytest.raises(ConfigError, match=r"4 .* 5 parameters.*--fix"):
+        fit(dax()[np.arange(4)], *MODELS["heston"])
+
+
+@pytest.mark.parametrize("name", MODELS)
+def test_quick_volatilities_and_their_changes_match_the_checked_ones(name):
+    (truth, quotes), transform_of = random_model(name, 3), MODELS[name][0]
+    base, moved = (
+        transform_of(**truth),
+        [transform_of(**truth | {k: v + 1e-6}) for k, v in truth.items()],
+    )
+    quick, checked = QuickSmiles(quotes), CheckedSmiles(quotes)
+    assert quick.vols(base) == pytest.approx(quotes.vol, abs=1e-6)
+    expected = checked.changes(quotes.vol, base, moved)
+    np.testing.assert_allclose(
+        quick.changes(quotes.vol, base, moved), expected, rtol=1e-3, atol=1e-10
+    )
