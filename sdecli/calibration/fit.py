@@ -21,8 +21,8 @@ _SAMPLE = 300
 _CHEAP = 1e-7
 # No volatility is taken to be quoted more finely than this, in judging what is pinned down.
 _TICK = 1e-4
-# For each start, and for the best one's last descents.
-_ROUGH, _FINE = Effort(1e-3, 40), Effort(1e-7, 100)
+# For each start, for a second race with the cheap quotes, and for the winner's last descents.
+_ROUGH, _BRIEF, _FINE = Effort(1e-3, 40), Effort(1e-2, 12), Effort(1e-7, 100)
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,19 +107,27 @@ def _search(
 def _best_start(
     space: Space, transform_of: Callable[..., Transform], quotes: Quotes, cheap: np.ndarray
 ) -> Floats:
-    # The cheap quotes take part only if the rest are too few to show the way.
-    is_enough = (~cheap).sum() >= len(space.names)
-    chosen = np.flatnonzero(~cheap | (not is_enough))
-    chosen = chosen[np.lexsort((quotes.strike[chosen], quotes.maturity[chosen]))]
-    if chosen.size > _SAMPLE:
-        chosen = np.random.default_rng(0).choice(chosen, _SAMPLE, replace=False)
-    parts = quotes[chosen[~cheap[chosen]]], quotes[chosen[cheap[chosen]]]
-    objective = Objective(space, transform_of, *parts)
+    order = np.lexsort((quotes.strike, quotes.maturity))
+    if order.size > _SAMPLE:
+        order = np.random.default_rng(0).choice(order, _SAMPLE, replace=False)
+    quick, slow = quotes[order[~cheap[order]]], order[cheap[order]]
+    points = space.starts
+    if len(quick) >= len(space.names):
+        points = _race(Objective(space, transform_of, quick, quotes[slow[:0]]), points, _ROUGH)
+    # Cheap quotes are slow to price, so they only judge between the places that the rest found.
+    if slow.size and len(points) > 1:
+        points = _race(Objective(space, transform_of, quick, quotes[slow]), points, _BRIEF)
+    return points[0]
+
+
+def _race(objective: Objective, starts: list[Floats], effort: Effort) -> list[Floats]:
+    """The different places where descents end, the best first."""
     results: list[Descent] = []
-    for start in space.starts:
+    for start in starts:
         ends = [result.point for result in results if result.converged]
-        results.append(objective.descend(start, _ROUGH, ends))
-    return min(results, key=lambda result: result.squares).point
+        results.append(objective.descend(start, effort, ends))
+    results.sort(key=lambda result: result.squares)
+    return [result.point for result in results if result.squares < math.inf]
 
 
 def _rmse(quotes: Quotes, vols: Floats) -> float:

@@ -72,6 +72,14 @@ def test_one_month_does_not_pin_down_the_term_structure():
     assert "rho" not in found.not_pinned
 
 
+def test_a_further_start_that_suits_only_the_dear_quotes_does_no_harm():
+    transform_of, free = MODELS["merton"]
+    lumpy = {"jump_rate": 0.11, "jump_mean": -0.18, "jump_vol": 0.001}
+    more = {k: replace(free[k], starts=(*free[k].starts, start)) for k, start in lumpy.items()}
+    usual, wider = (fit(one_month(), transform_of, own).rmse for own in (free, free | more))
+    assert wider <= usual * 1.0001
+
+
 def test_a_parameter_that_does_nothing_is_not_pinned_down():
     quotes = quotes_of(heston(**TRUTH), (0.25, 1, 2), 7)
     found = fit(quotes, lambda idle, **rest: heston(**rest), HESTON | {"idle": Search(0, 9, (1,))})
