@@ -53,6 +53,18 @@ def shown(value: Any) -> str:
     return repr(str(value) if len(value) <= 40 else f"{value[:37]}...")
 
 
+def _require_within_limits(nodes: int, size: int) -> None:
+    if nodes > MOST_NODES or size > MOST_BYTES:
+        raise ConfigError(f"the config has over {MOST_NODES:,} values or 1 MB; split the run")
+
+
+def _are_plain_numbers(values: list[Any]) -> bool:
+    """Such a list is converted in one go, as a sweep may have thousands."""
+    if not 0 < len(values) <= MOST_NODES or not set(map(type, values)) <= {float, int}:
+        return False
+    return all(abs(value) < 1e300 for value in values)
+
+
 def from_python(config: Mapping[Any, Any]) -> Tree:
     """Numbers become their exact text, so that they are read by the same rules as a file's."""
     nodes = size = 0
@@ -62,15 +74,16 @@ def from_python(config: Mapping[Any, Any]) -> Tree:
         nodes += 1
         if depth > MOST_DEPTH:
             raise ConfigError(f"the config nests deeper than {MOST_DEPTH} levels; flatten it")
-        if nodes > MOST_NODES or size > MOST_BYTES:
-            raise ConfigError(f"the config has over {MOST_NODES:,} values or 1 MB; split the run")
-        if type(value) is float or (type(value) is int and value.bit_length() < 64):
-            size += len(text := Text(value))
-            return text
+        _require_within_limits(nodes, size)
         if getattr(value, "ndim", None) == 0:
             value = value.item()
         elif getattr(value, "dtype", None) == "float64" and value.size <= MOST_NODES:
             value = value.tolist() if value.ndim == 1 else value
+        if type(value) is list and depth < MOST_DEPTH and _are_plain_numbers(value):
+            texts: list[Any] = list(map(Text, value))
+            nodes, size = nodes + len(texts), size + sum(map(len, texts))
+            _require_within_limits(nodes, size)
+            return texts
         if value is None:
             return None
         if isinstance(value, Mapping):

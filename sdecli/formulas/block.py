@@ -4,13 +4,13 @@ import re
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 
-from sdecli.formulas.expression import TIME, Expression, calls_in
+from sdecli.formulas.expression import TIME, Expression
 from sdecli.formulas.mistakes import BlockError, ExpressionError
 from sdecli.formulas.parser import RESERVED, Watch, parse
 from sdecli.formulas.scope import Scope
 
 MOST_STATEMENTS = 200
-MOST_OPERATIONS = 4000
+MOST_BLOCK_CHARACTERS = 20_000
 NAME = re.compile(r"[^\W\d]\w{0,31}")
 NAME_RULE = "a name is up to 32 letters, digits and _, starting with a letter"
 _MOST_MISTAKES = 10
@@ -51,12 +51,12 @@ class Statement:
         return self.assign(self.target, scope, watch)
 
 
-def read_block(lines: Sequence[str], scope: Scope, read: Callable[[Statement], object]) -> None:
+def read_block(lines: Sequence[str], read: Callable[[Statement], object]) -> None:
     """Gives each statement to `read`, and raises every line's mistake together."""
     texts = {n: text for n, line in enumerate(lines) if (text := line.partition("#")[0].strip())}
-    if len(texts) > MOST_STATEMENTS:
-        reason = f"a block may have at most {MOST_STATEMENTS} statements; shorten it"
-        raise BlockError([ExpressionError(reason)])
+    if len(texts) > MOST_STATEMENTS or sum(map(len, texts.values())) > MOST_BLOCK_CHARACTERS:
+        most = f"{MOST_STATEMENTS} statements and {MOST_BLOCK_CHARACTERS:,} characters"
+        raise BlockError([ExpressionError(f"a block may have at most {most}; shorten it")])
     mistakes = []
     for number, text in texts.items():
         try:
@@ -66,9 +66,6 @@ def read_block(lines: Sequence[str], scope: Scope, read: Callable[[Statement], o
             mistakes.append(mistake)
         if len(mistakes) == _MOST_MISTAKES:
             break
-    if len(calls_in(scope.meanings.values())) > MOST_OPERATIONS:
-        reason = f"a block may have at most {MOST_OPERATIONS:,} operations; shorten it"
-        mistakes.append(ExpressionError(reason))
     if mistakes:
         raise BlockError(mistakes)
 
@@ -86,17 +83,15 @@ def read_updates(
 ) -> dict[str, Expression]:
     """The next value of each name in `changing` that has a line. `what` says what those are."""
     updates: dict[str, Expression] = {}
+    defined: set[str] = set()
 
     def read(statement: Statement) -> None:
         target = statement.target
         if target in changing:
             raise statement.bad_target(f"write {target}' = ... for the next value of {target}")
-        if target.startswith("d") and target[1:] in changing:
-            name = target[1:]
-            if f"{name}'" not in "".join(lines).replace("′", "'").replace("’", "'"):
-                raise statement.bad_target(f"give the next value here: {name}' = {name} + ...")
         if not target.endswith("'"):
             statement.define(scope)
+            defined.add(target)
             return
         name = scope.name_for(target[:-1][:40]) or ""
         if name not in changing:
@@ -106,5 +101,9 @@ def read_updates(
             raise statement.bad_target(f"{name} has a next value already; keep one")
         updates[name] = statement.assign(f"{name}'", scope)
 
-    read_block(lines, scope, read)
+    read_block(lines, read)
+    for name in changing:
+        if name not in updates and f"d{name}" in defined:
+            reason = f"d{name} is only a definition here; add the line {name}' = {name} + d{name}"
+            raise BlockError([ExpressionError(reason)])
     return updates

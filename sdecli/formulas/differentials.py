@@ -11,6 +11,7 @@ from sdecli.formulas.mistakes import BlockError, ExpressionError, Objection
 from sdecli.formulas.scope import Scope
 
 MOST_NOISES = 32
+_MOST_TERMS = 40_000
 Matrix = tuple[tuple[Expression, ...], ...]
 _PAIR = re.compile(r"(dW\w*)\s*[*·×⋅∗]\s*(dW\w*)")
 _BARE = "this term has no dt or dW; multiply it by one of them"
@@ -30,7 +31,7 @@ def read_differentials(
         reason = "your own name dt hides the dt of the equations; rename yours"
         raise BlockError([ExpressionError(reason)])
     reader = _Reader(states, parameters)
-    read_block(lines, reader, reader.read)
+    read_block(lines, reader.read)
     return reader.coefficients()
 
 
@@ -46,6 +47,7 @@ class _Reader(Scope):
         self._equations: dict[str, Expression] = {}
         self._correlations: dict[frozenset[Expression | None], Expression] = {}
         self._unused: set[str] = set()
+        self._work = 0
         for name in {f"d{state}" for state in states} - set(self.meanings):
             self.barred[name] = f"{name} can be used only after its own equation; move that up"
 
@@ -68,14 +70,18 @@ class _Reader(Scope):
                 "a term may have one dt or one dW, not a product of them; remove one. "
                 "A correlation has a line of its own, such as dW1*dW2 = rho*dt"
             )
+        self._work += max(map(len, terms))
+        if self._work > _MOST_TERMS:
+            raise Objection(f"multiplied out, there are over {_MOST_TERMS:,} terms; use fewer")
         every = range(len(arguments))
         linear = {"+": every, "-": every, "negate": every, "/": [0], "if": [1, 2]}.get(function, [])
         linear = [0 if terms[0] else 1] if function == "*" else linear
-        for position, argument in enumerate(arguments):
+        for position in every:
             if terms[position] and position not in linear:
                 reason = "dt and dW can only multiply a term; write each as (...)*dt or (...)*dW"
                 raise Objection(reason, position)
-            if not terms[position] and position in linear and argument != 0.0:
+        for position in linear:
+            if not terms[position] and arguments[position] != 0.0:
                 raise Objection(_BARE, position)
         self._terms[Call(function, arguments)] = {
             key: folded(

@@ -4,14 +4,14 @@ import dataclasses
 import functools
 import math
 from collections.abc import Collection, Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from sdecli.formulas.algebra import Term, plain, total
 from sdecli.formulas.correlation import cholesky, is_possible
 from sdecli.formulas.derivative import along
 from sdecli.formulas.differentials import Matrix, read_differentials
 from sdecli.formulas.evaluation import ON_FLOATS, evaluate, value_of
-from sdecli.formulas.expression import TIME, Expression, names_in
+from sdecli.formulas.expression import TIME, Expression, Formulas, names_in
 from sdecli.formulas.noise import NoiseKind, noise_kind
 from sdecli.formulas.parser import parse
 
@@ -29,7 +29,7 @@ class Bound(NamedTuple):
 
 
 @dataclasses.dataclass(frozen=True)
-class Equation:
+class Equation(Formulas):
     """dX_i = drifts[i] dt + Σ_j diffusions[i][j] dW_j in Itô's sense, dW_j dW_k = ρ_jk dt."""
 
     states: tuple[str, ...]
@@ -95,10 +95,6 @@ class Equation:
         entries = (e for row in (*self.diffusions, *self.correlation) for e in row)
         levels = (level for bound in self.bounds if bound for level in bound[:2])
         return names_in(*self.starts, *self.drifts, *entries, *levels, self.discount, self.solution)
-
-    def __getstate__(self) -> dict[str, Any]:
-        """Without what is cached, so that equal equations pickle alike."""
-        return {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
 
     @property
     def factor(self) -> Matrix:

@@ -1,7 +1,8 @@
 """Formulas as graphs. Parts are shared, so a walk visits each once, and without recursion."""
 
+import dataclasses
 import hashlib
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, NoReturn
 
 TIME = "t"
@@ -35,25 +36,41 @@ class Call:
         return f"<{self.digest}>"
 
     def __reduce__(self) -> tuple[Any, ...]:
-        # A flat list, in which a list of one number points to an earlier row.
-        rows = {call: row for row, call in enumerate(calls_in([self]))}
-        flat = [
-            (call.function, *([rows[a]] if isinstance(a, Call) else a for a in call.arguments))
-            for call in rows
-        ]
-        return _unflattened, (flat,)
+        return _packed(Call, (self.function, self.arguments))
 
 
 Expression = float | str | Call
 
 
-def _unflattened(flat: list[tuple[Any, ...]]) -> Call:
+class Formulas:
+    """A base for dataclasses of formulas, which pickles the parts that they share only once."""
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        fields = dataclasses.fields(self)  # type: ignore[arg-type]
+        return _packed(type(self), tuple(getattr(self, field.name) for field in fields))
+
+
+def _mapped(value: Any, kind: type, change: Callable[[Any], Any]) -> Any:
+    """Changes each item of a kind in nested tuples."""
+    if isinstance(value, tuple):
+        return tuple.__new__(type(value), [_mapped(item, kind, change) for item in value])
+    return change(value) if isinstance(value, kind) else value
+
+
+def _packed(build: type, fields: tuple[Any, ...]) -> tuple[Any, ...]:
+    """The calls go in a flat table. A list of one number points to a row of it."""
+    roots: list[Call] = []
+    _mapped(fields, Call, roots.append)
+    rows = {call: [row] for row, call in enumerate(calls_in(roots))}
+    table = [(call.function, _mapped(call.arguments, Call, rows.get)) for call in rows]
+    return _unpacked, (build, table, _mapped(fields, Call, rows.get))
+
+
+def _unpacked(build: type, table: list[Any], fields: tuple[Any, ...]) -> Any:
     calls: list[Call] = []
-    for function, *parts in flat:
-        calls.append(
-            Call(function, tuple(calls[a[0]] if isinstance(a, list) else a for a in parts))
-        )
-    return calls[-1]
+    for function, arguments in table:
+        calls.append(Call(function, _mapped(arguments, list, lambda row: calls[row[0]])))
+    return build(*_mapped(fields, list, lambda row: calls[row[0]]))
 
 
 def calls_in(expressions: Iterable[Expression | None]) -> list[Call]:

@@ -6,34 +6,47 @@ import random
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from sdecli.formulas.algebra import Term, plain, total
 from sdecli.formulas.derivative import along
 from sdecli.formulas.differentials import Matrix
 from sdecli.formulas.evaluation import ON_FLOATS, evaluate
-from sdecli.formulas.expression import Expression, names_in
+from sdecli.formulas.expression import TIME, Expression, names_in
 
 _PROBES = 24
 
 
 class NoiseKind(NamedTuple):
     additive: bool  # No diffusion depends on a state.
+    linear: bool  # No diffusion's slope in a state depends on a state or on time.
     scalar: bool  # At most one Brownian motion is at work.
     diagonal: bool  # Each state has at most one, and no diffusion reads a state of another.
-    commutative: bool  # No Lévy areas arise. Each of the above implies it.
+    commutative: bool  # No Lévy areas arise. Additive, scalar or diagonal noise is so.
 
 
 def noise_kind(states: Sequence[str], diffusions: Matrix) -> NoiseKind:
     columns = [c for c in zip(*diffusions, strict=True) if any(b != 0.0 for b in c)]
-    drives = [{state: b for state, b in zip(states, c, strict=True) if b != 0.0} for c in columns]
+    drives = [{state for state, b in zip(states, c, strict=True) if b != 0.0} for c in columns]
     reads = [names_in(*column) & set(states) for column in columns]
     pairs = list(itertools.combinations(range(len(columns)), 2))
-    coupled = [(j, k) for j, k in pairs if reads[j] & set(drives[k]) or reads[k] & set(drives[j])]
+    coupled = any(reads[j] & drives[k] or reads[k] & drives[j] for j, k in pairs)
+    slopes = along([b for column in columns for b in column], {x: f"<{x}>" for x in states})
     return NoiseKind(
         additive=not any(reads),
+        linear=names_in(*slopes).isdisjoint((*states, TIME)),
         scalar=not pairs,
-        diagonal=not coupled and all(drives[j].keys().isdisjoint(drives[k]) for j, k in pairs),
-        commutative=all(
-            _agree(along(columns[j], drives[k]), along(columns[k], drives[j])) for j, k in coupled
-        ),
+        diagonal=not coupled and all(drives[j].isdisjoint(drives[k]) for j, k in pairs),
+        commutative=not coupled or _commutes(states, diffusions),
+    )
+
+
+def _commutes(states: Sequence[str], diffusions: Matrix) -> bool:
+    """Every pair of columns commutes if any two mixtures of them do."""
+    u, v = (
+        [plain(total(Term(b) * f"<{key} {j}>" for j, b in enumerate(row))) for row in diffusions]
+        for key in "uv"
+    )
+    return _agree(
+        along(u, dict(zip(states, v, strict=True))), along(v, dict(zip(states, u, strict=True)))
     )
 
 

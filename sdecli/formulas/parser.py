@@ -145,8 +145,9 @@ class _Parser:
         word = token.word
         if word in self._scope.barred:
             raise self._error(self._scope.barred[word], token)
+        is_pi = word == "pi" and word not in self._scope.meanings  # even beside a user's own π
         try:
-            meaning = self._scope.find(word)
+            meaning = None if is_pi else self._scope.find(word)
         except Objection as objection:
             raise self._error(str(objection), token) from None
         if meaning is None and spelled(word) == "pi":

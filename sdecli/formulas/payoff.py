@@ -2,11 +2,11 @@
 
 from dataclasses import dataclass
 
-from sdecli.formulas.expression import Expression, names_in
+from sdecli.formulas.expression import Expression, Formulas, names_in
 
 
 @dataclass(frozen=True)
-class PayoffFormulas:
+class PayoffFormulas(Formulas):
     """Formulas in the states, the parameters, `constants`, `memory`, TIME and DT.
 
     On each date the memory takes the values of `nexts`, all at once. Then `coupon`, `stop` and

@@ -8,7 +8,7 @@ from sdecli.formulas.algebra import Term, apply, plain, total
 from sdecli.formulas.block import read_updates
 from sdecli.formulas.equation import Equation
 from sdecli.formulas.evaluation import evaluate
-from sdecli.formulas.expression import DT, TIME, Expression, names_in
+from sdecli.formulas.expression import DT, TIME, Expression, Formulas, names_in
 from sdecli.formulas.mistakes import BlockError, ExpressionError
 from sdecli.formulas.scope import Scope
 
@@ -29,7 +29,7 @@ def increments(equation: Equation, first: int = 0) -> list[Term]:
 
 
 @dataclass(frozen=True)
-class StepFormulas:
+class StepFormulas(Formulas):
     """The next states, in the states, the parameters, TIME, DT and independent standard normals.
 
     The first `noises` normals z drive the Brownian motions: dW = √h L z, with L the equation's

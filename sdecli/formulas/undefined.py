@@ -60,7 +60,7 @@ def _reason(call: Call, known: Mapping[Any, Any], boundable: Collection[str]) ->
         return f"{what}; guard it, as in if({part} == 0, 0, ...)"
     if name not in _OF_NEGATIVE or not math.isnan(known[call]):
         return None
-    floor = "1e-12" if name == "log" or x[1:] < [0] * len(x[1:]) else "0"
+    floor = "1e-12" if name == "log" or (name == "pow" and x[1] < 0) else "0"
     remedy = f"write max({part}, {floor}) in place of {part}"
     if culprit in boundable:
         remedy += f", or add bounds: {{{part}: {{lower: {floor}, rule: absorb}}}} (or reflect)"

@@ -25,7 +25,7 @@ class GeneralScheme:
     name: str
     summary: str
     rule: Callable[[System], Vector]
-    # By the field of NoiseKind, or "any". The first that fits counts, and the last is the widest.
+    # By the field of NoiseKind, or "any". The first that fits counts; the last is required.
     orders_by_noise: tuple[tuple[str, Orders], ...]
     failure: str | None = None  # why a path may become NaN though the equation is defined
 

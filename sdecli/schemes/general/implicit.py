@@ -61,12 +61,17 @@ def _implicit(s: System) -> Vector:
     for _ in range(iterations):
         trial = iterate(best.y - best.correction * share)
         # A move that raises the residual is taken back, and a part of it is tried.
-        sizes = (total(point.residual * point.residual) for point in (trial, best))
-        is_better = Term(1) if is_linear else apply("<=", *sizes)
+        new, old = (total(point.residual * point.residual) for point in (trial, best))
+        is_better = Term(1) if is_linear else apply("<=", new, old)
         best = _Iterate(*(_choose(is_better, *pair) for pair in zip(trial, best, strict=True)))
-        share = apply("if", is_better, apply("min", 4 * share, 1), share / 4)
+        share = apply("if", is_better, 1, share * _retreat(new, old))
     lost = Vector(math.nan for _ in unknowns)
     return _choose(_has_converged(best, known), best.y - best.correction, lost)
+
+
+def _retreat(new: Term, old: Term) -> Term:
+    """The part of a move that would do, if the residual grew as its square; a half at a pole."""
+    return 0.5 * apply("if", apply("<", new, 1e300), apply("sqrt", apply("sqrt", old / new)), 1)
 
 
 def _has_converged(last: _Iterate, known: Vector) -> Term:

@@ -50,5 +50,9 @@ SRA1 = GeneralScheme(
     "sra1", "Rößler's Runge–Kutta scheme for additive noise", _sra1, (("additive", (1.5, 2.0)),)
 )
 SRIW1 = GeneralScheme(
-    "sriw1", "Rößler's Runge–Kutta scheme for diagonal noise", _sriw1, (("diagonal", (1.5, 2.0)),)
+    "sriw1",
+    "Rößler's Runge–Kutta scheme for diagonal noise",
+    _sriw1,
+    # Its differences of b are lopsided, which leaves a bias of order 1.5 where b is curved.
+    (("linear", (1.5, 2.0)), ("diagonal", (1.5, 1.5))),
 )

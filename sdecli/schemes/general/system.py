@@ -15,7 +15,7 @@ MOST_OPERATIONS = 50_000
 def require_small(operations: int) -> None:
     if operations > MOST_OPERATIONS:
         raise Skipped(
-            f"on this equation a step would take over {MOST_OPERATIONS:,} operations; use euler"
+            f"a step would take over {MOST_OPERATIONS:,} operations; use a simpler scheme or model"
         )
 
 
