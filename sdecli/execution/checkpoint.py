@@ -1,10 +1,12 @@
 """Finished work, kept in SQLite so that a kill or a full disk leaves the last commit whole."""
 
 import json
+import os
 import sqlite3
 import time
 from pathlib import Path
 from typing import Any
+from urllib.parse import quote
 
 from sdecli.errors import RunError
 
@@ -18,7 +20,9 @@ class Checkpoint:
         self.path = path
         self._unsaved: dict[str, Any] = {}
         self._saved_at = time.monotonic()
-        self._database = sqlite3.connect(path)
+        # The folder's lock keeps other runs out, and some file systems cannot give SQLite its own.
+        address = f"file:{quote(os.fsencode(path), safe='')}?nolock=1"
+        self._database = sqlite3.connect(address, uri=True)
         try:
             self._database.execute("CREATE TABLE IF NOT EXISTS work (key PRIMARY KEY, value)")
             self._stored = dict(self._database.execute("SELECT key, value FROM work"))

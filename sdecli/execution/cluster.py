@@ -1,56 +1,19 @@
 """The same tasks on a Dask cluster. Tasks carry all that they need, so no files are shared."""
 
-import logging
+import contextlib
 import re
-import signal
-from collections.abc import Callable
+import time
+from collections.abc import Callable, Iterator
 from functools import partial
-from multiprocessing import resource_tracker
-from multiprocessing.pool import ThreadPool
-from typing import Any
 
-from sdecli import __version__
-from sdecli.compiled.cache import package_digest
 from sdecli.errors import ConfigError, RunError
-from sdecli.execution.pools import Pool, Result, Task
+from sdecli.execution.pools import Call, Pool, Result, Task
+from sdecli.execution.remote import probe, run_checked
 
 _CONNECT_SECONDS = 5
-_WORKER_SECONDS = 30
-# A local cluster shares its cores with Dask's own housekeeping.
-_LOCAL_SETTINGS = {
-    # Dask has memory returned to the system at once, so each block would fault its pages in again.
-    "distributed.nanny.pre-spawn-environ": {"OMP_NUM_THREADS": 1, "OPENBLAS_NUM_THREADS": 1},
-    "distributed.worker.profile.enabled": False,
-    "distributed.admin.tick.interval": "500ms",
-    "distributed.admin.system-monitor.gil.enabled": False,
-}
+_PATIENCE_SECONDS = 30  # with a silent scheduler, or one that has no workers
+_COUNT_SECONDS = 0.5  # between two counts of the workers
 _ADDRESS = re.compile(r"((tcp|tls)://)?([\w.-]+|\[[0-9a-fA-F:]+\]):(?P<port>[0-9]{1,5})/?")
-
-
-def _version_probe() -> Callable[[], str]:
-    """A closure travels by value, so it runs on a worker that has no sdecli."""
-
-    def probe() -> str:
-        try:
-            from sdecli import __version__ as version
-            from sdecli.compiled import cache
-        except ImportError:
-            return "no sdecli"
-        return f"sdecli {version} (code {cache.package_digest()})"
-
-    return probe
-
-
-def _guarded(expected: str) -> Callable[..., Any]:
-    """Workers that join during a run are checked too."""
-    probe = _version_probe()
-
-    def run(function: Callable[[Task], Result], task: Task) -> Result:
-        if (found := probe()) != expected:
-            raise ImportError(f"a worker has {found}, but this machine has {expected}")
-        return function(task)
-
-    return run
 
 
 def _check_address(address: object) -> None:
@@ -60,12 +23,34 @@ def _check_address(address: object) -> None:
         raise ConfigError(f"scheduler: {address!r} must be local, or such as tcp://10.0.0.1:8786")
 
 
+def _answer(question: Callable[[], Result], seconds: float) -> Result:
+    """Dask's own timeouts do not cover a scheduler that is connected but silent."""
+    deadline = time.monotonic() + seconds
+
+    def check() -> None:
+        if time.monotonic() > deadline:
+            raise TimeoutError(f"no answer for {seconds} s")
+
+    return Call(question).start().result(check)
+
+
 class Cluster(Pool):
     task_seconds = 1.0
 
     def __init__(self, address: str, local_workers: int) -> None:
         if address != "local":
             _check_address(address)
+        self._address, self._installation = address, probe()()
+        self._opened = contextlib.ExitStack()
+        try:
+            self._connect(local_workers)
+            with self._failures():
+                self._check_machines()
+        except BaseException:
+            self.close()
+            raise
+
+    def _connect(self, local_workers: int) -> None:
         try:
             import distributed
         except ImportError:
@@ -73,95 +58,96 @@ class Cluster(Pool):
                 "a scheduler needs the extra 'cluster': in sdecli's folder, run "
                 'pip install ".[cluster]"'
             ) from None
-        self._distributed, self._address = distributed, address
-        self._version = f"sdecli {__version__} (code {package_digest()})"
-        self._run = _guarded(self._version)
-        self._local = self._start_local(local_workers) if address == "local" else None
+        address = self._address
+        if address == "local":
+            from sdecli.execution.local_cluster import LocalCluster
+
+            with self._failures():
+                local = LocalCluster(local_workers)
+            self._opened.callback(local.close)
+            address = local.address
+        connect = partial(
+            distributed.Client, address, timeout=_CONNECT_SECONDS, set_as_default=False
+        )
         try:
-            self._client = distributed.Client(
-                self._local or address, timeout=_CONNECT_SECONDS, set_as_default=False
-            )
-        except (OSError, ValueError, TypeError, TimeoutError) as error:
+            self._client = _answer(connect, _PATIENCE_SECONDS)
+        except Exception as error:
             raise ConfigError(
-                f"scheduler: cannot reach {address!r} ({error}). Start one with `dask scheduler` "
-                "and give the address that it prints, or use --scheduler local"
+                f"scheduler: cannot reach {address!r} ({str(error) or 'no answer'}). Start one "
+                "with `dask scheduler` and give the address that it prints, or use "
+                "--scheduler local"
             ) from None
+        self._opened.callback(self._disconnect)
+
+    def _disconnect(self) -> None:
+        with contextlib.suppress(Exception):  # The results are in, or a better error is on its way.
+            _answer(self._client.close, _CONNECT_SECONDS)
+
+    @contextlib.contextmanager
+    def _failures(self) -> Iterator[None]:
+        """Dask's errors have no common type, and none may pass for the failure of a row."""
         try:
-            self._check_workers()
-        except BaseException:
-            self.close()
+            yield
+        except (ConfigError, RunError):
             raise
-        self.workers = sum(self._client.nthreads().values())
-
-    def _start_local(self, workers: int) -> Any:
-        """From a thread that is deaf to Ctrl-C. The workers inherit that, and leave it to us."""
-        import dask
-
-        def start() -> Any:
-            if hasattr(signal, "pthread_sigmask"):
-                resource_tracker.ensure_running()  # Starting it later would undo the mask.
-                signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
-            with dask.config.set(_LOCAL_SETTINGS):
-                return self._distributed.LocalCluster(
-                    n_workers=workers,
-                    threads_per_worker=1,
-                    host="127.0.0.1",
-                    dashboard_address=None,
-                    silence_logs=logging.CRITICAL,
-                )
-
-        with ThreadPool(1) as starter:
-            return starter.apply(start)
-
-    def _wait_for_a_worker(self, error: type[Exception]) -> None:
-        try:
-            self._client.wait_for_workers(1, timeout=_WORKER_SECONDS)
-        except TimeoutError:
-            raise error(
-                f"scheduler: {self._address} has had no workers for {_WORKER_SECONDS} s; "
-                f"start some with `dask worker {self._address}`"
+        except Exception as error:
+            raise RunError(
+                f"the cluster at {self._address} stopped working: "
+                f"{str(error).rstrip('.') or type(error).__name__}. Once it is back, run the "
+                "same command to go on"
             ) from None
 
-    def _check_workers(self) -> None:
-        self._wait_for_a_worker(ConfigError)
-        for worker, found in self._client.run(_version_probe()).items():
-            if found != self._version:
-                raise ConfigError(
-                    f"scheduler: the worker at {worker} has {found}, but this machine has "
-                    f"{self._version}. Install the same version on every worker and restart them"
+    def _check_machines(self) -> None:
+        """The scheduler unpickles each task too, so it needs what the workers need."""
+        client = self._client
+        found = _answer(partial(client.run_on_scheduler, probe()), _PATIENCE_SECONDS)
+        self._check_installation(f"the scheduler at {self._address}", found)
+        self._count_workers(ConfigError)
+        for worker, found in _answer(partial(client.run, probe()), _PATIENCE_SECONDS).items():
+            self._check_installation(f"the worker at {worker}", found)
+
+    def _check_installation(self, machine: str, found: str) -> None:
+        if found != self._installation:
+            raise ConfigError(
+                f"scheduler: {machine} has {found}, but this machine has {self._installation}. "
+                "Install the same version of sdecli and of Python on the scheduler and every "
+                "worker, and restart them"
+            )
+
+    def _count_workers(self, error: type[Exception]) -> None:
+        """Waits for at least one."""
+        deadline = time.monotonic() + _PATIENCE_SECONDS
+        while not (threads := sum(_answer(self._client.nthreads, _PATIENCE_SECONDS).values())):
+            if time.monotonic() > deadline:
+                raise error(
+                    f"scheduler: {self._address} has had no workers for {_PATIENCE_SECONDS} s; "
+                    f"start some with `dask worker {self._address}`"
                 )
+            time.sleep(_COUNT_SECONDS)
+        self.workers, self._counted_at = threads, time.monotonic()
+
+    def _watch(self) -> None:
+        """Notices workers that come and go, and a scheduler that no longer answers."""
+        if time.monotonic() - self._counted_at >= _COUNT_SECONDS:
+            self._count_workers(RunError)
 
     def submit(self, function: Callable[[Task], Result], task: Task) -> Callable[[], Result]:
-        lost = (
-            OSError,
-            ImportError,
-            self._distributed.KilledWorker,
-            self._distributed.CancelledError,
-        )
+        import cloudpickle
 
-        def stopped(error: BaseException) -> RunError:
-            return RunError(f"the cluster at {self._address} stopped working: {error}")
-
-        try:
+        with self._failures():
+            self._watch()
             # Inside a partial, Dask does not search the task for collections to unpack.
-            future = self._client.submit(partial(self._run, function, task), pure=False)
-        except Exception as error:  # Dask has no one type for a closed client.
-            raise stopped(error) from None
+            work = partial(run_checked, self._installation, cloudpickle.dumps((function, task)))
+            future = self._client.submit(work, pure=False)
 
         def wait() -> Result:
-            while True:
-                try:
-                    try:
-                        result: Result = future.result(timeout=_CONNECT_SECONDS)
-                        return result
-                    except TimeoutError:
-                        self._wait_for_a_worker(RunError)
-                except lost as error:
-                    raise stopped(error) from None
+            with self._failures():
+                value, error = Call(future.result).start().result(self._watch)
+            if error is not None:
+                raise error
+            return value
 
         return wait
 
     def close(self) -> None:
-        self._client.close()
-        if self._local:
-            self._local.close()
+        self._opened.close()
