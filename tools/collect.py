@@ -7,8 +7,10 @@ from pathlib import Path
 
 from sdecli.output.files import RECORD, RESULTS, read_run
 from sdecli.output.run_data import RunData
-from sdecli.output.tables.render import markdown
-from sdecli.output.tables.report import published_tables
+from sdecli.output.tables.published import published_tables
+from sdecli.output.tables.render import markdown, markdown_text
+from sdecli.output.verdicts.wording import sentences_of
+from sdecli.output.views import PRINTED_TABLES, verdict_of
 
 _MOST_PLOTS = 2
 _HEADING = """\
@@ -34,11 +36,12 @@ def _main_plots(run: RunData) -> list[str]:
 def _section(name: str, run: RunData) -> str:
     links = [f"[{file}]({name}/{file})" for file in (RESULTS, *_main_plots(run))]
     opening = f"## {name}\n\n{run.record['config']['description']}: {', '.join(links)}.\n"
-    return "\n".join([opening, *map(markdown, published_tables(run))])
+    verdict = markdown_text(" ".join(sentences_of(verdict_of(run))))
+    return "\n".join([opening, f"{verdict}\n", *map(markdown, published_tables(run))])
 
 
 def collect(target: Path, folders: list[Path]) -> None:
-    runs = {folder.name: read_run(folder, ["published"]) for folder in folders}
+    runs = {folder.name: read_run(folder, PRINTED_TABLES) for folder in folders}
     for folder, run in zip(folders, runs.values(), strict=True):
         (target / folder.name).mkdir(parents=True, exist_ok=True)
         for name in (RESULTS, RECORD, *(f"{table}.csv" for table in run.tables), *_main_plots(run)):

@@ -4,18 +4,12 @@ import logging
 import sys
 from pathlib import Path
 
-from rich.console import Console
-
-from sdecli.cli.feedback import feedback
 from sdecli.config.reader import read_threads
 from sdecli.estimators.tails import has_infinite_variance
 from sdecli.experiments.cautions import INFINITE_VARIANCE, feller_note
 from sdecli.experiments.registry import EXPERIMENTS
 from sdecli.experiments.spec import Spec
-from sdecli.output.folder import default_folder
-from sdecli.output.tables.render import print_tables
-from sdecli.output.tables.report import tables_of
-from sdecli.runner import execute
+from sdecli.output.files import RESULTS
 
 
 def run_spec(
@@ -27,18 +21,26 @@ def run_spec(
     quiet: bool,
 ) -> int:
     """Returns the exit status."""
+    # Imported here, as `check` needs none of them.
+    from sdecli.cli.feedback import feedback
+    from sdecli.cli.showing import print_answer
+    from sdecli.output.folder import default_folder
+    from sdecli.runner import execute
+
     out = out or default_folder(spec.name)
     farewell = f"Interrupted. The finished work is kept in {out}; run the same command to resume."
     with feedback(quiet, farewell) as report:
         run = execute(spec, out, read_threads(threads), scheduler, plots, report)
-    if not quiet:
-        print_tables(tables_of(run), Console())
     log = logging.getLogger("sdecli")
-    log.info("wrote %s to %s", ", ".join(reversed(run.record["files"])), out)
+    main = [name for name in run.record["files"] if name.endswith((".html", ".yaml"))]
+    rest = len(run.record["files"]) - len(main)
+    log.info("wrote %s and %d more to %s", ", ".join([RESULTS, *main]), rest, out)
     if failed := [row for row in run.rows if row["status"] == "failed"]:
         log.warning(
             "%d of %d rows failed; the first: %s", len(failed), len(run.rows), failed[0]["note"]
         )
+    if not quiet:
+        print_answer(run)
     return 1 if failed else 0
 
 

@@ -1,25 +1,47 @@
-"""`show`."""
+"""`show`, and the answer that `run` ends with."""
 
+import sys
 from pathlib import Path
 
 from rich.console import Console
+from rich.text import Text
 
 from sdecli.errors import ConfigError
 from sdecli.output.files import RESULTS, read_run
-from sdecli.output.tables.render import latex, markdown, print_tables
-from sdecli.output.tables.report import tables_of
+from sdecli.output.run_data import RunData
+from sdecli.output.tables.render import MARKUPS, print_tables
+from sdecli.output.verdicts.wording import sentences_of
+from sdecli.output.views import PLOTTED_TABLES, PRINTED_TABLES, tables_of, verdict_of
+
+
+def print_answer(run: RunData, everything: bool = False) -> None:
+    tables, verdict, console = tables_of(run, everything), verdict_of(run), Console()
+    print_tables(tables, console)
+    console.print(Text(verdict, "bold"), soft_wrap=True)
+
+
+def _print_report(run: RunData) -> None:
+    from sdecli.output.plots.draw import draw_plots
+    from sdecli.output.report import report_page
+
+    # As bytes, since the page declares UTF-8 whatever the terminal's encoding.
+    sys.stdout.buffer.write(report_page(run, draw_plots(run)).encode())
 
 
 def show_folder(folder: Path, style: str, everything: bool) -> None:
-    run = read_run(folder.parent if folder.name == RESULTS else folder, ["published"])
+    longer = PLOTTED_TABLES if style == "html" else ()
+    run = read_run(folder.parent if folder.name == RESULTS else folder, [*PRINTED_TABLES, *longer])
     try:
-        tables = tables_of(run, everything)
+        if style == "text":
+            print_answer(run, everything)
+        elif style == "html":
+            _print_report(run)
+        else:
+            table, text = MARKUPS[style]
+            verdict = text(" ".join(sentences_of(verdict_of(run))))
+            print("\n".join([*map(table, tables_of(run, everything)), verdict]))
     except (LookupError, TypeError, ValueError) as error:
         raise ConfigError(
             f"{folder}: the files are not as sdecli wrote them ({type(error).__name__}: {error}); "
             "run the config again"
         ) from None
-    if style == "text":
-        print_tables(tables, Console())
-    else:
-        print("\n".join(map(markdown if style == "markdown" else latex, tables)), end="")

@@ -1,44 +1,54 @@
 """The text of result files, and reading a result folder back."""
 
 import csv
-import io
+import itertools
 import json
+import operator
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from sdecli.errors import ConfigError
-from sdecli.output.run_data import Columns, Row, RunData
+from sdecli.output.run_data import Row, RunData
 
 FORMAT = 1
-RESULTS, RECORD = "results.csv", "run.json"
+RESULTS, RECORD, REPORT = "results.csv", "run.json", "report.html"
 _FORMULA = ("=", "+", "-", "@")
+_NEEDS_QUOTES = re.compile(r'[,"\r\n]')
+_OWNED = re.compile(r"[\w-]+\.(csv|png|html|yaml)")
 _WHOLE = re.compile(r"-?[0-9]{1,30}")
 _FLOAT = re.compile(r"-?([0-9]+\.[0-9]+(e[-+][0-9]+)?|[0-9]+e[-+][0-9]+|inf)|nan")
 
 
-def _cell(value: Any) -> Any:
+def _cell(value: Any) -> str:
     """An apostrophe keeps a spreadsheet from running text as a formula."""
-    if isinstance(value, str) and value.startswith(_FORMULA):
-        return f"'{value}"
-    return float(value) if isinstance(value, float) else value
+    if not isinstance(value, str):
+        return "" if value is None else str(float(value) if isinstance(value, float) else value)
+    text = f"'{value}" if value.startswith(_FORMULA) else value
+    return '"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text
 
 
-def _csv(header: Iterable[str], lines: Iterable[Iterable[Any]]) -> str:
-    text = io.StringIO()
-    writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(header)
-    writer.writerows(map(_cell, line) for line in lines)
-    return text.getvalue()
+def _cells(values: Sequence[Any]) -> Sequence[str]:
+    """Most columns repeat one object, which is then formatted only once."""
+    if values and all(map(operator.is_, values, itertools.repeat(values[0]))):
+        return [_cell(values[0])] * len(values)
+    return list(map(repr if set(map(type, values)) <= {float, int} else _cell, values))
+
+
+def columns_of(rows: Sequence[Row]) -> dict[str, Sequence[Any]]:
+    """The rows have the same keys in the same order."""
+    return dict(zip(rows[0], zip(*map(dict.values, rows), strict=True), strict=True))
+
+
+def table_text(columns: Mapping[str, Sequence[Any]]) -> str:
+    lines = map(",".join, zip(*map(_cells, columns.values()), strict=True))
+    # A line of one empty cell would read as a blank line, and be lost.
+    return "\n".join([",".join(map(_cell, columns)), *(line or '""' for line in lines), ""])
 
 
 def results_text(rows: Sequence[Row]) -> str:
-    return _csv(rows[0], (row.values() for row in rows))
-
-
-def table_text(columns: Columns) -> str:
-    return _csv(columns, zip(*columns.values(), strict=True))
+    return table_text(columns_of(rows))
 
 
 def record_text(record: dict[str, Any]) -> str:
@@ -65,7 +75,7 @@ def listed_files(record: Any) -> list[str]:
     """The names that a run's record claims, which may not lead out of its folder."""
     names = record.get("files") if isinstance(record, dict) else None
     names = names if isinstance(names, list) else []
-    return [n for n in names if isinstance(n, str) and re.fullmatch(r"[\w-]+\.(csv|png)", n)]
+    return [name for name in names if isinstance(name, str) and _OWNED.fullmatch(name)]
 
 
 def read_run(folder: Path, tables: Sequence[str] = ()) -> RunData:
@@ -85,7 +95,9 @@ def read_run(folder: Path, tables: Sequence[str] = ()) -> RunData:
         found = {name: folder / f"{name}.csv" for name in tables}
         lines = {name: _read_csv(path) for name, path in found.items() if path.is_file()}
         columns = {
-            name: {k: [row[k] for row in rows] for k in rows[0]} for name, rows in lines.items()
+            name: {key: [row[key] for row in rows] for key in rows[0]}
+            for name, rows in lines.items()
+            if rows
         }
         return RunData(_read_csv(folder / RESULTS), columns, record)
     except ConfigError:

@@ -1,6 +1,5 @@
 """A finished run, and the ways in which tables and plots group its rows."""
 
-import itertools
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -8,8 +7,9 @@ from typing import Any
 Row = dict[str, Any]
 Columns = dict[str, list[Any]]
 
-_FEATURES = ("average", "lower", "upper", "knock", "monitoring", "start")
-_PAYOFF = ("payoff", "strike", *_FEATURES, "exercise")
+_NAMES = ("model", "parameter_set", "payoff", "scheme", "estimator", "method", "boundary")
+SCHEME = ("scheme", "scheme_options")
+METHOD = (*SCHEME, "estimator", "estimator_options")
 
 
 @dataclass(frozen=True)
@@ -41,9 +41,10 @@ def grouped(rows: Iterable[Row], keys: Sequence[str]) -> dict[tuple[Any, ...], l
 
 def by_product(rows: Sequence[Row]) -> list[list[Row]]:
     """Asians, barriers and the like apart, since their terms cannot share columns or an axis."""
+    terms = [key for key in _payoff_keys(rows[0]) if key != "strike"]
     groups: dict[tuple[bool, ...], list[Row]] = {}
     for row in rows:
-        groups.setdefault(tuple(row.get(key) is None for key in _FEATURES), []).append(row)
+        groups.setdefault(tuple(row[key] in (None, "") for key in terms), []).append(row)
     return list(groups.values())
 
 
@@ -51,17 +52,48 @@ def varying(rows: Sequence[Row], keys: Iterable[str]) -> list[str]:
     return [key for key in keys if any(row.get(key) != rows[0].get(key) for row in rows)]
 
 
+def input_keys(row: Row) -> list[str]:
+    """The problem's columns come first: the model, its parameters, the maturity, the payoff."""
+    keys = list(row)
+    return keys[: 1 + max(keys.index(key) for key in ("maturity", "exercise") if key in row)]
+
+
 def parameter_keys(row: Row) -> list[str]:
-    return list(itertools.takewhile(lambda key: key != "maturity", row))[2:]
+    keys = list(row)
+    return keys[2 : keys.index("maturity")]
+
+
+def _payoff_keys(row: Row) -> list[str]:
+    return input_keys(row)[len(parameter_keys(row)) + 3 :]
+
+
+def figure_keys(row: Row) -> list[str]:
+    """Ask here for a column that may be absent: a user's own parameter may have its name."""
+    return list(row)[len(input_keys(row)) :]
 
 
 def problem_keys(rows: Sequence[Row]) -> list[str]:
     """The columns that tell the rows' problems apart, less those that a named set settles."""
-    keys = varying(rows, ["parameter_set", *parameter_keys(rows[0]), "maturity", *_PAYOFF])
+    keys = varying(rows, input_keys(rows[0])[1:])
     if "parameter_set" in keys:
         by_set = grouped(rows, ["parameter_set"]).values()
         keys = [keys[0], *(key for key in keys if any(varying(group, [key]) for group in by_set))]
     return keys
+
+
+def problems(rows: Sequence[Row]) -> list[list[Row]]:
+    return list(grouped(rows, problem_keys(rows)).values()) if rows else []
+
+
+def state_keys(rows: Sequence[Row]) -> list[str]:
+    """The column that names the state in `paths`, if the run has one."""
+    return ["state"] if "state" in figure_keys(rows[0]) else []
+
+
+def path_runs(rows: Sequence[Row]) -> list[list[Row]]:
+    """The rows of one state in one simulation, through time."""
+    keys = [*problem_keys(rows), *SCHEME, "steps", "paths", *state_keys(rows)]
+    return list(grouped(rows, keys).values())
 
 
 def short(value: Any) -> str:
@@ -77,18 +109,29 @@ def method_name(row: Row, key: str) -> str:
 
 def describe(row: Row, keys: Iterable[str]) -> str:
     """Such as "set3, rho -0.5"."""
-    bare = ("model", "parameter_set", "payoff", "scheme", "estimator", "method", "boundary")
     return ", ".join(
-        method_name(row, key) if key in bare else f"{key} {short(row[key])}"
+        method_name(row, key)
+        if key in _NAMES and isinstance(row[key], str)
+        else f"{key} {short(row[key])}"
         for key in keys
-        if row.get(key) is not None
+        if row.get(key) not in (None, "")
     )
+
+
+def _discounting(rows: Sequence[Row]) -> str:
+    """A typed equation's rate; without its value, if that is swept."""
+    if "discount" not in figure_keys(rows[0]):
+        return ""
+    rates = dict.fromkeys(short(row["discount"]) for row in rows if short(row["discount"]))
+    if len(rates) > 1:
+        rates = dict.fromkeys(rate.partition(" = ")[0] for rate in rates)
+    return f", discount {' or '.join(rates)}" if rates else ""
 
 
 def title(rows: Sequence[Row]) -> str:
     """The model and the contract, as far as the rows agree on them."""
-    keys = ["model", "parameter_set", "maturity", *_PAYOFF]
+    keys = ["model", "parameter_set", "maturity", *_payoff_keys(rows[0])]
     if rows[0].get("exercise") == "european":
         keys.remove("exercise")
     differing = varying(rows, keys)
-    return describe(rows[0], [key for key in keys if key not in differing])
+    return describe(rows[0], [key for key in keys if key not in differing]) + _discounting(rows)

@@ -1,26 +1,48 @@
-"""Chooses and draws the plots of a run."""
+"""Draws the plots of a run."""
 
+import io
+import logging
 import warnings
-from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
 
-from sdecli.output.plots import errors, pricing, processes
-from sdecli.output.plots.canvas import Plots, as_png
+from sdecli.output.contents import dispensable
 from sdecli.output.run_data import RunData
+from sdecli.output.views import view_of
 
-_PLOTTERS: dict[str, Callable[[RunData], Plots]] = {
-    "pricing": pricing.pricing_plots,
-    "analytic": pricing.analytic_plots,
-    "convergence": errors.convergence_plots,
-    "paths": processes.paths_plots,
-    "stability": processes.stability_plots,
-    "mixed-differences": errors.differences_plots,
-    "pde-error": errors.pde_error_plots,
-}
+_SETTINGS = {"text.parse_math": False, "legend.fontsize": 9, "savefig.dpi": 120}
 
 
-def draw_plots(run: RunData) -> Iterator[tuple[str, bytes]]:
-    if plotter := _PLOTTERS.get(run.experiment):
-        # matplotlib warns of empty log axes and the like, which the user cannot act on.
-        with warnings.catch_warnings(action="ignore"):
-            for name, figure in plotter(run):
-                yield f"{name}.png", as_png(figure)
+class Picture(NamedTuple):
+    name: str
+    heading: str
+    png: bytes
+
+
+def _own_settings() -> Any:
+    """A context in which nothing of the user's matplotlibrc holds, and no text is markup."""
+    log = logging.getLogger("matplotlib")
+    level = log.level
+    log.setLevel(logging.ERROR)  # On import it complains of each bad line in that file.
+    try:
+        import matplotlib
+    finally:
+        log.setLevel(level)
+    defaults: Any = {k: v for k, v in dict.items(matplotlib.rcParamsDefault) if k != "backend"}
+    return matplotlib.rc_context(defaults | _SETTINGS)
+
+
+def draw_plots(run: RunData) -> list[Picture]:
+    pictures = []
+    # matplotlib warns of empty log axes and the like, which the user cannot act on.
+    with (
+        dispensable("the plots could not be drawn"),
+        warnings.catch_warnings(action="ignore"),
+        _own_settings(),
+    ):
+        for plotter in view_of(run).plots:
+            with dispensable("a plot could not be drawn"):
+                for name, figure in plotter(run):
+                    image = io.BytesIO()
+                    figure.savefig(image, format="png", metadata={"Software": None})
+                    pictures.append(Picture(f"{name}.png", figure.get_suptitle(), image.getvalue()))
+    return pictures

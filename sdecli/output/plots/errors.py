@@ -1,20 +1,28 @@
 """Plots of errors: convergence, mixed differences and the PDE's."""
 
-from typing import Any
-
 from sdecli.output.plots.canvas import (
     Canvas,
     Plots,
     column,
     draw_errors,
+    first_of,
     lines_by,
     name_panel,
     problem_panels,
 )
-from sdecli.output.run_data import Row, RunData, describe, grouped, problem_keys, short, title
+from sdecli.output.run_data import (
+    Row,
+    RunData,
+    describe,
+    grouped,
+    problem_keys,
+    problems,
+    short,
+    title,
+)
 
 _MOST_PROBLEMS = 3
-_MOST_DIRECTIONS = 4
+_ROUNDING = 1e-9
 
 
 def convergence_plots(run: RunData) -> Plots:
@@ -22,51 +30,48 @@ def convergence_plots(run: RunData) -> Plots:
     if not rows:
         return
     keys = problem_keys(rows)
-    groups = list(grouped(rows, keys).values())[:_MOST_PROBLEMS]
-    canvas = Canvas(2 * len(groups), columns=2)
+    groups = problems(rows)
+    canvas = Canvas(2 * len(groups[:_MOST_PROBLEMS]))
     for index, panel in enumerate(canvas.panels):
         group, name = groups[index // 2], ("strong", "weak")[index % 2]
         for line, points in lines_by(group, "scheme", "paths"):
             known = [row for row in points if row[f"{name}_error"] is not None]
-            if name == "strong" and points[0]["strong_theory"] is None:
+            errors = [(row["steps"], row[f"{name}_error"], 2 * row[f"{name}_se"]) for row in known]
+            if points[0][f"{name}_theory"] is None and all(e < _ROUNDING for _, e, _ in errors):
                 continue  # An exact scheme's error is rounding, and would flatten the others.
-            errors = [(row["dt"], row[f"{name}_error"], row[f"{name}_se"]) for row in known]
             style, order = canvas.style(line), points[0][f"{name}_order"]
             draw_errors(panel, line, style, errors)
             if order is not None:
-                corner = (0.97, 0.03 + 0.06 * len(panel.texts))
-                place: dict[str, Any] = {"xycoords": "axes fraction", "ha": "right", "fontsize": 8}
-                panel.annotate(f"{line}: order {order:.2f}", corner, color=style["color"], **place)
-        name_panel(panel, describe(group[0], keys), "step", f"{name} error")
-    legend = "A hollow mark is a bound: the error there is only noise"
-    yield "convergence", canvas.finished(f"{title(rows)}\n{legend}")
+                corner, text = (0.01, 0.03 + 0.065 * len(panel.texts)), f"{line}: order {order:.2f}"
+                panel.annotate(text, corner, xycoords="axes fraction", color=style["color"], size=8)
+        name_panel(panel, describe(group[0], keys), "steps", f"{name} error")
+    heading = title(rows) + first_of(_MOST_PROBLEMS, len(groups))
+    legend = "Bars are 95%. A hollow mark is an upper bound: noise hides the error there"
+    yield "convergence", canvas.finished(f"{heading}\n{legend}")
 
 
 def differences_plots(run: RunData) -> Plots:
-    for name, is_mixed in (("first_differences", False), ("mixed_differences", True)):
-        rows = [
-            r for r in run.rows if r["difference"] and ("+" in short(r["direction"])) == is_mixed
-        ]
+    """At each level the largest surplus, since the worst direction sets a sparse grid's pace."""
+    for name, over in (("first_differences", "directions"), ("mixed_differences", "pairs")):
+        known = [row for row in run.rows if row["difference"]]
+        rows = [row for row in known if ("+" in short(row["direction"])) == (over == "pairs")]
         if not rows:
             continue
-        directions = list(dict.fromkeys(row["direction"] for row in rows))[:_MOST_DIRECTIONS]
-        keys = problem_keys(rows)
-        groups = list(grouped(rows, keys).values())[:4]
-        canvas = Canvas(len(groups) * len(directions), len(directions))
-        for index, panel in enumerate(canvas.panels):
-            group, direction = groups[index // len(directions)], directions[index % len(directions)]
-            along = [row for row in group if row["direction"] == direction]
-            for line, points in lines_by(along, "scheme", "steps"):
-                levels, sizes = column(points, "level"), column(points, "difference")
-                panel.semilogy(levels, sizes, label=line, **canvas.style(line))
-            heading = describe(group[0] | {"direction": direction}, [*keys, "direction"])
-            name_panel(panel, heading, "level k", "|surplus|")
-        yield name, canvas.finished(f"{name.replace('_', ' ').capitalize()}: {title(rows)}")
+        canvas, panels, heading = problem_panels(rows)
+        for panel, problem, group in panels:
+            for line, points in lines_by(group, "scheme", "steps"):
+                levels = grouped(points, ["level"])
+                sizes = [max(column(level, "difference")) for level in levels.values()]
+                panel.semilogy([k for (k,) in levels], sizes, label=line, **canvas.style(line))
+            panel.locator_params(axis="x", integer=True)
+            name_panel(panel, problem, "level k", "largest |surplus|")
+        what = f"{name.replace('_', ' ').capitalize()}, the largest over all {over}"
+        yield name, canvas.finished(f"{heading}\n{what}: steeper is smoother")
 
 
 def _along_lines(rows: list[Row], places: list[tuple[str, float, str]], heading: str) -> Canvas:
     """One panel for each (fixed variable, its value, figure), in two columns."""
-    canvas = Canvas(len(places), columns=2)
+    canvas = Canvas(len(places))
     for panel, (fixed, at, key) in zip(canvas.panels, places, strict=True):
         for name, (row, *_) in lines_by(rows, "method", "boundary"):
             line = [point for point in row["lines"] if (point["fixed"], point["at"]) == (fixed, at)]
@@ -92,7 +97,7 @@ def pde_error_plots(run: RunData) -> Plots:
     kept = [
         run.rows[number] | {"lines": lines} for number, lines in run.lines_by_row("lines").items()
     ]
-    groups = list(grouped(kept, problem_keys(kept)).values())[:_MOST_PROBLEMS] if kept else []
+    groups = problems(kept)[:_MOST_PROBLEMS]
     for number, rows in enumerate(groups, 1):
         suffix = f"_{number}" if len(groups) > 1 else ""
         lines = list(grouped(rows[0]["lines"], ["fixed", "at"]))

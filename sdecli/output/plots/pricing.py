@@ -1,9 +1,8 @@
-"""Plots of simulated and closed-form prices."""
+"""Plots of the bias and the cost of simulated prices."""
 
 import math
 
-import numpy as np
-
+from sdecli.output.comparison import compared, margin, method_keys, own_error, with_options
 from sdecli.output.plots.canvas import (
     MOST_PANELS,
     Canvas,
@@ -15,136 +14,101 @@ from sdecli.output.plots.canvas import (
     problem_panels,
 )
 from sdecli.output.run_data import (
+    SCHEME,
     Row,
     RunData,
-    by_product,
     describe,
     grouped,
     problem_keys,
+    problems,
     title,
     varying,
 )
-from sdecli.output.tables.pricing import compared
+
+_BINS = 30
 
 
-def _size_keys(rows: list[Row]) -> tuple[str, ...]:
-    return ("tolerance",) if rows[0]["tolerance"] else ("steps", "paths")
-
-
-def _bias(rows: list[Row]) -> Plots:
+def bias_plot(run: RunData) -> Plots:
+    rows = [r for r in compared(run) if r["bias"] is not None and r["tolerance"] is None]
+    ladders = grouped(rows, [*problem_keys(run.rows), *SCHEME]).values()
+    if not any(varying(ladder, ["steps"]) for ladder in ladders):
+        return
     canvas, panels, heading = problem_panels(rows)
-    what = "|bias|" if rows[0]["reference"] is not None else "|difference from the best row|"
+    keys = method_keys(run.rows)
     for panel, name, group in panels:
-        for line, points in lines_by(group, "scheme", "estimator", "paths"):
-            errors = [
-                (r["maturity"] / r["steps"], r["bias"], r.get("bias_error") or r["std_error"] or 0)
-                for r in points
-            ]
+        for line, points in lines_by(group, *keys, "paths"):
+            errors = [(row["steps"], row["bias"], margin(row)) for row in points]
             draw_errors(panel, line, canvas.style(line), errors)
-        name_panel(panel, name, "step", what)
-    yield (
-        "bias",
-        canvas.finished(f"{heading}\nA hollow mark is a bound: the bias there is only noise"),
-    )
+        is_true = group[0]["reference"] is not None
+        name_panel(panel, name, "steps", "|bias|" if is_true else "|difference from the best row|")
+    legend = "Bars are 95%. A hollow mark is an upper bound: noise hides the bias there"
+    yield "bias", canvas.finished(f"{heading}\n{legend}")
 
 
 def _total_error(row: Row) -> float:
     if row["rmse"] is not None:
         return float(row["rmse"])
     if row["tolerance"] is not None:
-        return float(row["error_estimate"])
-    return math.hypot(row["bias"] or 0, row["std_error"] or 0)
+        return float(row["error_estimate"] or 0)
+    return math.hypot(row["bias"] or 0, own_error(row) or 0)
 
 
-def _error_against_time(rows: list[Row]) -> Plots:
+def cost_plot(run: RunData) -> Plots:
+    rows = [r for r in compared(run) if r["price"] is not None and r["seconds"] and _total_error(r)]
+    if len(rows) <= len(problems(rows)):
+        return
     canvas, panels, heading = problem_panels(rows)
+    is_race, methods = rows[0]["tolerance"] is not None, method_keys(run.rows)
     for panel, name, group in panels:
-        keys = ["scheme", "estimator"]
-        if rows[0]["tolerance"] is None and varying(group, ["steps"]) and varying(group, ["paths"]):
-            by_scheme = grouped(group, ["scheme", "scheme_options"]).values()
-            keys += ["paths"] if any(varying(g, ["steps"]) for g in by_scheme) else []
-        for line, points in lines_by(group, *keys):
+        ladders = grouped(group, with_options(methods)).values()
+        is_grid = not is_race and any(len(varying(g, ["steps", "paths"])) == 2 for g in ladders)
+        for line, points in lines_by(group, *methods, *["paths"] * is_grid):
             points = sorted(points, key=lambda r: (-(r["tolerance"] or 0), r["steps"], r["paths"]))
-            times = [row["seconds"] / row["replications"] for row in points]
-            panel.loglog(times, list(map(_total_error, points)), label=line, **canvas.style(line))
-        name_panel(panel, name, "seconds", "error: bias and noise together")
-    yield (
-        "error_time" if rows[0]["tolerance"] is None else "work_precision",
-        canvas.finished(heading),
-    )
+            times = [1e3 * row["seconds"] / row["replications"] for row in points]
+            errors = list(map(_total_error, points))
+            panel.loglog(times, errors, label=line, linewidth=1.2, **canvas.style(line))
+        is_true = is_race or group[0]["reference"] is not None
+        what = "error: bias and noise" if is_true else "noise and gap to the best row"
+        name_panel(panel, name, "milliseconds", what)
+    figure = canvas.finished(f"{heading}\nError against time: lower and further left is better")
+    yield "work_precision" if is_race else "error_time", figure
 
 
-def _replicates(run: RunData) -> Plots:
+def replicates_plot(run: RunData) -> Plots:
     kept = run.lines_by_row("replicates")
-    rows = [r | {"kept": kept[i]} for i, r in enumerate(run.rows) if r["price"] is not None]
+    rows = [run.rows[i] | {"(kept)": lines} for i, lines in kept.items()]
+    if not (rows := [row for row in rows if row["price"] is not None]):
+        return
     canvas, panels, heading = problem_panels(rows)
+    sizes = ("tolerance",) if rows[0]["tolerance"] else ("steps", "paths")
     for panel, name, group in panels:
-        bins = np.histogram_bin_edges([line["price"] for r in group for line in r["kept"]], 40)
-        for line, (row, *_) in lines_by(group, "scheme", "estimator", *_size_keys(rows)):
-            colour, prices = canvas.style(line)["color"], column(row["kept"], "price")
-            panel.hist(
-                prices, bins.tolist(), histtype="step", color=colour, label=line, linewidth=1.3
-            )
+        prices = [line["price"] for row in group for line in row["(kept)"]]
+        span = (min(prices), max(prices))
+        for line, (row, *_) in lines_by(group, "scheme", "estimator", *sizes):
+            colour, own = canvas.style(line)["color"], column(row["(kept)"], "price")
+            panel.hist(own, _BINS, range=span, histtype="step", color=colour, label=line, lw=1.3)
         if group[0]["reference"] is not None:
-            panel.axvline(group[0]["reference"], color="black", label="true price")
+            panel.axvline(group[0]["reference"], color="black", label="reference")
         name_panel(panel, name, "estimate", "replications")
     yield "replicates", canvas.finished(heading)
 
 
-def _levels(run: RunData) -> Plots:
-    canvas = Canvas(2)
-    ladders = list(run.lines_by_row("levels").items())[: 2 * MOST_PANELS]
-    rows = [run.rows[number] for number, _ in ladders]
-    keys = ["scheme", *problem_keys(rows), *varying(rows, ["tolerance"])]
-    for row, (_, levels) in zip(rows, ladders, strict=True):
-        name = describe(row, keys)
+def levels_plot(run: RunData) -> Plots:
+    """Without the first level, which is a price and would dwarf the corrections."""
+    ladders = [(run.rows[i], lines[1:]) for i, lines in run.lines_by_row("levels").items()]
+    if not (ladders := [pair for pair in ladders if len(pair[1]) > 1][: 2 * MOST_PANELS]):
+        return
+    canvas, rows = Canvas(2), [row for row, _ in ladders]
+    keys = [
+        "scheme",
+        *problem_keys(rows),
+        *(varying(rows, ["tolerance"]) or varying(rows, ["steps"])),
+    ]
+    for row, levels in ladders:
+        name = f" {describe(row, keys)}"
         for panel, key in zip(canvas.panels, ("mean", "variance"), strict=True):
-            sizes = np.abs(column(levels, key))
+            sizes = list(map(abs, column(levels, key)))
             panel.loglog(column(levels, "level_steps"), sizes, label=name, **canvas.style(name))
             panel.set_xscale("log", base=2)
-            name_panel(panel, "", "steps", f"|{key}| of the level")
+            name_panel(panel, "", "steps", f"|{key}| of the correction")
     yield "levels", canvas.finished(f"Multilevel corrections: {title(rows)}")
-
-
-def _along_a_sweep(rows: list[Row], key: str, *line_keys: str) -> Plots:
-    """A figure against the input that has most values, one line for each of the others'."""
-    inputs = problem_keys(rows)
-    numeric = [k for k in inputs if all(isinstance(row[k], int | float) for row in rows)]
-    if not numeric or len(by_product(rows)) > 1:
-        return
-    axis = max(numeric, key=lambda k: (k == "strike" == inputs[-1], len({row[k] for row in rows})))
-    canvas = Canvas(1)
-    others = [*line_keys, *(k for k in inputs if k != axis)] or ["model"]
-    for line, points in lines_by(rows, *others):
-        points = sorted(points, key=lambda row: row[axis])
-        style = canvas.style(line)
-        if len(points) > 30:
-            style["marker"] = ""
-        canvas.panels[0].plot(column(points, axis), column(points, key), label=line, **style)
-    name_panel(canvas.panels[0], "", axis, key.replace("_vol", " volatility"))
-    yield "smile" if key == "implied_vol" else "prices", canvas.finished(title(rows))
-
-
-def pricing_plots(run: RunData) -> Plots:
-    rows = [row for row in compared(run.rows) if row["price"] is not None]
-    if not rows:
-        return
-    problems = len(grouped(rows, problem_keys(rows)))
-    biased = [row for row in rows if row["bias"] is not None]
-    ladders = grouped(biased, ["scheme", "scheme_options"]).values()
-    if rows[0]["tolerance"] is None and any(varying(ladder, ["steps"]) for ladder in ladders):
-        yield from _bias(biased)
-    if (erring := [row for row in rows if _total_error(row) > 0]) and len(rows) > problems:
-        yield from _error_against_time(erring)
-    if problems > 2:
-        yield from _along_a_sweep(rows, "price", "scheme", "estimator", *_size_keys(rows))
-    if "replicates" in run.tables:
-        yield from _replicates(run)
-    if "levels" in run.tables:
-        yield from _levels(run)
-
-
-def analytic_plots(run: RunData) -> Plots:
-    for key in ("implied_vol", "price"):
-        if len(rows := [row for row in run.rows if row[key] is not None]) > 1:
-            yield from _along_a_sweep(rows, key)

@@ -1,97 +1,117 @@
-"""Plots of paths and of stability."""
+"""Plots of a process: its paths, its moments and its final distribution."""
 
-import numpy as np
-from matplotlib.axes import Axes
-
-from sdecli.output.plots.canvas import Canvas, Plots, column, lines_by, name_panel, problem_panels
-from sdecli.output.run_data import Row, RunData, describe, grouped, problem_keys, title
+from sdecli.output.plots.canvas import (
+    MOST_PANELS,
+    Canvas,
+    Panel,
+    Plots,
+    column,
+    first_of,
+    name_panel,
+)
+from sdecli.output.run_data import (
+    SCHEME,
+    Row,
+    RunData,
+    describe,
+    grouped,
+    problem_keys,
+    short,
+    state_keys,
+    title,
+)
 
 _MOST_FIGURES = 8
+_SIZE = ("scheme", "steps", "paths")
 
 
-def _moment(panel: Axes, rows: list[Row], key: str) -> None:
-    times, values = column(rows, "time"), np.array(column(rows, key))
-    reach = 2 * np.array(column(rows, f"{key}_se"))
-    panel.fill_between(times, values - reach, values + reach, alpha=0.25, linewidth=0)
+def _moment(panel: Panel, rows: list[Row], key: str) -> None:
+    times, values = column(rows, "time"), column(rows, key)
+    pairs = list(zip(values, column(rows, f"{key}_se"), strict=True))
+    low, high = ([value + sign * error for value, error in pairs] for sign in (-2, 2))
+    panel.fill_between(times, low, high, alpha=0.25, linewidth=0)
     panel.plot(times, values, label="sample, ± 2 s.e.")
     if rows[0][f"exact_{key}"] is not None:
         panel.plot(times, column(rows, f"exact_{key}"), "k--", linewidth=1, label="exact")
     name_panel(panel, "", "time", key)
 
 
-def _histogram(panel: Axes, bins: list[Row]) -> None:
+def _histogram(panel: Panel, bins: list[Row]) -> None:
     name_panel(panel, "", "value at maturity", "density")
     if bins:
-        edges = np.array([*column(bins, "low"), bins[-1]["high"]])
+        edges = [*column(bins, "low"), bins[-1]["high"]]
         panel.stairs(column(bins, "density"), edges, fill=True, alpha=0.5)
-        panel.plot((edges[1:] + edges[:-1]) / 2, column(bins, "exact_density"), "k--", linewidth=1)
+        middles = [(line["low"] + line["high"]) / 2 for line in bins]
+        panel.plot(middles, column(bins, "exact_density"), "k--", linewidth=1)
+
+
+def _samples(panel: Panel, lines: list[Row], x: str, y: str) -> None:
+    for path in grouped(lines, ["path"]).values():
+        panel.plot(column(path, x), column(path, y), linewidth=0.7)
+
+
+def _simulations(run: RunData) -> list[tuple[dict[str, list[Row]], list[Row], list[Row]]]:
+    """Each one's rows by state, its sample paths, and its histograms' bins."""
+    keys = [*problem_keys(run.rows), *SCHEME, "steps", "paths"]
+    numbered = [row | {"(number)": number} for number, row in enumerate(run.rows)]
+    samples, histograms = run.lines_by_row("samples"), run.lines_by_row("histogram")
+    found = []
+    for rows in grouped(numbered, keys).values():
+        states = {short(*key or [None]): g for key, g in grouped(rows, state_keys(rows)).items()}
+        lines, bins = (
+            [line for row in rows for line in table.get(row["(number)"], ())]
+            for table in (samples, histograms)
+        )
+        found += [(states, lines, bins)] if lines else []
+    return found
+
+
+def _sample_key(lines: list[Row], state: str) -> str:
+    return f"state_{state}" if f"state_{state}" in lines[0] else "value"
 
 
 def paths_plots(run: RunData) -> Plots:
-    keys = [*problem_keys(run.rows), "scheme", "steps", "paths"]
-    runs, histograms = grouped(run.rows, [*keys, "scheme_options"]), run.lines_by_row("histogram")
-    samples = list(run.lines_by_row("samples").items())
-    for number, (first, lines) in enumerate(samples[:_MOST_FIGURES], 1):
-        rows = runs[tuple(run.rows[first][key] for key in (*keys, "scheme_options"))]
-        others = [key for key in lines[0] if key.startswith("state_")][:1]
-        canvas = Canvas(4 + len(others))
-        for panel, key in zip(canvas.panels[::4], ("value", *others), strict=False):
-            for path in grouped(lines, ["path"]).values():
-                panel.plot(column(path, "time"), column(path, key), linewidth=0.7)
-            name_panel(panel, "", "time", f"sample paths: {key.removeprefix('state_')}")
-        _histogram(canvas.panels[1], histograms.get(first, []))
+    figures = [(state, *each) for each in _simulations(run) for state in each[0]]
+    keys = [*problem_keys(run.rows), *_SIZE, *state_keys(run.rows)]
+    for number, (state, states, lines, bins) in enumerate(figures[:_MOST_FIGURES], 1):
+        rows, own = states[state], _sample_key(lines, state)
+        # A state that is not reported still gets its sample paths.
+        others = [k for k in lines[0] if k.startswith("state_") and k != own and len(states) == 1]
+        canvas = Canvas(4 + len(others[:2]))
+        for panel, key in zip([canvas.panels[0], *canvas.panels[4:]], [own, *others], strict=False):
+            _samples(panel, lines, "time", key)
+            name = (state or "value") if key == own else key.removeprefix("state_")
+            name_panel(panel, "", "time", f"sample paths: {name}")
+        _histogram(canvas.panels[1], [b for b in bins if short(b.get("state", state)) == state])
         _moment(canvas.panels[2], rows, "mean")
         _moment(canvas.panels[3], rows, "variance")
-        name = "paths" if len(samples) == 1 else f"paths_{number}"
-        yield name, canvas.finished(f"{title(run.rows)}: {describe(rows[0], keys)}")
-
-    if overlays := list(run.lines_by_row("overlay").items())[:4]:
-        canvas = Canvas(len(overlays))
-        for panel, (first, lines) in zip(canvas.panels, overlays, strict=True):
-            for place, ((name,), line) in enumerate(grouped(lines, ["line"]).items()):
-                style = canvas.style(name) if place else {"color": "black"}
-                style |= {"marker": ""} if len(line) > 70 else {}
-                panel.plot(column(line, "time"), column(line, "value"), label=name, lw=1, **style)
-            name_panel(panel, describe(run.rows[first], keys[:-2]), "time", "value")
-        yield "overlay", canvas.finished(f"One Brownian path: {title(run.rows)}")
+        heading = f"{title(run.rows)}: {describe(rows[0], keys)}"
+        yield "paths" if len(figures) == 1 else f"paths_{number}", canvas.finished(heading)
 
 
-def _regions(run: RunData) -> Plots:
-    canvas = Canvas(2)
-    for (scheme, share), lines in grouped(run.lines("regions"), ["scheme", "implicitness"]).items():
-        x, y = np.unique(column(lines, "x")), np.unique(column(lines, "y"))
-        name = f"{scheme}, implicitness {share:g}"
-        colour = canvas.style(name)["color"]
-        for panel, key in zip(canvas.panels, ("deterministic", "mean_square"), strict=True):
-            factors, heights = np.reshape(column(lines, key), (len(y), len(x))), y
-            if key == "deterministic":
-                factors, heights = np.vstack([factors[:0:-1], factors]), np.r_[-y[:0:-1], y]
-            panel.contourf(x, heights, factors, [-1, 1], colors=[colour], alpha=0.15)
-            panel.contour(x, heights, factors, [1], colors=[colour], linewidths=1.5)
-        canvas.panels[0].plot([], [], color=colour, label=name)
-    plane, square = canvas.panels
-    square.plot([0, -3], [0, 6], "k--", linewidth=1, label="the equation's own limit")
-    plane.set(ylim=(-3, 3), aspect="equal")
-    name_panel(plane, "without noise", "Re(mu h)", "Im(mu h)")
-    name_panel(square, "in mean square", "mu h", "sigma² h")
-    yield "regions", canvas.finished("Where a step is stable (shaded)")
-
-
-def stability_plots(run: RunData) -> Plots:
-    yield from _regions(run)
-    runs = run.lines_by_row("runs")
-    if not (rows := [run.rows[number] | {"run": lines} for number, lines in runs.items()]):
+def phase_plot(run: RunData) -> Plots:
+    """The first two reported states against each other."""
+    if not (found := [each for each in _simulations(run) if len(each[0]) > 1]):
         return
-    canvas, panels, heading = problem_panels(rows)
-    for panel, name, group in panels:
-        for line, (row, *_) in lines_by(group, "scheme", "dt"):
-            times, colour = column(row["run"], "time"), canvas.style(line)["color"]
-            for key, dashes in (("mean_square", "-"), ("scheme_mean_square", ":")):
-                sizes = np.log10(np.clip(column(row["run"], key), 1e-300, 1e300))
-                panel.plot(
-                    times, sizes, dashes, color=colour, label=line if dashes == "-" else None
-                )
-        exact = np.log10(np.clip(column(row["run"], "exact_mean_square"), 1e-300, 1e300))
-        panel.plot(times, exact, "k--", linewidth=1, label="the equation")
-        name_panel(panel, name, "time", "log10 of the mean square")
-    yield "runs", canvas.finished(f"{heading}\nSolid: the sample. Dotted: the scheme's expectation")
+    canvas, keys = Canvas(min(len(found), MOST_PANELS)), [*problem_keys(run.rows), *_SIZE[:2]]
+    for panel, (states, lines, _) in zip(canvas.panels, found, strict=False):
+        x, y, *_ = states
+        _samples(panel, lines, _sample_key(lines, x), _sample_key(lines, y))
+        means = [column(states[name], "mean") for name in (x, y)]
+        panel.plot(*means, "k", linewidth=2, marker="o", markevery=[0], label="mean, from the dot")
+        name_panel(panel, describe(states[x][0], keys), x, y)
+    cut = first_of(MOST_PANELS, len(found))
+    yield "phase", canvas.finished(f"Sample paths in the phase plane: {title(run.rows)}{cut}")
+
+
+def overlay_plot(run: RunData) -> Plots:
+    if not (overlays := list(run.lines_by_row("overlay").items())[:4]):
+        return
+    canvas, keys = Canvas(len(overlays)), [*problem_keys(run.rows), "scheme"]
+    for panel, (first, lines) in zip(canvas.panels, overlays, strict=True):
+        for place, ((name,), line) in enumerate(grouped(lines, ["line"]).items()):
+            style = canvas.style(name) if place else {"color": "black"}
+            style |= {"marker": ""} if len(line) > 70 else {}
+            panel.plot(column(line, "time"), column(line, "value"), label=name, lw=1, **style)
+        name_panel(panel, describe(run.rows[first], keys), "time", "value")
+    yield "overlay", canvas.finished(f"One Brownian path: {title(run.rows)}")

@@ -1,9 +1,15 @@
 """Tables of simulated prices: bias beside its standard error, orders, and rankings by time."""
 
-import math
-from collections.abc import Sequence
-
-from sdecli.output.run_data import Row, RunData, describe, grouped, problem_keys
+from sdecli.output.comparison import bar, compared, greek_keys, is_noise, own_error
+from sdecli.output.run_data import (
+    METHOD,
+    Row,
+    RunData,
+    describe,
+    figure_keys,
+    grouped,
+    problem_keys,
+)
 from sdecli.output.tables.table import (
     TIME,
     Column,
@@ -19,68 +25,50 @@ from sdecli.output.tables.table import (
 )
 
 _METHOD = [label("scheme"), label("estimator")]
-
-
-def _error(row: Row) -> float | None:
-    error: float | None = row["error_estimate"] if row["std_error"] is None else row["std_error"]
-    return error
-
-
-def is_noise(row: Row) -> bool:
-    return bool(abs(row["bias"]) <= 2 * (row.get("bias_error") or _error(row) or 0))
-
-
-def _accuracy(row: Row) -> tuple[float, ...]:
-    if row["tolerance"] is not None:
-        return (-row["error_estimate"],)
-    continuous = row["monitoring"] == "continuous" or row["payoff"] == "bond"
-    order = row["weak_theory"] or (2 if continuous else math.inf)
-    return (math.log(row["steps"] + 1) * order, -(_error(row) or 0))
-
-
-def compared(rows: Sequence[Row]) -> list[Row]:
-    """Where there is no reference, `bias` is taken against the problem's most accurate row."""
-    result = []
-    for group in grouped(rows, problem_keys(rows)).values():
-        priced = [row for row in group if row["status"] == "ok"]
-        if len(priced) < 2 or priced[0]["reference"] is not None:
-            result += group
-            continue
-        best = max(priced, key=_accuracy)
-        for row in group:
-            if row is best or row["price"] is None:
-                result.append(row | {"is_best": row is best})
-                continue
-            error = math.hypot(_error(row) or 0, _error(best) or 0)
-            result.append(row | {"bias": row["price"] - best["price"], "bias_error": error})
-    return result
+_SIZES = [*_METHOD, label("tolerance", "tol"), label("steps"), label("paths")]
+NOISE = "~ only noise: within its 95% error bar of zero."
 
 
 def _bias(row: Row) -> str:
     if row["bias"] is None:
-        return "best  " if row.get("is_best") else ""
+        return "best  " if row.get("(best)") else ""
     mark = " ~" if row["tolerance"] is None and is_noise(row) else "  "
-    return to_precision(row["bias"], _error(row), "+") + mark
+    return to_precision(row["bias"], own_error(row), "+") + mark
 
 
 def _scaled(header: str, key: str) -> Column:
     return Column(header, lambda row: to_precision(row[key], row[key]))
 
 
-_PRICE = Column("price", lambda row: to_precision(row["price"], _error(row)))
+_PRICE = Column("price", lambda row: to_precision(row["price"], own_error(row)))
 
 
 def _rank(row: Row) -> tuple[bool, bool, float]:
     return row["price"] is None, row["status"] != "ok", row["seconds"]
 
 
+def reference_text(rows: list[Row]) -> str:
+    """For a title. A reference with an error of its own is never called exact."""
+    known = {(row["reference"], row["(slack)"]) for row in rows if row["reference"] is not None}
+    if len(known) != 1:
+        return ""
+    ((reference, slack),) = known
+    if slack:
+        return f": reference {to_precision(reference, slack)} ± {slack:.2g}"
+    return f": exact price {reference:.8g}"
+
+
 def _prices(rows: list[Row]) -> Table:
-    against_best = any(row.get("is_best") for row in rows)
+    against_best = any(row.get("(best)") for row in rows)
     bias = Column("vs best  " if against_best else "bias  ", _bias)
     spread = [_scaled("sd", "sd"), _scaled("rmse", "rmse")]
     if rows[0]["tolerance"] is None:
         labels = [*_METHOD, label("steps"), label("paths"), label("replications")]
-        figures = [_PRICE, bias, Column("± s.e.", lambda r: to_precision(_error(r), _error(r)))]
+        figures = [
+            _PRICE,
+            bias,
+            Column("± s.e.", lambda r: to_precision(own_error(r), own_error(r))),
+        ]
     else:
         problems = list(grouped(rows, [*problem_keys(rows), "tolerance"]).values())
         rows = [row for group in problems for row in sorted(group, key=_rank)]
@@ -88,15 +76,15 @@ def _prices(rows: list[Row]) -> Table:
         sizes = [figure("steps", "steps", "d"), Column("paths", lambda row: count(row["paths"]))]
         figures = [*sizes, _PRICE, bias, _scaled("± error", "error_estimate")]
     table = tabulate(rows, labels, [*figures, *spread, TIME])
-    references = {row["reference"] for row in rows} - {None}
-    if len(references) == 1:
-        table.title[0] += f": exact price {references.pop():.8g}"
+    table.title[0] += reference_text(rows)
     legend = []
     if against_best:
         legend.append("There is no closed form, so rows are compared with the most accurate one.")
     is_race = rows[0]["tolerance"] is not None
     if not is_race and any(row["bias"] is not None and is_noise(row) for row in rows):
-        legend.append("~ only noise: within two standard errors of zero.")
+        legend.append(NOISE)
+    if any(row["(slack)"] for row in rows):
+        legend.append("The reference has an error of its own, which the error bars include.")
     if is_race:
         table.spare = bias.header
         legend.append("Fastest first. The error is estimated, bias and noise together.")
@@ -104,13 +92,15 @@ def _prices(rows: list[Row]) -> Table:
     return table
 
 
-def _orders(rows: list[Row]) -> list[Table]:
-    keys = [*problem_keys(rows), "scheme", "scheme_options", "estimator", "estimator_options"]
-    ladders = [g for g in grouped(rows, [*keys, "paths"]).values() if len(g) >= 3]
+def order_tables(rows: list[Row]) -> list[Table]:
+    keys = [*problem_keys(rows), *METHOD, "paths"]
+    ladders = [group for group in grouped(rows, keys).values() if len(group) >= 3]
     summaries = []
     for ladder in ladders:
         known = sorted((r for r in ladder if r["bias"] is not None), key=lambda r: -r["steps"])
-        if len(known) < 3 or known[0]["reference"] is None or known[0]["weak_theory"] is None:
+        if len(known) < 3 or known[0]["reference"] is None:
+            continue
+        if known[0]["weak_theory"] is None and known[0]["weak_order"] is None:
             continue
         enough = None
         for row in known:
@@ -127,22 +117,63 @@ def _orders(rows: list[Row]) -> list[Table]:
     return [brief("How the bias falls with the step", table)]
 
 
-def pricing_tables(run: RunData) -> list[Table]:
-    tables: list[Table] = []
-    for rows in by_problem(compared(run.rows)):
-        races = list(grouped(rows, ["tolerance"]).values())
-        tables += map(_prices, races if len(rows) > 2 * len(races) else [rows])
-        if rows[0]["tolerance"] is None:
-            tables += _orders(rows)
+def _quiet(rows: list[Row], key: str) -> list[Row]:
+    """The rows that have a figure, without the notes that the first table gave."""
+    return [row | {"note": None} for row in rows if row[key] is not None]
+
+
+def _greek_table(rows: list[Row], greek: str) -> Table:
+    se, reference = f"{greek}_se", f"{greek}_reference"
+
+    def bias(row: Row) -> str:
+        if row.get(reference) is None:
+            return ""
+        gap = row[greek] - row[reference]
+        return to_precision(gap, row[se], "+") + (" ~" if abs(gap) <= bar(row, se) else "  ")
+
+    figures = [
+        Column(greek, lambda row: to_precision(row[greek], row[se])),
+        Column("bias  ", bias),
+        _scaled("± s.e.", se),
+        figure("reference", reference),
+    ]
+    return brief(f"Greek: {greek}", tabulate(rows, _SIZES, figures))
+
+
+def _dual_table(rows: list[Row]) -> Table:
+    dual = Column("dual", lambda row: to_precision(row["dual_price"], row["dual_se"]))
+    figures = [_PRICE, _scaled("± s.e.", "std_error"), dual, _scaled("± s.e.", "dual_se")]
+    heading = "Early exercise: the price is biased low, and the dual high"
+    return brief(heading, tabulate(rows, _SIZES, figures))
+
+
+def further_tables(rows: list[Row]) -> list[Table]:
+    """Greeks and dual bounds, where they were asked for."""
+    greeks = {greek: _quiet(rows, greek) for greek in greek_keys(rows[0])}
+    tables = [_greek_table(known, greek) for greek, known in greeks.items() if known]
+    if any(cell.endswith("~") for table in tables for line in table.cells for cell in line):
+        tables[-1].notes.append(NOISE)
+    if "dual_price" in figure_keys(rows[0]) and (bounded := _quiet(rows, "dual_price")):
+        tables.append(_dual_table(bounded))
     return tables
+
+
+def problem_tables(rows: list[Row]) -> list[Table]:
+    races = list(grouped(rows, ["tolerance"]).values())
+    tables = list(map(_prices, races if len(rows) > 2 * len(races) else [rows]))
+    orders = order_tables(rows) if rows[0]["tolerance"] is None else []
+    return tables + orders + further_tables(rows)
+
+
+def pricing_tables(run: RunData) -> list[Table]:
+    return [table for rows in by_problem(compared(run)) for table in problem_tables(rows)]
 
 
 def pricing_summary(run: RunData) -> list[Table]:
     """One line for each method, over a sweep too long to print."""
     lines = []
-    keys = ["scheme", "scheme_options", "estimator", "estimator_options"]
-    for group in grouped(run.rows, keys).values():
-        known = [row for row in group if row["bias"] is not None]
+    for group in grouped(compared(run), METHOD).values():
+        known = [row for row in group if None not in (row["bias"], row["reference"])]
         worst = max(known, key=lambda row: abs(row["bias"]), default=None)
         where = problem_keys(group)[:2]
         lines.append(
@@ -150,7 +181,7 @@ def pricing_summary(run: RunData) -> list[Table]:
                 describe(group[0], ["scheme", "estimator"]),
                 str(len(group)),
                 f"{sum(map(is_noise, known)) / len(known):.0%}" if known else "",
-                to_precision(worst["bias"], _error(worst), "+") if worst else "",
+                to_precision(worst["bias"], own_error(worst), "+") if worst else "",
                 describe(worst, [*where, "steps"]) if worst else "",
             ]
         )

@@ -69,7 +69,7 @@ def _rich(table: Table, width: int) -> RichTable:
             Text(lines[0][index]), no_wrap=not may_wrap, overflow="fold", min_width=least
         )
     for line in lines[1:]:
-        drawn.add_row(*(Text(cell, "dim" if cell.endswith("~") else "") for cell in line))
+        drawn.add_row(*(Text(cell, "dim" if cell.rstrip().endswith("~") else "") for cell in line))
     return drawn
 
 
@@ -84,29 +84,33 @@ def print_tables(tables: list[Table], console: Console) -> None:
         console.print()
 
 
-def markdown(table: Table) -> str:
-    def escaped(text: str) -> str:
-        return re.sub(r"([\\`*\[\]<>|$~]|\b_|_\b)", r"\\\1", text.strip())
+def markdown_text(text: str) -> str:
+    return re.sub(r"([\\`*\[\]<>|$~]|\b_|_\b)", r"\\\1", text.strip())
 
+
+def markdown(table: Table) -> str:
     def line(cells: list[str]) -> str:
-        return f"| {' | '.join(map(escaped, cells))} |"
+        return f"| {' | '.join(map(markdown_text, cells))} |"
 
     rule = (
         "|"
         + "|".join("---" if i < table.labels else "--:" for i in range(len(table.headers)))
         + "|"
     )
-    heading = "; ".join([f"**{escaped(table.title[0])}**", *map(escaped, table.title[1:])])
+    heading = "; ".join(
+        [f"**{markdown_text(table.title[0])}**", *map(markdown_text, table.title[1:])]
+    )
     body = "\n".join([line(table.headers), rule, *map(line, table.cells)])
-    return "\n\n".join([heading, body, *map(escaped, table.notes)]) + "\n"
+    return "\n\n".join([heading, body, *map(markdown_text, table.notes)]) + "\n"
+
+
+def latex_text(text: str) -> str:
+    return "".join(_LATEX.get(sign, sign) for sign in text.strip())
 
 
 def latex(table: Table) -> str:
-    def escaped(text: str) -> str:
-        return "".join(_LATEX.get(sign, sign) for sign in text.strip())
-
     def line(cells: list[str]) -> str:
-        return " & ".join(map(escaped, cells)) + r" \\"
+        return " & ".join(map(latex_text, cells)) + r" \\"
 
     alignment = "l" * table.labels + "r" * (len(table.headers) - table.labels)
     caption = " ".join([f"{'; '.join(table.title)}.", *table.notes])
@@ -114,7 +118,7 @@ def latex(table: Table) -> str:
         [
             r"\begin{table}",
             r"\centering",
-            f"\\caption{{{escaped(caption)}}}",
+            f"\\caption{{{latex_text(caption)}}}",
             f"\\begin{{tabular}}{{{alignment}}}",
             *(r"\hline", line(table.headers), r"\hline", *map(line, table.cells), r"\hline"),
             r"\end{tabular}",
@@ -122,3 +126,7 @@ def latex(table: Table) -> str:
             "",
         ]
     )
+
+
+# How each format writes a table, and a paragraph.
+MARKUPS = {"markdown": (markdown, markdown_text), "latex": (latex, latex_text)}

@@ -1,6 +1,15 @@
 """Tables of the experiments other than pricing."""
 
-from sdecli.output.run_data import Row, RunData, by_product, grouped, problem_keys, short
+from sdecli.output.run_data import (
+    Row,
+    RunData,
+    by_product,
+    grouped,
+    path_runs,
+    problem_keys,
+    short,
+    state_keys,
+)
 from sdecli.output.tables.table import (
     TIME,
     Column,
@@ -9,6 +18,7 @@ from sdecli.output.tables.table import (
     by_problem,
     figure,
     first_of_each,
+    grid_of,
     label,
     order_column,
     tabulate,
@@ -43,7 +53,8 @@ def _order_columns(name: str) -> list[Column]:
     fitted = order_column(name)
 
     def text(row: Row) -> str:
-        return fitted.text(row) if row[f"{name}_error"] is not None and row["weak_theory"] else ""
+        is_expected = row[f"{name}_error"] is not None and row["weak_theory"]
+        return fitted.text(row) if is_expected or row[f"{name}_order"] is not None else ""
 
     return [Column(fitted.header, text), figure("theory", f"{name}_theory", "g")]
 
@@ -76,10 +87,9 @@ def convergence_tables(run: RunData) -> list[Table]:
 
 def paths_tables(run: RunData) -> list[Table]:
     tables = []
-    labels = [label("scheme"), label("steps"), label("paths")]
+    labels = list(map(label, ["scheme", "steps", "paths", *state_keys(run.rows)]))
     for rows in by_problem(run.rows):
-        keys = [*problem_keys(rows), "scheme", "scheme_options", "steps", "paths"]
-        runs = list(grouped(rows, keys).values())
+        runs = path_runs(rows)
         parts = _SHOWN_TIMES if len(runs) <= 3 else 1
         picked = [
             r[i]
@@ -92,14 +102,16 @@ def paths_tables(run: RunData) -> list[Table]:
         if ends:
             quantiles = [figure(key, key, ".5g") for key in ("q05", "q25", "median", "q75", "q95")]
             tables.append(brief("Quantiles at maturity", tabulate(ends, labels, quantiles)))
-        if ends and ends[0]["negative_share"] is not None:
+        watched = [row for row in ends if row["negative_share"] is not None]
+        if watched:
             figures = [
                 figure("Feller ratio", "feller_ratio", ".3g"),
                 figure("measured", "negative_share", ".3%"),
                 figure("Euler formula", "negative_probability", ".3%"),
             ]
             heading = "Steps that took the variance from above zero to below it"
-            tables.append(brief(heading, tabulate(ends, labels, figures)))
+            once = first_of_each(watched, "scheme", "steps", "paths")
+            tables.append(brief(heading, tabulate(once, labels[:3], figures)))
     return tables
 
 
@@ -140,14 +152,10 @@ def differences_tables(run: RunData) -> list[Table]:
 
 
 def pde_tables(run: RunData) -> list[Table]:
-    def grid(row: Row) -> str:
-        sizes = [row[f"{axis}_steps"] for axis in ("spot", "variance", "time")]
-        return "" if None in sizes else "×".join(map(str, sizes))
-
     tables = []
     for rows in by_problem(run.rows):
         labels = [label("method"), label("boundary"), label("tolerance", "tol")]
-        sizes = Column("grid", grid)
+        sizes = Column("grid", grid_of)
         figures = [
             Column("price", lambda row: to_precision(row["price"], row["error_estimate"] or 1e-5)),
             figure("± error", "error_estimate", ".1e"),
@@ -160,9 +168,8 @@ def pde_tables(run: RunData) -> list[Table]:
         )
         tables.append(tabulate(rows, labels, figures))
         if solved := [r | {"note": None, "status": "ok"} for r in rows if r["price"] is not None]:
-            tables.append(
-                brief("Greeks; vega is the derivative in v0", tabulate(solved, labels, _GREEKS))
-            )
+            heading = f"Greeks; vega is the derivative in {'v0' if 'v0' in rows[0] else 'sigma'}"
+            tables.append(brief(heading, tabulate(solved, labels, _GREEKS)))
     return tables
 
 

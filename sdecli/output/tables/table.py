@@ -12,6 +12,7 @@ from sdecli.output.run_data import (
     method_name,
     parameter_keys,
     problem_keys,
+    problems,
     short,
     title,
     varying,
@@ -84,22 +85,33 @@ def order_column(name: str) -> Column:
     return Column(f"{name} order", text)
 
 
+def grid_of(row: Row) -> str:
+    """A PDE's grid; a model of one factor has no steps in the variance."""
+    sizes = (row[f"{axis}_steps"] for axis in ("spot", "variance", "time"))
+    return "×".join(str(size) for size in sizes if size is not None)
+
+
 TIME = Column("time", lambda row: duration(row["seconds"]))
 
 
 def by_problem(rows: Sequence[Row]) -> list[list[Row]]:
     """One group for each problem, unless that would give many tables or one-line ones."""
-    groups = list(grouped(rows, problem_keys(rows)).values())
+    groups = problems(rows)
     return (
         groups if len(groups) <= _MOST_TABLES and len(rows) > 2 * len(groups) else by_product(rows)
     )
 
 
-def tabulate(rows: Sequence[Row], labels: Sequence[Column], figures: Sequence[Column]) -> Table:
-    """Labels that never change move to the title, empty columns go, and notes become footnotes."""
+def heading_of(rows: Sequence[Row]) -> list[str]:
+    """The problem, then the parameters, as far as the rows agree on them."""
     parameters = parameter_keys(rows[0])
     differing = varying(rows, parameters)
-    heading = [title(rows), describe(rows[0], [key for key in parameters if key not in differing])]
+    return [title(rows), describe(rows[0], [key for key in parameters if key not in differing])]
+
+
+def tabulate(rows: Sequence[Row], labels: Sequence[Column], figures: Sequence[Column]) -> Table:
+    """Labels that never change move to the title, empty columns go, and notes become footnotes."""
+    heading = heading_of(rows)
     changing = [column for column in labels if len({column.text(row) for row in rows}) > 1]
     leading = [*map(label, problem_keys(rows)), *changing] or list(labels[:1])
     fixed = [(c.header, c.text(rows[0])) for c in labels if c not in leading]

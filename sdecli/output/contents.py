@@ -1,0 +1,38 @@
+"""The files of a finished run."""
+
+import contextlib
+import logging
+from collections.abc import Iterator, Mapping
+
+from sdecli.output import files
+from sdecli.output.run_data import RunData
+from sdecli.output.views import verdict_of
+
+
+@contextlib.contextmanager
+def dispensable(what: str) -> Iterator[None]:
+    """The figures matter more than their presentation, so a fault in that only warns."""
+    try:
+        yield
+    except Exception as error:
+        logging.getLogger("sdecli").warning("%s: %s: %s", what, type(error).__name__, error)
+
+
+def folder_contents(run: RunData, texts: Mapping[str, str], plots: bool) -> list[tuple[str, bytes]]:
+    """Completes the record, which comes last: a folder that has one is complete."""
+    found = {f"{name}.csv": files.table_text(table).encode() for name, table in run.tables.items()}
+    found |= {name: text.encode() for name, text in texts.items()}
+    with dispensable("the verdict could not be drawn"):
+        run.record["verdict"] = verdict_of(run)
+    if plots:
+        with dispensable("the report could not be drawn"):
+            from sdecli.output.plots.draw import draw_plots
+            from sdecli.output.report import report_page
+
+            pictures = draw_plots(run)
+            found |= {picture.name: picture.png for picture in pictures}
+            found[files.REPORT] = report_page(run, pictures).encode()
+    found[files.RESULTS] = files.results_text(run.rows).encode()
+    run.record["files"] = list(found)
+    record = files.record_text({"format": files.FORMAT} | run.record)
+    return [*found.items(), (files.RECORD, record.encode())]

@@ -1,0 +1,123 @@
+"""Plots of prices and volatilities along an input, and of exercise boundaries."""
+
+from collections.abc import Sequence
+from typing import TypeVar
+
+from sdecli.output.comparison import compared, most_accurate
+from sdecli.output.plots.canvas import (
+    Canvas,
+    Plots,
+    column,
+    first_of,
+    lines_by,
+    name_panel,
+    problem_panels,
+)
+from sdecli.output.run_data import (
+    Row,
+    RunData,
+    by_product,
+    describe,
+    grouped,
+    problem_keys,
+    problems,
+    title,
+    varying,
+)
+from sdecli.output.tables.calibration import by_maturity, fitted_quotes
+
+_MOST_MARKS = 30
+_MOST_SMILES = 12
+_MOST_VARIANCES = 5
+Item = TypeVar("Item")
+
+
+def _spread(items: Sequence[Item], most: int) -> list[Item]:
+    """At most so many, evenly picked from the first to the last."""
+    return [
+        items[i] for i in sorted({round(k * (len(items) - 1) / (most - 1)) for k in range(most)})
+    ]
+
+
+def _along_a_sweep(rows: list[Row], key: str, name: str, remark: str = "") -> Plots:
+    """A figure of each problem against the input with most values; a line for each other's."""
+    if len(rows) < 3 or len(by_product(rows)) > 1:
+        return
+    inputs = problem_keys(rows)
+    numeric = [k for k in inputs if all(isinstance(row[k], int | float) for row in rows)]
+    if not numeric:
+        return
+    sizes = {k: len({row[k] for row in rows}) for k in numeric}
+    axis = max(numeric, key=lambda k: (k == "strike" and sizes[k] > 2, sizes[k]))
+    canvas, others = Canvas(1), [k for k in inputs if k != axis]
+    lines = lines_by(rows, *others or ["model"])
+    for line, points in lines:
+        points = sorted(points, key=lambda row: row[axis])
+        style = canvas.style(line) | ({"marker": ""} if len(points) > _MOST_MARKS else {})
+        label = line if others else None
+        canvas.panels[0].plot(column(points, axis), column(points, key), label=label, **style)
+    name_panel(canvas.panels[0], "", axis, key.replace("_vol", " volatility"))
+    cut = first_of(len(lines), len(grouped(rows, others)))
+    yield name, canvas.finished(f"{title(rows)}{cut}\n{remark}")
+
+
+def smile(run: RunData) -> Plots:
+    quoted = [row for row in run.rows if row["implied_vol"] is not None]
+    yield from _along_a_sweep(quoted, "implied_vol", "smile")
+
+
+def prices(run: RunData) -> Plots:
+    """Of a problem solved several ways, the price with the least estimated error."""
+    priced = [row for row in run.rows if row["status"] == "ok" and row["price"] is not None]
+    bests = [min(g, key=lambda row: row.get("error_estimate") or 0) for g in problems(priced)]
+    yield from _along_a_sweep(bests, "price", "prices")
+
+
+def simulated_prices(run: RunData) -> Plots:
+    """One price a problem: at this scale the methods' lines would hide each other."""
+    priced = [row for row in compared(run) if row["status"] == "ok"]
+    bests = list(map(most_accurate, problems(priced)))
+    remark = "The most accurate row of each problem" if len(bests) < len(priced) else ""
+    yield from _along_a_sweep(bests, "price", "prices", remark)
+
+
+def boundary_plot(run: RunData) -> Plots:
+    kept = run.lines_by_row("boundary")
+    if not (rows := [run.rows[number] | {"(edge)": lines} for number, lines in kept.items()]):
+        return
+    canvas, panels, heading = problem_panels(rows)
+    methods = varying(rows, ["scheme", "estimator", "method", "steps", "paths"])
+    for panel, name, group in panels:
+        # Several variances for each of several methods would be a thicket; the last is finest.
+        by_variance = any(varying(row["(edge)"], ["variance"]) for row in group)
+        for row in group[-1:] if by_variance else group:
+            curves = list(grouped(row["(edge)"], ["variance"]).values())
+            for curve in _spread(curves, _MOST_VARIANCES):
+                points = sorted(curve, key=lambda point: point["time"])
+                line = describe(curve[0], ["variance"]) or describe(row, methods)
+                style = canvas.style(line) | ({"marker": ""} if len(curve) > _MOST_MARKS else {})
+                label = line and f" {line}"
+                panel.plot(column(points, "time"), column(points, "spot"), label=label, **style)
+        if isinstance(group[0].get("strike"), int | float):
+            panel.axhline(group[0]["strike"], color="black", ls="--", lw=1, label="strike")
+        name_panel(panel, name, "time", "spot")
+    yield "boundary", canvas.finished(f"Where early exercise begins\n{heading}")
+
+
+def fitted_smiles(run: RunData) -> Plots:
+    if not (smiles := by_maturity(fitted_quotes(run))):
+        return
+    shown = _spread(smiles, _MOST_SMILES)
+    canvas = Canvas(len(shown), 2 if len(shown) <= 4 else 3)
+    for panel, rows in zip(canvas.panels, shown, strict=True):
+        strikes = column(rows, "strike")
+        market, model = ([100 * row[key] for row in rows] for key in ("market_vol", "model_vol"))
+        panel.plot(strikes, market, "ko", fillstyle="none", ms=4.5, label="market")
+        panel.plot(strikes, model, marker="." if len(rows) < _MOST_MARKS else "", label="model")
+        panel.locator_params(nbins=4)
+        name_panel(panel, f"maturity {rows[0]['maturity']:.4g}", "strike", "volatility, %")
+    cut = f" ({len(shown)} of {len(smiles)} maturities)" if len(shown) < len(smiles) else ""
+    yield (
+        "smile",
+        canvas.finished(f"Implied volatility: {run.rows[0]['model']} and the market{cut}"),
+    )

@@ -1,0 +1,122 @@
+"""A comparison of schemes on one screen: schemes down, steps across."""
+
+import math
+
+from sdecli.output.comparison import compared, is_noise, method_keys, own_error, with_options
+from sdecli.output.run_data import Row, RunData, describe, grouped, method_name, problems, varying
+from sdecli.output.tables.pricing import (
+    NOISE,
+    further_tables,
+    order_tables,
+    problem_tables,
+    reference_text,
+)
+from sdecli.output.tables.table import Table, by_problem, count, duration, heading_of
+
+_MOST_PLAIN_ROWS = 24  # A run of no more rows fits a screen as it is.
+_STEP_COUNTS = range(3, 9)
+_MOST_LINES_WITH_ORDERS = 5
+_MOST_PLACES = 6
+
+
+def _lines(rows: list[Row]) -> list[list[Row]]:
+    return list(grouped(rows, with_options([*method_keys(rows), "paths"])).values())
+
+
+def _is_crossed(rows: list[Row]) -> bool:
+    """Whether one problem's biases against a reference fill a table of methods by steps."""
+    steps = {row["steps"] for row in rows}
+    return (
+        len(problems(rows)) == 1
+        and rows[0]["tolerance"] is None
+        and rows[0]["replications"] == 1
+        and any(row["reference"] is not None for row in rows)
+        and len(steps) in _STEP_COUNTS
+        and len(lines := _lines(rows)) > 1
+        and 2 * len(rows) > len(lines) * len(steps)
+    )
+
+
+def _largest_error(line: list[Row]) -> float:
+    return max((own_error(row) or 0.0 for row in line if row["bias"] is not None), default=0.0)
+
+
+def _places(line: list[Row]) -> int:
+    """Down to the first digit of the line's largest standard error, once that is rounded."""
+    error = float(f"{_largest_error(line):.0e}")
+    return max(-math.floor(math.log10(error)), 0) if error else _MOST_PLACES
+
+
+def _cell(row: Row | None, places: int, most: int) -> str:
+    """Padded, so that the decimal points of a column line up."""
+    if row is None or row["bias"] is None:
+        return row["status"] if row else ""
+    mark = "!" if row["status"] != "ok" else "~" if is_noise(row) else " "
+    if places > _MOST_PLACES or abs(row["bias"]) >= 1e4:
+        return f"{row['bias']:+.1e}{mark}"
+    return f"{row['bias']:+.{places}f}{mark}" + " " * (most - places)
+
+
+def _estimators(rows: list[Row]) -> str:
+    """Such as "estimator sobol (control for exact)"."""
+    used = grouped(rows, with_options(["estimator"])).values()
+    usual, *others = sorted(used, key=len, reverse=True)
+    exceptions = [f"{method_name(g[0], 'estimator')} for {_schemes(g)}" for g in others]
+    brackets = f" ({'; '.join(exceptions)})" if exceptions else ""
+    return f"estimator {method_name(usual[0], 'estimator')}{brackets}"
+
+
+def _schemes(rows: list[Row]) -> str:
+    return ", ".join(dict.fromkeys(method_name(row, "scheme") for row in rows))
+
+
+def _remarks(rows: list[Row]) -> list[str]:
+    noted = grouped((row for row in rows if row["note"]), ["status", "note"])
+    remarks = [
+        f"{_schemes(group)}{'' if status == 'ok' else f' ({status})'}: {note}"
+        for (status, note), group in noted.items()
+    ]
+    return remarks if len(remarks) <= 4 else [*remarks[:3], f"{len(remarks) - 3} more notes."]
+
+
+def _crossed(rows: list[Row]) -> Table:
+    lines, steps = _lines(rows), sorted({row["steps"] for row in rows})
+    keys = [*method_keys(rows), *varying(rows, ["paths"])]
+    most = min(max(map(_places, lines)), _MOST_PLACES)
+    cells = []
+    for line in lines:
+        at, places = {row["steps"]: row for row in line}, _places(line)
+        error, last = _largest_error(line), at.get(steps[-1])
+        cells.append(
+            [
+                describe(line[0], keys),
+                *(_cell(at.get(number), places, most) for number in steps),
+                f"{error:.{places}f}" if 0 < places <= _MOST_PLACES else f"{error:.1g}",
+                duration(last["seconds"]) if last and last["bias"] is not None else "",
+            ]
+        )
+    fixed = [] if "paths" in keys else [f"paths {count(rows[0]['paths'])}"]
+    fixed += [] if "estimator" in keys else [_estimators(rows)]
+    problem, parameters = heading_of(rows)
+    title = [problem + reference_text(rows), parameters, ", ".join(fixed)]
+    headers = ["bias, by steps", *(f"{number} " for number in steps), "± s.e.", "time"]
+    notes = [
+        f"The s.e. is the line's largest, and the time is for {steps[-1]} steps.",
+        *([NOISE] if any("~" in cell for line in cells for cell in line[1:]) else []),
+        *_remarks(rows),
+    ]
+    return Table([text for text in title if text], headers, cells, 1, notes)
+
+
+def pricing_glance(run: RunData) -> list[Table]:
+    tables, is_cut = [], False
+    for rows in by_problem(compared(run)):
+        if len(run.rows) <= _MOST_PLAIN_ROWS or not _is_crossed(rows):
+            tables += problem_tables(rows)
+            continue
+        orders = order_tables(rows) if len(_lines(rows)) <= _MOST_LINES_WITH_ORDERS else []
+        tables += [_crossed(rows), *orders, *further_tables(rows)]
+        is_cut = True
+    if is_cut:
+        tables[-1].notes.append("`sdecli show FOLDER --all` has every price, time and order.")
+    return tables

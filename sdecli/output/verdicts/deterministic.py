@@ -1,0 +1,142 @@
+"""Verdicts on figures that carry no sampling noise."""
+
+from sdecli.output.run_data import (
+    SCHEME,
+    Row,
+    RunData,
+    describe,
+    grouped,
+    method_name,
+    problems,
+    short,
+)
+from sdecli.output.tables.calibration import fitted_quotes, worst_quote
+from sdecli.output.tables.table import duration, grid_of
+from sdecli.output.verdicts.wording import Spare, counted, give_or_take, listed, place, spanning
+
+_SAME_ERROR = 1.05
+_STALLED_ORDER = 0.5
+
+
+def _having(run: RunData, key: str) -> list[Row]:
+    return [row for row in run.rows if row["status"] == "ok" and row[key] is not None]
+
+
+def analytic_verdict(run: RunData) -> list[str]:
+    if not (rows := _having(run, "price")):
+        return []
+    formulas = listed(short(row["formula"]) for row in rows)
+    prices = spanning((row["price"] for row in rows), ".8g" if len(rows) == 1 else ".5g")
+    subject = "Price" if len(rows) == 1 else f"{len(rows):,} prices, of"
+    sentences = [f"{subject} {prices}, in closed form ({formulas})."]
+    if quoted := _having(run, "implied_vol"):
+        sentences.append(
+            f"Implied volatility: {spanning((r['implied_vol'] for r in quoted), '.2%')}."
+        )
+    return sentences
+
+
+def _pde_method(row: Row) -> str:
+    return " + ".join(filter(None, [row["method"], row["boundary"]]))
+
+
+def pde_verdict(run: RunData) -> list[str]:
+    if not (rows := _having(run, "price")):
+        return []
+
+    def error(row: Row) -> float:
+        sizes = [abs(row[key]) for key in ("error", "error_estimate") if row[key] is not None]
+        return float(max(sizes, default="inf"))
+
+    bests = [min(group, key=error) for group in problems(rows)]
+    worst = max(bests, key=error)
+    if error(worst) == float("inf"):
+        prices = spanning((row["price"] for row in bests), ".5g")
+        return [f"Priced at {prices}, with an unknown error; a finer grid would give an estimate."]
+    if len(bests) == 1:
+        how = f"{_pde_method(worst)} on {grid_of(worst)} in {duration(worst['seconds'])}"
+        sentences = [f"Price {give_or_take(worst['price'], error(worst))}, by {how}."]
+    else:
+        prices = spanning((row["price"] for row in bests), ".5g")
+        sentences = [
+            f"{len(bests):,} prices, of {prices}, with errors of about {error(worst):.2g} or less."
+        ]
+    if checked := [row for row in bests if row["error"] is not None]:
+        row = max(checked, key=lambda row: abs(row["error"]))
+        gap = f"{abs(row['error']):.2g}{place(row, rows)}"
+        sentences.append(f"Against the closed form, the true error is at most {gap}.")
+    if len(checked) < len(bests):
+        sentences.append("With no closed form, an error is an estimate from coarser grids.")
+    return sentences
+
+
+def pde_error_verdict(run: RunData) -> list[str]:
+    if not (rows := _having(run, "l2_error")):
+        return []
+    sentences = []
+    for group in problems(rows):
+        h = min(row["h"] for row in group)
+        last = sorted((row for row in group if row["h"] == h), key=lambda row: row["l2_error"])
+        best = [row for row in last if row["l2_error"] <= _SAME_ERROR * last[0]["l2_error"]]
+        tie = ", a tie" if len(best) > 1 else ""
+        sentences.append(
+            f"Least l2 error at h {h:g}{place(last[0], rows)}: {last[0]['l2_error']:.2g}, by "
+            f"{listed(map(_pde_method, best))}{tie}."
+        )
+        stalled = [r for r in last[::-1] if r["order"] is not None and r["order"] < _STALLED_ORDER]
+        if stalled:
+            sizes = spanning(row["l2_error"] for row in stalled)
+            names = listed(map(_pde_method, stalled))
+            sentences.append(f"Refining hardly helps {names}: the error stays at {sizes}.")
+    return sentences
+
+
+def stability_verdict(run: RunData) -> list[str]:
+    known = [row for row in run.rows if row["stable"] is not None]
+    damped = [row for row in known if row["equation_stable"]]
+    sentences = []
+    if growing := [row for row in known if not row["equation_stable"]]:
+        share = f"{len(problems(growing))} of {counted(len(problems(known)), 'problem')}"
+        sentences.append(f"The equation itself is not stable in mean square, in {share}.")
+    for rows in grouped(damped, SCHEME).values():
+        name, limited = method_name(rows[0], "scheme"), [r for r in rows if r["step_limit"]]
+        if limited:
+            row = min(limited, key=lambda row: row["step_limit"])
+            limit = f"{row['step_limit']:.4g}{place(row, known)}"
+            sentences.append(f"{name} is stable only for dt below {limit}.")
+        else:
+            sentences.append(f"{name} is stable at any step, where the equation is.")
+    return sentences
+
+
+def differences_verdict(run: RunData) -> list[str]:
+    """A sparse grid is only as fast as its slowest direction."""
+    if not (rows := _having(run, "rate")):
+        return []
+    slowest = [min(g, key=lambda row: row["rate"]) for g in grouped(rows, SCHEME).values()]
+    slowest.sort(key=lambda row: -row["rate"])
+    rates = listed((f"{method_name(row, 'scheme')} {row['rate']:.1f}" for row in slowest), 8)
+    where = describe(slowest[-1], ["scheme", "direction"]) + place(slowest[-1], rows)
+    return [
+        f"Bits gained a level in each scheme's slowest direction: {rates}.",
+        f"These are fits, with no error bars. The slowest is {where}.",
+    ]
+
+
+def calibration_verdict(run: RunData) -> list[str]:
+    if not (rows := fitted_quotes(run)):
+        return []
+    fit, worst = run.record["fit"], worst_quote(rows)
+    quotes, rmse = counted(len(rows), "quote"), f"{100 * fit['rmse']:.3g}"
+    where = f"maturity {worst['maturity']:.4g}, strike {short(worst['strike'])}"
+    sentences = [f"{rows[0]['model']} fits {quotes} with an RMSE of {rmse} volatility points."]
+    sentences.append(Spare(f"The worst is off by {100 * worst['error']:+.3g}, at {where}."))
+    doubtful = [line for line in run.lines("fit") if line["note"] not in (None, "", "fixed")]
+    if len(doubtful) > 2:
+        names = listed((short(line["parameter"]) for line in doubtful), 6)
+        sentences.append(f"Do not rely on {names}: see the notes on them.")
+    else:
+        sentences += [f"{line['parameter']}: {line['note']}." for line in doubtful]
+    if (ratio := fit.get("feller_ratio")) is not None and ratio < 1:
+        sentences.append(f"The Feller ratio is {ratio:.2g}, so Euler schemes will converge slowly.")
+    return sentences

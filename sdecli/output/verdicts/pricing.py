@@ -1,0 +1,203 @@
+"""The verdict on simulated prices. Every ± is half a 95% interval."""
+
+from collections.abc import Callable, Iterator
+
+from sdecli.output.comparison import (
+    bar,
+    compared,
+    greek_keys,
+    is_noise,
+    is_trusted,
+    margin,
+    method_keys,
+    most_accurate,
+    with_options,
+)
+from sdecli.output.run_data import (
+    SCHEME,
+    Row,
+    RunData,
+    figure_keys,
+    grouped,
+    method_name,
+    problem_keys,
+    problems,
+    varying,
+)
+from sdecli.output.tables.table import duration
+from sdecli.output.verdicts import ranking
+from sdecli.output.verdicts.wording import Spare, counted, give_or_take, listed, place, spanning
+
+Namer = Callable[[Row], str]
+_SAME_EFFICIENCY = 1.5  # in variance times time
+_MOST_RACES = 3
+
+
+def _namer(rows: list[Row]) -> Namer:
+    keys = [key for key in method_keys(rows) if varying(rows, with_options([key]))] or ["scheme"]
+    return lambda row: " + ".join(method_name(row, key) for key in keys)
+
+
+def _scheme(row: Row) -> str:
+    return method_name(row, "scheme")
+
+
+def _at(row: Row, name: Namer) -> str:
+    return f"{name(row)} at {counted(row['steps'], 'step')}"
+
+
+def _prices(rows: list[Row], name: Namer) -> str:
+    """The most accurate price of each problem."""
+    bests = list(map(most_accurate, problems(rows)))
+    has_tolerance = bests[0]["tolerance"] is not None
+    errors = [row["error_estimate"] if has_tolerance else bar(row) for row in bests]
+    kind = "estimated error" if has_tolerance else "95%, noise only"
+    if len(bests) == 1:
+        price = give_or_take(bests[0]["price"], errors[0])
+        is_race = has_tolerance and len(rows) > 1
+        return f"Price {price} ({kind})" + ("." if is_race else f", by {_at(bests[0], name)}.")
+    prices = spanning((row["price"] for row in bests), ".5g")
+    return f"{len(bests):,} prices, of {prices}, each ± {max(errors):.2g} or less ({kind})."
+
+
+def _bias(rows: list[Row]) -> str:
+    bests = list(map(most_accurate, problems(rows)))
+    worst = max(bests, key=lambda row: abs(row["bias"]))
+    size = give_or_take(worst["bias"], margin(worst), "+")
+    if len(bests) == 1:
+        finding = "cannot be told from zero" if is_noise(worst) else "is clear of the noise"
+        return f"Its bias, {size}, {finding}."
+    clear = sum(not is_noise(row) for row in bests)
+    return (
+        f"The bias is clear of the noise in {clear:,} of {len(bests):,} (chance alone gives 1 in "
+        f"20); the largest is {size}{place(worst, bests)}."
+    )
+
+
+def _against_references(rows: list[Row], name: Namer) -> list[str]:
+    settings = ranking.settings_of(rows, name)
+    if len(settings) < 2:
+        return [_prices(rows, name), _bias(rows)]
+    cheapest = ranking.cheapest(settings, max(abs(row["reference"]) for row in rows))
+    standings = list(ranking.standings(settings))
+    opening = [] if cheapest and standings else [_prices(rows, name), _bias(rows)]
+    if (number := len(problems(rows))) > 1 and (cheapest or standings):
+        absent = [name(row) for row in rows if name(row) not in {s.name for s in settings}]
+        without = f", without {listed(absent, 2)}, which lacks some" if absent else ""
+        opening.append(f"Judged by the worst of {number:,} problems{without}:")
+    return [*opening, *cheapest, *standings]
+
+
+def _without_references(rows: list[Row], name: Namer) -> Iterator[str]:
+    """Differences between rows are all that is known of the bias."""
+    yield _prices(rows, name)
+    moves, others = [], []
+    for group in problems(rows):
+        best, known = most_accurate(group), [row for row in group if row["bias"] is not None]
+        # Last comes a scheme's finest row, by its sharpest estimator.
+        known.sort(key=lambda row: (row["steps"], -bar(row)))
+        own = [row for row in known if _scheme(row) == _scheme(best)]
+        moves += [row for row in own if row["steps"] < best["steps"]][-1:]
+        others += {_scheme(row): row for row in known if _scheme(row) != _scheme(best)}.values()
+    if moves:
+        move = max(moves, key=lambda row: abs(row["bias"]) - margin(row))
+        size = give_or_take(-move["bias"], margin(move), "+")
+        where = f"{counted(move['steps'], 'step')}{place(move, rows)}"
+        yield f"No reference; refining from {where} moved it by {size}."
+    else:
+        yield "No reference, so any bias is unmeasured; several `steps` would show it."
+    apart = [row for row in others if not is_noise(row)]
+    names = dict.fromkeys(map(_scheme, apart))
+    if apart:
+        sizes = spanning(abs(row["bias"]) for row in apart)
+        yield f"Still {sizes} away at the most steps: {listed(names)}."
+    if tied := [_scheme(row) for row in others if _scheme(row) not in names]:
+        yield f"A tie with the best, within the noise: {listed(tied)}."
+
+
+def _estimators(rows: list[Row]) -> Iterator[str]:
+    """The least variance for the time, on the finest grid where estimators met."""
+    noisy = [row for row in rows if row["std_error"] and row["seconds"]]
+    groups = grouped(noisy, [*problem_keys(rows), *SCHEME, "steps"]).values()
+    met = [group for group in groups if varying(group, with_options(["estimator"]))]
+    if not met or len(problems(rows)) > 1:
+        return
+    group = max(met, key=lambda g: (g[0]["steps"], g[0]["weak_theory"] or 0))
+    costs: dict[str, float] = {}
+    for row in sorted(group, key=lambda row: row["paths"]):
+        costs[method_name(row, "estimator")] = row["std_error"] ** 2 * row["seconds"]
+    least, worst = min(costs.values()), max(costs, key=costs.__getitem__)
+    best = [estimator for estimator, cost in costs.items() if cost <= _SAME_EFFICIENCY * least]
+    if len(best) > 1:
+        yield f"A tie for the least noise in a given time: {listed(best)}."
+    else:
+        gain = float(f"{(costs[worst] / least) ** 0.5:.2g}")
+        yield f"Least noise for the time: {best[0]}, about {gain:g} times below {worst}."
+
+
+def _races(rows: list[Row], name: Namer) -> Iterator[str]:
+    """The fastest method to each tolerance, among those that met it on every problem."""
+    number = len(problems(rows))
+    # A tolerance is a root mean square, so an honest price may miss it, but not by three times.
+    off = [r for r in rows if r["reference"] and abs(r["bias"]) > 3 * r["tolerance"] + r["(slack)"]]
+    if off:
+        yield f"Off the reference by over 3 times the tolerance: {listed(map(name, off), 2)}."
+    for tolerance in sorted({row["tolerance"] for row in rows})[:_MOST_RACES][::-1]:
+        met = [
+            r | {"(name)": name(r)} for r in rows if r["tolerance"] == tolerance and r not in off
+        ]
+        times = {
+            method: sum(row["seconds"] for row in group)
+            for (method,), group in grouped(met, ["(name)"]).items()
+            if len(group) >= number
+        }
+        if len(times) < 2:
+            continue
+        first, *rest = sorted(times, key=times.__getitem__)
+        ties = [method for method in rest if ranking.is_as_fast(times[method], times[first])]
+        tie = f"; {listed(ties, 2)} tie{'s' * (len(ties) == 1)}" if ties else ""
+        text = f"Fastest to {tolerance:g}: {first}, {duration(times[first])}{tie}."
+        yield text if tolerance == min(row["tolerance"] for row in rows) else Spare(text)
+
+
+def _early_exercise(rows: list[Row]) -> Iterator[str]:
+    early = [row for row in rows if row["exercise"] in ("american", "bermudan")]
+    if not early:
+        return
+    best = most_accurate(early)
+    has_dual = "dual_price" in figure_keys(best) and best["dual_price"] is not None
+    if has_dual and len(problems(early)) == 1:
+        dual = give_or_take(best["dual_price"], bar(best, "dual_se"))
+        yield f"A fitted exercise rule prices low; the dual, {dual}, prices high."
+    else:
+        yield "With early exercise, a simulated price is biased low."
+
+
+def _greeks(rows: list[Row]) -> Iterator[str]:
+    known = [
+        (greek, abs(row[greek] - row[f"{greek}_reference"]) > bar(row, f"{greek}_se"))
+        for row in map(most_accurate, problems(rows))
+        for greek in greek_keys(row)
+        if None not in (row[greek], row.get(f"{greek}_reference"))
+    ]
+    if known:
+        off = [greek for greek, is_off in known if is_off]
+        which = f"; not {listed(off)}" if off else ""
+        share = f"{len(known) - len(off)} of {len(known)}"
+        yield f"Greeks within the noise of their references: {share}{which}."
+
+
+def pricing_verdict(run: RunData) -> list[str]:
+    everything = compared(run)
+    rows = [row for row in everything if is_trusted(row) and row["price"] is not None]
+    if not rows:
+        return []
+    name, known = _namer(everything), [row for row in rows if row["reference"] is not None]
+    if rows[0]["tolerance"] is not None:
+        main = [_prices(rows, name), *_races(rows, name)]
+    else:
+        main = _against_references(known, name) if known else [*_without_references(rows, name)]
+        main += _estimators(rows)
+        if known and (unknown := len(problems(rows)) - len(problems(known))):
+            main.insert(1, f"Not judged, for want of a reference: {counted(unknown, 'problem')}.")
+    return [main[0], *_early_exercise(rows), *main[1:], *_greeks(rows)]

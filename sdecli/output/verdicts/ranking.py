@@ -1,0 +1,119 @@
+"""Which simulated method to use, judged by its bias against a reference and by its time."""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+from sdecli.output.comparison import margin
+from sdecli.output.run_data import Row, grouped, method_name, problems
+from sdecli.output.tables.table import count, duration
+from sdecli.output.verdicts.wording import Spare, counted, give_or_take, listed, spanning
+
+_SAME_TIME = 1.25  # Each time is measured once, so ratios below this are ties.
+_SAME_SECONDS = 5e-4
+_ACCURACIES = 3
+_COARSEST_SHARE = 0.05  # of the price; no coarser accuracy is worth a line
+_FAR_WORSE = 3
+
+
+def is_as_fast(seconds: float, least: float) -> bool:
+    return seconds <= max(_SAME_TIME * least, least + _SAME_SECONDS)
+
+
+@dataclass(frozen=True)
+class Setting:
+    """A method at one size, and bounds on its largest bias over the problems."""
+
+    name: str
+    scheme: str
+    steps: int
+    paths: int
+    seconds: float
+    size: float
+    least: float
+    most: float
+
+    @classmethod
+    def of(cls, name: str, rows: list[Row]) -> "Setting":
+        return cls(
+            name,
+            method_name(rows[0], "scheme"),
+            rows[0]["steps"],
+            rows[0]["paths"] * rows[0]["replications"],
+            max(row["seconds"] for row in rows),
+            max(abs(row["bias"]) for row in rows),
+            max(abs(row["bias"]) - margin(row) for row in rows),
+            max(abs(row["bias"]) + margin(row) for row in rows),
+        )
+
+
+def settings_of(rows: list[Row], name: Callable[[Row], str]) -> list[Setting]:
+    """Those that priced every problem."""
+    number = len(problems(rows))
+    named = [row | {"(name)": name(row)} for row in rows]
+    groups = grouped(named, ["(name)", "steps", "paths"])
+    return [Setting.of(key[0], group) for key, group in groups.items() if len(group) >= number]
+
+
+def _reaching(settings: list[Setting], accuracy: float) -> list[Setting]:
+    """A bias that only crosses zero on its way does not count: no finer grid may be worse."""
+    missed: dict[str, int] = {}
+    for setting in settings:
+        if setting.least > accuracy:
+            missed[setting.name] = max(missed.get(setting.name, 0), setting.steps)
+    return [s for s in settings if s.most <= accuracy and s.steps > missed.get(s.name, 0)]
+
+
+def cheapest(settings: list[Setting], price: float) -> list[str]:
+    """A sentence for each of the finest powers of ten that were reached."""
+    closest = max(min(setting.most for setting in settings), 1e-12 * price, 1e-300)
+    finest = math.ceil(math.log10(closest))
+    winners: dict[Setting, str] = {}
+    for accuracy in (10.0**power for power in range(finest, finest + 2 * _ACCURACIES)):
+        reaching = _reaching(settings, accuracy)
+        if not reaching or accuracy > _COARSEST_SHARE * price or len(winners) == _ACCURACIES:
+            continue
+        least = min(setting.seconds for setting in reaching)
+        fast = [setting for setting in reaching if is_as_fast(setting.seconds, least)]
+        # Among equals the more accurate is named, so that the clock's jitter does not choose.
+        best = min(fast, key=lambda setting: setting.most)
+        ties = list(dict.fromkeys(s.name for s in fast if s.name != best.name))
+        tie = f"; {listed(ties, 2)} tie{'s' * (len(ties) == 1)}" if ties else ""
+        size = f"{counted(best.steps, 'step')}, {count(best.paths)} paths"
+        text = f"Cheapest within {accuracy:g}: {best.name}, {size}, {duration(best.seconds)}{tie}."
+        winners.setdefault(best, Spare(text) if winners else text)
+    return list(winners.values())[::-1]
+
+
+def _at(settings: list[Setting]) -> str:
+    steps = {setting.steps for setting in settings}
+    return f"at {counted(steps.pop(), 'step')}" if len(steps) == 1 else "at their finest"
+
+
+def _bounded(setting: Setting) -> str:
+    return give_or_take(setting.size, setting.most - setting.size)
+
+
+def standings(settings: list[Setting]) -> Iterator[str]:
+    """Which schemes end with the least bias, and which are beaten in both bias and time."""
+    # Each scheme is judged at its most steps, by the estimator that sees its bias most sharply.
+    ordered = sorted(settings, key=lambda s: (s.steps, s.size - s.most))
+    finest = sorted({s.scheme: s for s in ordered}.values(), key=lambda setting: setting.most)
+    if len(finest) < 2:
+        return
+    tied = [setting for setting in finest if setting.least <= finest[0].most]
+    if len(tied) > 1:
+        yield f"A tie in bias {_at(tied)}, within the noise: {listed(s.scheme for s in tied)}."
+    else:
+        yield f"The least bias {_at(finest)} is {tied[0].scheme}'s: {_bounded(tied[0])}."
+
+    def is_beaten(setting: Setting) -> bool:
+        return any(
+            _FAR_WORSE * other.most < setting.least and is_as_fast(other.seconds, setting.seconds)
+            for other in settings
+            if other.scheme != setting.scheme
+        )
+
+    if beaten := [s for s in reversed(finest) if s not in tied and is_beaten(s)]:
+        names, sizes = listed(s.scheme for s in beaten), spanning(s.size for s in beaten)
+        yield f"Avoid {names}: a bias of {sizes} {_at(beaten)}."

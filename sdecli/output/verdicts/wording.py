@@ -1,0 +1,92 @@
+"""Fits sentences into a verdict, and the phrases that every verdict shares."""
+
+import textwrap
+from collections import Counter
+from collections.abc import Iterable, Sequence
+
+from sdecli.output.comparison import is_trusted
+from sdecli.output.run_data import Row, RunData, describe, problem_keys
+from sdecli.output.tables.table import to_precision
+
+MOST_LINES, WIDTH = 5, 80
+_MOST_LINES_A_SENTENCE = 3
+_INDENT = "  "  # of a line that goes on with a sentence
+
+
+class Spare(str):
+    """A sentence that is the first to go when lines run short."""
+
+
+def listed(names: Iterable[str], most: int = 3) -> str:
+    """Such as "a, b and c", or "a, b and 4 more"."""
+    unique = list(dict.fromkeys(names))
+    if len(unique) > most:
+        unique[most - 1 :] = [f"{len(unique) - most + 1} more"]
+    # Names that hold commas need a stronger mark between them.
+    comma = "; " if any("," in name for name in unique) else ", "
+    return " and ".join(filter(None, [comma.join(unique[:-1]), unique[-1]]))
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'s' * (number != 1)}"
+
+
+def give_or_take(value: float, error: float, sign: str = "") -> str:
+    return f"{to_precision(value, error, sign)} ± {to_precision(error, error)}"
+
+
+def spanning(values: Iterable[float], style: str = ".2g") -> str:
+    """Such as "0.1 to 3", or one number if the ends look alike."""
+    ordered = sorted(values)
+    return " to ".join(dict.fromkeys(f"{value:{style}}" for value in (ordered[0], ordered[-1])))
+
+
+def place(row: Row, rows: Sequence[Row]) -> str:
+    """Which of the rows' problems this one is, in brackets."""
+    where = describe(row, problem_keys(rows))
+    return f" ({where})" if where else ""
+
+
+def _published(run: RunData) -> list[str]:
+    tally = Counter(line["verdict"] for line in run.lines("published") if line["verdict"])
+    if not tally:
+        return []
+    return [f"Published figures: {tally['agrees']} of {tally.total()} agree with ours."]
+
+
+def _cautions(run: RunData) -> list[str]:
+    tally = Counter(row["status"] for row in run.rows if row["status"] != "ok")
+    parts = [f"{number:,} {status}" for status, number in tally.items()]
+    if doubted := sum(row["status"] == "ok" and not is_trusted(row) for row in run.rows):
+        parts.append(f"{doubted:,} with no sound error bar")
+    if not parts:
+        return []
+    return [f"Of {counted(len(run.rows), 'row')}, {listed(parts, 4)}; the notes say why."]
+
+
+def _wrapped(sentence: str) -> list[str]:
+    """A figure stays on one line with its error bar."""
+    bound = " ".join(sentence.split()).replace(" ± ", "\N{NO-BREAK SPACE}±\N{NO-BREAK SPACE}")
+    lines = textwrap.wrap(
+        bound,
+        WIDTH,
+        subsequent_indent=_INDENT,
+        break_on_hyphens=False,
+        max_lines=_MOST_LINES_A_SENTENCE,
+        placeholder=" ...",
+    )
+    return [line.replace("\N{NO-BREAK SPACE}", " ") for line in lines]
+
+
+def composed(sentences: Sequence[str], run: RunData) -> str:
+    """Whole sentences go until the rest fit: spare ones, then the last. Cautions always stay."""
+    kept = list(sentences) or ["No row gave a result that can be relied on."]
+    closing = [line for text in (*_published(run), *_cautions(run)) for line in _wrapped(text)]
+    while len(kept) > 1 and len(closing) + sum(len(_wrapped(s)) for s in kept) > MOST_LINES:
+        kept.pop(next((i for i, text in enumerate(kept) if isinstance(text, Spare)), -1))
+    lines = [line for sentence in kept for line in _wrapped(sentence)]
+    return "\n".join(lines[: MOST_LINES - len(closing)] + closing)
+
+
+def sentences_of(verdict: str) -> list[str]:
+    return verdict.replace(f"\n{_INDENT}", " ").splitlines()

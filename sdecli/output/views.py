@@ -1,0 +1,121 @@
+"""How each kind of experiment is shown: its tables, its plots and its verdict."""
+
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from sdecli.errors import ConfigError
+from sdecli.output.plots import errors, pricing, processes, stability, sweeps
+from sdecli.output.plots.canvas import Plots
+from sdecli.output.run_data import RunData
+from sdecli.output.tables import calibration, studies
+from sdecli.output.tables.glance import pricing_glance
+from sdecli.output.tables.pricing import pricing_summary, pricing_tables
+from sdecli.output.tables.published import published_tables
+from sdecli.output.tables.table import Table
+from sdecli.output.verdicts import deterministic, simulated
+from sdecli.output.verdicts.pricing import pricing_verdict
+from sdecli.output.verdicts.wording import composed
+
+Tables = Callable[[RunData], list[Table]]
+
+# The longer tables that are read back from a folder.
+PRINTED_TABLES = ("published", "fit")
+PLOTTED_TABLES = (
+    *("replicates", "levels", "boundary", "samples", "histogram", "overlay"),
+    *("regions", "runs", "lines"),
+)
+_PREVIEW_ROWS = 12
+
+
+@dataclass(frozen=True)
+class View:
+    tables: Tables  # with every row
+    verdict: Callable[[RunData], list[str]]  # sentences
+    plots: tuple[Callable[[RunData], Plots], ...]
+    glance: Tables | None = None  # shorter tables, printed unless every row is asked for
+    most_rows: float = 200  # A longer run is summarised.
+    summary: Tables = lambda run: []
+
+
+VIEWS = {
+    "pricing": View(
+        pricing_tables,
+        pricing_verdict,
+        (
+            *(pricing.bias_plot, pricing.cost_plot, sweeps.simulated_prices),
+            *(pricing.replicates_plot, pricing.levels_plot, sweeps.boundary_plot),
+        ),
+        glance=pricing_glance,
+        summary=pricing_summary,
+    ),
+    "analytic": View(
+        studies.analytic_tables, deterministic.analytic_verdict, (sweeps.smile, sweeps.prices)
+    ),
+    "convergence": View(
+        studies.convergence_tables, simulated.convergence_verdict, (errors.convergence_plots,)
+    ),
+    "paths": View(
+        studies.paths_tables,
+        simulated.paths_verdict,
+        (processes.paths_plots, processes.phase_plot, processes.overlay_plot),
+        most_rows=3200,
+    ),
+    "stability": View(
+        studies.stability_tables,
+        deterministic.stability_verdict,
+        (stability.regions_plot, stability.runs_plot),
+    ),
+    "mixed-differences": View(
+        studies.differences_tables,
+        deterministic.differences_verdict,
+        (errors.differences_plots,),
+        most_rows=3200,
+    ),
+    "pde": View(
+        studies.pde_tables, deterministic.pde_verdict, (sweeps.prices, sweeps.boundary_plot)
+    ),
+    "pde-error": View(
+        studies.pde_error_tables, deterministic.pde_error_verdict, (errors.pde_error_plots,)
+    ),
+    "calibration": View(
+        calibration.calibration_tables,
+        deterministic.calibration_verdict,
+        (sweeps.fitted_smiles,),
+        glance=calibration.calibration_glance,
+        most_rows=float("inf"),
+    ),
+}
+
+
+def view_of(run: RunData) -> View:
+    if run.experiment not in VIEWS:
+        raise ConfigError(f"this sdecli has no experiment {run.experiment!r}; upgrade sdecli")
+    return VIEWS[run.experiment]
+
+
+def _summary(run: RunData, view: View) -> list[Table]:
+    preview = view.tables(RunData(run.rows[:_PREVIEW_ROWS], {}, run.record))[0]
+    preview.title[0] = f"The first of {len(run.rows):,} rows: {preview.title[0]}"
+    tally = Counter((row["status"], row["note"] or "") for row in run.rows)
+    statuses = Counter(row["status"] for row in run.rows)
+    notes = [f"{n:,} {status}: {note}" for (status, note), n in tally.most_common(9) if note]
+    notes.append("Every row is in results.csv; `sdecli show FOLDER --all` prints them.")
+    cells = [[status, f"{number:,}"] for status, number in statuses.items()]
+    by_status = Table(["Rows by status"], ["status", "rows"], cells, 1, notes)
+    return [preview, *view.summary(run), by_status]
+
+
+def tables_of(run: RunData, everything: bool = False) -> list[Table]:
+    view = view_of(run)
+    if everything:
+        return view.tables(run) + published_tables(run)
+    if len(run.rows) > view.most_rows:
+        return _summary(run, view)
+    return (view.glance or view.tables)(run) + published_tables(run)
+
+
+def verdict_of(run: RunData) -> str:
+    """The stored verdict. A folder without one gets it from its rows."""
+    stored = run.record.get("verdict")
+    return stored if isinstance(stored, str) else composed(view_of(run).verdict(run), run)
