@@ -101,8 +101,8 @@ def _checkpoint(spec: Spec, work: Path) -> Iterator["Checkpoint"]:
     path = work / f"checkpoint-{hashlib.sha256(identity.encode()).hexdigest()[:20]}.sqlite"
     if not path.exists() and any(work.glob("checkpoint-*.sqlite")):
         log.warning(
-            "the checkpoint in %s is of another config or release, so this run starts again; "
-            "that checkpoint is left in place",
+            "leaving alone a checkpoint of another config or release in %s: its work cannot be "
+            "used, so this run starts again",
             work,
         )
     try:

@@ -13,10 +13,14 @@ if TYPE_CHECKING:
 
 MOST_PANELS = 6
 _MOST_LINES = 20
-_MARKERS = "osD^vP*"
+_MARKERS = "osD^v<>ph"
+_DASHES = ("solid", (0, (6, 2)), (0, (3, 2)))
+_MOST_TICKS = 9
+_MOST_MARKS = 30
 _LETTERS_AN_INCH = 11.5
 
 Panel: TypeAlias = "Axes"
+Point: TypeAlias = tuple[float, float, float]  # a place, an error, and its error bar
 Plots: TypeAlias = Iterator[tuple[str, "Figure"]]
 
 
@@ -25,12 +29,13 @@ def _tidy_log_axis(axis: Any) -> None:
     from matplotlib import ticker
 
     low, high = sorted(axis.get_view_interval())
-    decades = math.log10(high / low) if low > 0 else math.inf
-    if decades < 0.5:
-        axis.set_major_locator(ticker.MaxNLocator(4))
-    elif axis.get_transform().base == 10:
+    if axis.get_transform().base == 10 and low > 0:
+        decades = math.log10(high / low)
+        # Less than a decade would magnify a difference that means nothing.
+        stretch = 10 ** (max(1 - decades, 0) / 2)
+        axis.axes.set(**{f"{axis.axis_name}lim": (low / stretch, high * stretch)})
         between = (1, 2, 5) if decades < 1.8 else (1, 3) if decades < 2.6 else (1,)
-        axis.set_major_locator(ticker.LogLocator(subs=between, numticks=9))
+        axis.set_major_locator(ticker.LogLocator(subs=between, numticks=_MOST_TICKS))
     axis.set_major_formatter(ticker.FuncFormatter(lambda value, _: f"{value:.6g}"))
     axis.set_minor_locator(ticker.NullLocator())
 
@@ -38,22 +43,47 @@ def _tidy_log_axis(axis: Any) -> None:
 class Canvas:
     """A grid of panels with one legend, in which a name always has the same style."""
 
-    def __init__(self, panels: int, columns: int = 2) -> None:
+    def __init__(self, panels: int, columns: int | None = None) -> None:
         from matplotlib.figure import Figure
 
-        columns = min(columns, panels)
+        columns = min(columns or (2 if panels in (2, 4) else 3), panels)
         rows = math.ceil(panels / columns)
-        size = (7.2, 5.0) if panels == 1 else (9.0, 6.2 / columns * rows + 1.0)
+        size = (7.2, 5.0) if panels == 1 else (9.0, (3.1 if columns == 2 else 2.5) * rows + 1.0)
         self.figure = Figure(figsize=size, layout="constrained")
         self.panels = [self.figure.add_subplot(rows, columns, i + 1) for i in range(panels)]
         self._names: dict[str, int] = {}
+        self._places: dict[Panel, set[float]] = {}
         for panel in self.panels:
             panel.grid(alpha=0.25)
+            panel.locator_params(axis="x", nbins=5)
 
-    def style(self, name: str) -> dict[str, Any]:
-        """Marks differ in shape too, so that a plot can be printed in grey."""
+    def style(self, name: str, points: int = 0) -> dict[str, Any]:
+        """Later lines are dashed and have smaller marks, so that those beneath show through."""
         index = self._names.setdefault(name, len(self._names))
-        return {"color": f"C{index % 10}", "marker": _MARKERS[index % len(_MARKERS)], "ms": 4.5}
+        return {
+            "color": f"C{index % 10}",
+            "linestyle": _DASHES[index % len(_DASHES)],
+            "marker": _MARKERS[index % len(_MARKERS)] if points <= _MOST_MARKS else "",
+            "markersize": max(7 - 1.5 * index, 4.5),
+        }
+
+    def draw_errors(self, panel: Panel, name: str, points: Sequence[Point]) -> None:
+        """On log axes. An error that is only noise is a hollow upper bound, and breaks the line."""
+        style, points = self.style(name), sorted(points)
+        sizes = [abs(error) if abs(error) > bar else math.nan for _, error, bar in points]
+        xs, bars = [x for x, *_ in points], [bar for *_, bar in points]
+        # On a log axis, a bar that nearly reaches zero would flatten everything else.
+        below = [min(bar, 0.8 * size) for size, bar in zip(sizes, bars, strict=True)]
+        panel.errorbar(xs, sizes, [below, bars], label=name, lw=1.2, elinewidth=0.8, **style)
+        # Lines share their bounds, so each is set a little to the side of the last.
+        shift = 1.03 ** (len(panel.containers) % 5 - 2)
+        noise = [(x * shift, abs(e) + bar) for x, e, bar in points if bar and abs(e) <= bar]
+        hollow: dict[str, Any] = style | {"linestyle": "", "fillstyle": "none"}
+        panel.plot([x for x, _ in noise], [bound for _, bound in noise], **hollow)
+        if any(error or bar for _, error, bar in points):
+            panel.set_xscale("log", base=2)
+            panel.set_yscale("log")
+            self._places.setdefault(panel, set()).update(xs)
 
     def finished(self, heading: str) -> "Figure":
         letters = int(self.figure.get_figwidth() * _LETTERS_AN_INCH)
@@ -63,6 +93,8 @@ class Canvas:
         for panel in self.panels:
             for handle, name in zip(*panel.get_legend_handles_labels(), strict=True):
                 entries.setdefault(name, handle)
+            if 0 < len(places := self._places.get(panel, ())) <= _MOST_TICKS:
+                panel.set_xticks(sorted(places))
             for axis in (panel.xaxis, panel.yaxis):
                 if axis.get_scale() == "log":
                     _tidy_log_axis(axis)
@@ -102,22 +134,3 @@ def lines_by(rows: Sequence[Row], *keys: str) -> list[tuple[str, list[Row]]]:
 
 def column(rows: Sequence[Row], key: str) -> list[float]:
     return [math.nan if row[key] is None else row[key] for row in rows]
-
-
-def draw_errors(
-    panel: Panel, name: str, style: dict[str, Any], points: Sequence[tuple[float, float, float]]
-) -> None:
-    """Points (x, error, error bar) on log axes. One that is only noise is a hollow upper bound."""
-    clear = [point for point in sorted(points) if abs(point[1]) > point[2]]
-    noise = [point for point in points if point[2] and abs(point[1]) <= point[2]]
-    xs, sizes, bars = ([abs(point[i]) for point in clear] for i in range(3))
-    # On a log axis, a bar that nearly reaches zero would flatten everything else.
-    below = [min(reach, 0.8 * size) for size, reach in zip(sizes, bars, strict=True)]
-    panel.errorbar(xs, sizes, [below, bars], label=name, linewidth=1.2, elinewidth=0.8, **style)
-    # Lines share their bounds, so each is set a little to the side of the last.
-    shift = 1.03 ** (len(panel.containers) % 5 - 2)
-    places, bounds = [x * shift for x, *_ in noise], [abs(e) + reach for _, e, reach in noise]
-    panel.plot(places, bounds, linestyle="", fillstyle="none", **style)
-    if clear or noise:
-        panel.set_xscale("log", base=2)
-        panel.set_yscale("log")

@@ -4,7 +4,6 @@ from sdecli.output.plots.canvas import (
     Canvas,
     Plots,
     column,
-    draw_errors,
     first_of,
     lines_by,
     name_panel,
@@ -31,7 +30,7 @@ def convergence_plots(run: RunData) -> Plots:
         return
     keys = problem_keys(rows)
     groups = problems(rows)
-    canvas = Canvas(2 * len(groups[:_MOST_PROBLEMS]))
+    canvas = Canvas(2 * len(groups[:_MOST_PROBLEMS]), columns=2)
     for index, panel in enumerate(canvas.panels):
         group, name = groups[index // 2], ("strong", "weak")[index % 2]
         for line, points in lines_by(group, "scheme", "paths"):
@@ -40,7 +39,7 @@ def convergence_plots(run: RunData) -> Plots:
             if points[0][f"{name}_theory"] is None and all(e < _ROUNDING for _, e, _ in errors):
                 continue  # An exact scheme's error is rounding, and would flatten the others.
             style, order = canvas.style(line), points[0][f"{name}_order"]
-            draw_errors(panel, line, style, errors)
+            canvas.draw_errors(panel, line, errors)
             if order is not None:
                 corner, text = (0.01, 0.03 + 0.065 * len(panel.texts)), f"{line}: order {order:.2f}"
                 panel.annotate(text, corner, xycoords="axes fraction", color=style["color"], size=8)
@@ -71,14 +70,14 @@ def differences_plots(run: RunData) -> Plots:
 
 def _along_lines(rows: list[Row], places: list[tuple[str, float, str]], heading: str) -> Canvas:
     """One panel for each (fixed variable, its value, figure), in two columns."""
-    canvas = Canvas(len(places))
+    canvas = Canvas(len(places), columns=2)
     for panel, (fixed, at, key) in zip(canvas.panels, places, strict=True):
         for name, (row, *_) in lines_by(rows, "method", "boundary"):
             line = [point for point in row["lines"] if (point["fixed"], point["at"]) == (fixed, at)]
-            positions, colour = column(line, "position"), canvas.style(name)["color"]
-            panel.plot(positions, column(line, key), color=colour, label=name, linewidth=1.2)
+            positions, style = column(line, "position"), canvas.style(name, len(line))
+            panel.plot(positions, column(line, key), label=name, linewidth=1.4, **style)
         if key == "price":
-            panel.plot(positions, column(line, "reference"), "k--", linewidth=1, label="reference")
+            panel.plot(positions, column(line, "reference"), "k:", linewidth=1.2, label="reference")
         along = "variance" if fixed == "spot" else "spot over strike"
         name_panel(panel, f"{fixed} {at:g}", along, key.replace("_", " "))
     canvas.finished(f"{heading}: {title(rows)}, h {rows[0]['h']:g}")
@@ -91,7 +90,7 @@ def pde_error_plots(run: RunData) -> Plots:
         for panel, name, group in panels:
             for line, points in lines_by(group, "method", "boundary"):
                 errors = [(row["h"], row["l2_error"], 0.0) for row in points]
-                draw_errors(panel, line, canvas.style(line), errors)
+                canvas.draw_errors(panel, line, errors)
             name_panel(panel, name, "h", "relative l2 error")
         yield "errors", canvas.finished(heading)
     kept = [

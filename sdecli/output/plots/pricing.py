@@ -8,12 +8,12 @@ from sdecli.output.plots.canvas import (
     Canvas,
     Plots,
     column,
-    draw_errors,
     lines_by,
     name_panel,
     problem_panels,
 )
 from sdecli.output.run_data import (
+    METHOD,
     SCHEME,
     Row,
     RunData,
@@ -38,7 +38,7 @@ def bias_plot(run: RunData) -> Plots:
     for panel, name, group in panels:
         for line, points in lines_by(group, *keys, "paths"):
             errors = [(row["steps"], row["bias"], margin(row)) for row in points]
-            draw_errors(panel, line, canvas.style(line), errors)
+            canvas.draw_errors(panel, line, errors)
         is_true = group[0]["reference"] is not None
         name_panel(panel, name, "steps", "|bias|" if is_true else "|difference from the best row|")
     legend = "Bars are 95%. A hollow mark is an upper bound: noise hides the bias there"
@@ -53,10 +53,16 @@ def _total_error(row: Row) -> float:
     return math.hypot(row["bias"] or 0, own_error(row) or 0)
 
 
+def _noise(row: Row) -> float:
+    return float(row["sd"] or own_error(row) or 0)
+
+
 def cost_plot(run: RunData) -> Plots:
+    """Rows of one scheme and grid share their bias, so only their noise is compared."""
     rows = [r for r in compared(run) if r["price"] is not None and r["seconds"] and _total_error(r)]
     if len(rows) <= len(problems(rows)):
         return
+    has_one_bias = not varying(rows, [*SCHEME, "steps", "tolerance"]) and all(map(_noise, rows))
     canvas, panels, heading = problem_panels(rows)
     is_race, methods = rows[0]["tolerance"] is not None, method_keys(run.rows)
     for panel, name, group in panels:
@@ -65,11 +71,11 @@ def cost_plot(run: RunData) -> Plots:
         for line, points in lines_by(group, *methods, *["paths"] * is_grid):
             points = sorted(points, key=lambda r: (-(r["tolerance"] or 0), r["steps"], r["paths"]))
             times = [1e3 * row["seconds"] / row["replications"] for row in points]
-            errors = list(map(_total_error, points))
+            errors = list(map(_noise if has_one_bias else _total_error, points))
             panel.loglog(times, errors, label=line, linewidth=1.2, **canvas.style(line))
         is_true = is_race or group[0]["reference"] is not None
         what = "error: bias and noise" if is_true else "noise and gap to the best row"
-        name_panel(panel, name, "milliseconds", what)
+        name_panel(panel, name, "milliseconds", "standard error" if has_one_bias else what)
     figure = canvas.finished(f"{heading}\nError against time: lower and further left is better")
     yield "work_precision" if is_race else "error_time", figure
 
@@ -94,17 +100,19 @@ def replicates_plot(run: RunData) -> Plots:
 
 
 def levels_plot(run: RunData) -> Plots:
-    """Without the first level, which is a price and would dwarf the corrections."""
-    ladders = [(run.rows[i], lines[1:]) for i, lines in run.lines_by_row("levels").items()]
-    if not (ladders := [pair for pair in ladders if len(pair[1]) > 1][: 2 * MOST_PANELS]):
+    """Without the first level, which is a price and would dwarf the corrections.
+
+    A method's ladders lie on top of each other, so only its longest is drawn.
+    """
+    kept = run.lines_by_row("levels")
+    rows = [run.rows[i] | {"(levels)": lines[1:]} for i, lines in kept.items() if len(lines) > 2]
+    if not rows:
         return
-    canvas, rows = Canvas(2), [row for row, _ in ladders]
-    keys = [
-        "scheme",
-        *problem_keys(rows),
-        *(varying(rows, ["tolerance"]) or varying(rows, ["steps"])),
-    ]
-    for row, levels in ladders:
+    canvas, groups = Canvas(2), grouped(rows, [*METHOD, *problem_keys(rows)]).values()
+    keys = ["scheme", *["estimator"] * bool(varying(rows, METHOD[2:])), *problem_keys(rows)]
+    for group in list(groups)[: 2 * MOST_PANELS]:
+        row = max(group, key=lambda row: len(row["(levels)"]))
+        levels = row["(levels)"]
         name = f" {describe(row, keys)}"
         for panel, key in zip(canvas.panels, ("mean", "variance"), strict=True):
             sizes = list(map(abs, column(levels, key)))

@@ -77,7 +77,7 @@ def paths_plots(run: RunData) -> Plots:
         rows, own = states[state], _sample_key(lines, state)
         # A state that is not reported still gets its sample paths.
         others = [k for k in lines[0] if k.startswith("state_") and k != own and len(states) == 1]
-        canvas = Canvas(4 + len(others[:2]))
+        canvas = Canvas(4 + len(others[:2]), columns=2)
         for panel, key in zip([canvas.panels[0], *canvas.panels[4:]], [own, *others], strict=False):
             _samples(panel, lines, "time", key)
             name = (state or "value") if key == own else key.removeprefix("state_")
@@ -110,8 +110,7 @@ def overlay_plot(run: RunData) -> Plots:
     canvas, keys = Canvas(len(overlays)), [*problem_keys(run.rows), "scheme"]
     for panel, (first, lines) in zip(canvas.panels, overlays, strict=True):
         for place, ((name,), line) in enumerate(grouped(lines, ["line"]).items()):
-            style = canvas.style(name) if place else {"color": "black"}
-            style |= {"marker": ""} if len(line) > 70 else {}
+            style = canvas.style(name, len(line)) if place else {"color": "black"}
             panel.plot(column(line, "time"), column(line, "value"), label=name, lw=1, **style)
         name_panel(panel, describe(run.rows[first], keys), "time", "value")
     yield "overlay", canvas.finished(f"One Brownian path: {title(run.rows)}")

@@ -50,7 +50,7 @@ def runs_plot(run: RunData) -> Plots:
         return
     keys = problem_keys(rows)
     groups = list(grouped(rows, [*keys, *SCHEME]).values())
-    canvas = Canvas(min(len(groups), MOST_PANELS), 3 if len(groups) > 4 else 2)
+    canvas = Canvas(min(len(groups), MOST_PANELS))
     for panel, group in zip(canvas.panels, groups, strict=False):
         for line, (row, *_) in lines_by(group, "dt"):
             times, colour = column(row["(run)"], "time"), canvas.style(line)["color"]

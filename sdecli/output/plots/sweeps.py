@@ -26,7 +26,7 @@ from sdecli.output.run_data import (
 )
 from sdecli.output.tables.calibration import by_maturity, fitted_quotes
 
-_MOST_MARKS = 30
+_LEAST_POINTS = 4  # Fewer are read better from the table.
 _MOST_SMILES = 12
 _MOST_VARIANCES = 5
 Item = TypeVar("Item")
@@ -41,7 +41,7 @@ def _spread(items: Sequence[Item], most: int) -> list[Item]:
 
 def _along_a_sweep(rows: list[Row], key: str, name: str, remark: str = "") -> Plots:
     """A figure of each problem against the input with most values; a line for each other's."""
-    if len(rows) < 3 or len(by_product(rows)) > 1:
+    if len(rows) < _LEAST_POINTS or len(by_product(rows)) > 1:
         return
     inputs = problem_keys(rows)
     numeric = [k for k in inputs if all(isinstance(row[k], int | float) for row in rows)]
@@ -53,7 +53,7 @@ def _along_a_sweep(rows: list[Row], key: str, name: str, remark: str = "") -> Pl
     lines = lines_by(rows, *others or ["model"])
     for line, points in lines:
         points = sorted(points, key=lambda row: row[axis])
-        style = canvas.style(line) | ({"marker": ""} if len(points) > _MOST_MARKS else {})
+        style = canvas.style(line, len(points))
         label = line if others else None
         canvas.panels[0].plot(column(points, axis), column(points, key), label=label, **style)
     name_panel(canvas.panels[0], "", axis, key.replace("_vol", " volatility"))
@@ -95,7 +95,7 @@ def boundary_plot(run: RunData) -> Plots:
             for curve in _spread(curves, _MOST_VARIANCES):
                 points = sorted(curve, key=lambda point: point["time"])
                 line = describe(curve[0], ["variance"]) or describe(row, methods)
-                style = canvas.style(line) | ({"marker": ""} if len(curve) > _MOST_MARKS else {})
+                style = canvas.style(line, len(curve))
                 label = line and f" {line}"
                 panel.plot(column(points, "time"), column(points, "spot"), label=label, **style)
         if isinstance(group[0].get("strike"), int | float):
@@ -108,12 +108,12 @@ def fitted_smiles(run: RunData) -> Plots:
     if not (smiles := by_maturity(fitted_quotes(run))):
         return
     shown = _spread(smiles, _MOST_SMILES)
-    canvas = Canvas(len(shown), 2 if len(shown) <= 4 else 3)
+    canvas = Canvas(len(shown))
     for panel, rows in zip(canvas.panels, shown, strict=True):
         strikes = column(rows, "strike")
         market, model = ([100 * row[key] for row in rows] for key in ("market_vol", "model_vol"))
         panel.plot(strikes, market, "ko", fillstyle="none", ms=4.5, label="market")
-        panel.plot(strikes, model, marker="." if len(rows) < _MOST_MARKS else "", label="model")
+        panel.plot(strikes, model, marker=".", ms=3, label="model")
         panel.locator_params(nbins=4)
         name_panel(panel, f"maturity {rows[0]['maturity']:.4g}", "strike", "volatility, %")
     cut = f" ({len(shown)} of {len(smiles)} maturities)" if len(shown) < len(smiles) else ""

@@ -91,7 +91,8 @@ def _against_references(rows: list[Row], name: Namer) -> list[str]:
 def _without_references(rows: list[Row], name: Namer) -> Iterator[str]:
     """Differences between rows are all that is known of the bias."""
     yield _prices(rows, name)
-    moves, others = [], []
+    moves: list[Row] = []
+    others: list[Row] = []
     for group in problems(rows):
         best, known = most_accurate(group), [row for row in group if row["bias"] is not None]
         # Last comes a scheme's finest row, by its sharpest estimator.

@@ -89,8 +89,8 @@ def _moments(ends: list[Row]) -> Iterator[str]:
     if off:
         row, moment = max(off, key=lambda pair: _gap(*pair))
         gap = give_or_take(row[moment] - row[f"exact_{moment}"], 2 * row[f"{moment}_se"], "+")
-        exact = f"{row[f'exact_{moment}']:.4g}"
-        yield f"Clearest miss: {describe(row, keys)}, whose {moment} is off by {gap} (exact {exact})."
+        who, exact = describe(row, keys), row[f"exact_{moment}"]
+        yield f"Clearest miss: {who}, whose {moment} is off by {gap} (exact {exact:.4g})."
 
 
 def paths_verdict(run: RunData) -> list[str]:
