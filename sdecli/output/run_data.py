@@ -1,5 +1,6 @@
 """A finished run, and the ways in which tables and plots group its rows."""
 
+import itertools
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -35,7 +36,7 @@ class RunData:
 def grouped(rows: Iterable[Row], keys: Sequence[str]) -> dict[tuple[Any, ...], list[Row]]:
     groups: dict[tuple[Any, ...], list[Row]] = {}
     for row in rows:
-        groups.setdefault(tuple(row.get(key) for key in keys), []).append(row)
+        groups.setdefault(tuple(map(row.get, keys)), []).append(row)
     return groups
 
 
@@ -49,7 +50,7 @@ def by_product(rows: Sequence[Row]) -> list[list[Row]]:
 
 
 def varying(rows: Sequence[Row], keys: Iterable[str]) -> list[str]:
-    return [key for key in keys if any(row.get(key) != rows[0].get(key) for row in rows)]
+    return [key for key in keys if len(set(map(dict.get, rows, itertools.repeat(key)))) > 1]
 
 
 def input_keys(row: Row) -> list[str]:

@@ -55,7 +55,7 @@ def test_several_problems_are_judged_by_the_worst():
     easy, hard = inputs({"sigma": 0.1}), inputs({"sigma": 0.9})
     rows = ladder("a", [0, 0], problem=easy) + ladder("a", [0.4, 0.3], problem=hard)
     rows += ladder("b", [0.3, 0.02], problem=easy) + ladder("b", [0.3, 0.03], problem=hard)
-    assert "worst of 2 problems: Cheapest within 0.1: b, 4 steps" in said(rows)
+    assert "worst of 2 problems with a reference: Cheapest within 0.1: b, 4 steps" in said(rows)
 
 
 def test_the_error_of_a_reference_counts_and_it_is_not_called_exact():
@@ -118,7 +118,7 @@ def test_orders_are_judged_by_their_intervals(interval, words):
 
 def test_early_exercise_greeks_and_calibration():
     verdict = verdict_of(made_up.early_exercise())
-    assert "the dual, 10.0200 ± 0.0080, prices high" in verdict
+    assert "biased low; the dual, 10.0200 ± 0.0080, high" in verdict
     assert "1 of 2; not delta" in verdict
     verdict = verdict_of(made_up.calibration())
     assert "45 quotes with an RMSE of 0.248 volatility points" in verdict

@@ -94,7 +94,7 @@ class Canvas:
             for handle, name in zip(*panel.get_legend_handles_labels(), strict=True):
                 entries.setdefault(name, handle)
             if 0 < len(places := self._places.get(panel, ())) <= _MOST_TICKS:
-                panel.set_xticks(sorted(places))
+                panel.set(xticks=sorted(places), xlim=(min(places) / 1.15, max(places) * 1.15))
             for axis in (panel.xaxis, panel.yaxis):
                 if axis.get_scale() == "log":
                     _tidy_log_axis(axis)

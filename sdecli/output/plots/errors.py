@@ -18,6 +18,7 @@ from sdecli.output.run_data import (
     problems,
     short,
     title,
+    varying,
 )
 
 _MOST_PROBLEMS = 3
@@ -85,7 +86,8 @@ def _along_lines(rows: list[Row], places: list[tuple[str, float, str]], heading:
 
 
 def pde_error_plots(run: RunData) -> Plots:
-    if solved := [row for row in run.rows if row["l2_error"]]:
+    solved = [row for row in run.rows if row["l2_error"]]
+    if varying(solved, ["h"]):
         canvas, panels, heading = problem_panels(solved)
         for panel, name, group in panels:
             for line, points in lines_by(group, "method", "boundary"):

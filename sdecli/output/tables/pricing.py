@@ -84,7 +84,7 @@ def _prices(rows: list[Row]) -> Table:
     if not is_race and any(row["bias"] is not None and is_noise(row) for row in rows):
         legend.append(NOISE)
     if any(row["(slack)"] for row in rows):
-        legend.append("The reference has an error of its own, which the error bars include.")
+        legend.append("The reference has an error of its own, which ~ allows for.")
     if is_race:
         table.spare = bias.header
         legend.append("Fastest first. The error is estimated, bias and noise together.")

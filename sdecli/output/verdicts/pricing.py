@@ -31,6 +31,7 @@ from sdecli.output.verdicts.wording import Spare, counted, give_or_take, listed,
 Namer = Callable[[Row], str]
 _SAME_EFFICIENCY = 1.5  # in variance times time
 _MOST_RACES = 3
+_FAR_OFF = 3
 
 
 def _namer(rows: list[Row]) -> Namer:
@@ -60,31 +61,32 @@ def _prices(rows: list[Row], name: Namer) -> str:
     return f"{len(bests):,} prices, of {prices}, each ± {max(errors):.2g} or less ({kind})."
 
 
-def _bias(rows: list[Row]) -> str:
+def _bias(rows: list[Row], priced: list[Row]) -> str:
     bests = list(map(most_accurate, problems(rows)))
     worst = max(bests, key=lambda row: abs(row["bias"]))
     size = give_or_take(worst["bias"], margin(worst), "+")
-    if len(bests) == 1:
+    if len(problems(priced)) == 1:
         finding = "cannot be told from zero" if is_noise(worst) else "is clear of the noise"
         return f"Its bias, {size}, {finding}."
     clear = sum(not is_noise(row) for row in bests)
     return (
-        f"The bias is clear of the noise in {clear:,} of {len(bests):,} (chance alone gives 1 in "
-        f"20); the largest is {size}{place(worst, bests)}."
+        f"Against a reference, {clear:,} of {len(bests):,} show a bias (chance alone gives 1 in "
+        f"20); the largest is {size}{place(worst, priced)}."
     )
 
 
-def _against_references(rows: list[Row], name: Namer) -> list[str]:
-    settings = ranking.settings_of(rows, name)
-    if len(settings) < 2:
-        return [_prices(rows, name), _bias(rows)]
-    cheapest = ranking.cheapest(settings, max(abs(row["reference"]) for row in rows))
-    standings = list(ranking.standings(settings))
-    opening = [] if cheapest and standings else [_prices(rows, name), _bias(rows)]
-    if (number := len(problems(rows))) > 1 and (cheapest or standings):
-        absent = [name(row) for row in rows if name(row) not in {s.name for s in settings}]
-        without = f", without {listed(absent, 2)}, which lacks some" if absent else ""
-        opening.append(f"Judged by the worst of {number:,} problems{without}:")
+def _against_references(priced: list[Row], name: Namer) -> list[str]:
+    rows = [row for row in priced if row["reference"] is not None]
+    settings, number = ranking.settings_of(rows, name), len(problems(rows))
+    cheapest, standings = [], list(ranking.standings(settings))
+    if len(settings) > 1:
+        cheapest = ranking.cheapest(settings, max(abs(row["reference"]) for row in rows))
+    opening = [] if cheapest and standings else [_prices(priced, name), _bias(rows, priced)]
+    if len(problems(priced)) > 1 and (cheapest or standings):
+        absent = sorted(set(map(name, rows)) - {setting.name for setting in settings})
+        without = f", leaving out {listed(absent, 2)}" if absent else ""
+        scope = f"the worst of {number:,} problems" if number > 1 else "the one problem"
+        opening.append(f"Judged by {scope} with a reference{without}:")
     return [*opening, *cheapest, *standings]
 
 
@@ -136,17 +138,20 @@ def _estimators(rows: list[Row]) -> Iterator[str]:
         yield f"Least noise for the time: {best[0]}, about {gain:g} times below {worst}."
 
 
+def _is_far_off(row: Row) -> bool:
+    """A tolerance is a root mean square, so an honest price may miss it, but not by much."""
+    allowed = _FAR_OFF * row["tolerance"] + row["(slack)"]
+    return row["reference"] is not None and abs(row["bias"]) > allowed
+
+
 def _races(rows: list[Row], name: Namer) -> Iterator[str]:
     """The fastest method to each tolerance, among those that met it on every problem."""
     number = len(problems(rows))
-    # A tolerance is a root mean square, so an honest price may miss it, but not by three times.
-    off = [r for r in rows if r["reference"] and abs(r["bias"]) > 3 * r["tolerance"] + r["(slack)"]]
-    if off:
-        yield f"Off the reference by over 3 times the tolerance: {listed(map(name, off), 2)}."
+    if off := [name(row) for row in rows if _is_far_off(row)]:
+        yield f"Off the reference by over {_FAR_OFF} times the tolerance: {listed(off, 2)}."
+    honest = [row | {"(name)": name(row)} for row in rows if not _is_far_off(row)]
     for tolerance in sorted({row["tolerance"] for row in rows})[:_MOST_RACES][::-1]:
-        met = [
-            r | {"(name)": name(r)} for r in rows if r["tolerance"] == tolerance and r not in off
-        ]
+        met = [row for row in honest if row["tolerance"] == tolerance]
         times = {
             method: sum(row["seconds"] for row in group)
             for (method,), group in grouped(met, ["(name)"]).items()
@@ -169,7 +174,7 @@ def _early_exercise(rows: list[Row]) -> Iterator[str]:
     has_dual = "dual_price" in figure_keys(best) and best["dual_price"] is not None
     if has_dual and len(problems(early)) == 1:
         dual = give_or_take(best["dual_price"], bar(best, "dual_se"))
-        yield f"A fitted exercise rule prices low; the dual, {dual}, prices high."
+        yield f"With early exercise the price is biased low; the dual, {dual}, high."
     else:
         yield "With early exercise, a simulated price is biased low."
 
@@ -193,12 +198,11 @@ def pricing_verdict(run: RunData) -> list[str]:
     rows = [row for row in everything if is_trusted(row) and row["price"] is not None]
     if not rows:
         return []
-    name, known = _namer(everything), [row for row in rows if row["reference"] is not None]
+    name = _namer(everything)
     if rows[0]["tolerance"] is not None:
         main = [_prices(rows, name), *_races(rows, name)]
+    elif any(row["reference"] is not None for row in rows):
+        main = [*_against_references(rows, name), *_estimators(rows)]
     else:
-        main = _against_references(known, name) if known else [*_without_references(rows, name)]
-        main += _estimators(rows)
-        if known and (unknown := len(problems(rows)) - len(problems(known))):
-            main.insert(1, f"Not judged, for want of a reference: {counted(unknown, 'problem')}.")
-    return [main[0], *_early_exercise(rows), *main[1:], *_greeks(rows)]
+        main = [*_without_references(rows, name), *_estimators(rows)]
+    return [*_early_exercise(rows), *main, *_greeks(rows)]

@@ -1,5 +1,6 @@
 """Fits sentences into a verdict, and the phrases that every verdict shares."""
 
+import re
 import textwrap
 from collections import Counter
 from collections.abc import Iterable, Sequence
@@ -10,6 +11,7 @@ from sdecli.output.tables.table import to_precision
 
 MOST_LINES, WIDTH = 5, 80
 _MOST_LINES_A_SENTENCE = 3
+_BINDING_SPACE = re.compile(r" (?=±)|(?<=±) |(?<=\d) (?=(m?s|steps?|paths|more)\b)")
 _INDENT = "  "  # of a line that goes on with a sentence
 
 
@@ -65,8 +67,8 @@ def _cautions(run: RunData) -> list[str]:
 
 
 def _wrapped(sentence: str) -> list[str]:
-    """A figure stays on one line with its error bar."""
-    bound = " ".join(sentence.split()).replace(" ± ", "\N{NO-BREAK SPACE}±\N{NO-BREAK SPACE}")
+    """A figure stays on one line with its error bar or its unit."""
+    bound = _BINDING_SPACE.sub("\N{NO-BREAK SPACE}", " ".join(sentence.split()))
     lines = textwrap.wrap(
         bound,
         WIDTH,
