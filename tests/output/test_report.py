@@ -1,4 +1,5 @@
 import json
+import os
 import re
 import subprocess
 import sys
@@ -15,9 +16,9 @@ from sdecli.output.plots.processes import paths_plots, phase_plot
 from sdecli.output.report import report_page
 from tests.output import made_up
 from tests.output.made_up import inputs, priced, run_of
-from tests.support import ROOT
+from tests.support import ROOT, command
 
-SMALL = {"parameters": "set3", "schemes": "qe", "steps": [2, 4], "paths": 1000}
+SMALL = {"parameters": "set3", "schemes": "reflection", "steps": [2, 4], "paths": 10_000}
 
 
 def test_show_prints_the_stored_page_and_verdict(cli):
@@ -32,11 +33,15 @@ def test_show_prints_the_stored_page_and_verdict(cli):
     assert sources == ["data:image/png;base64"] * 2
 
 
-def test_an_old_folder_without_plots_gets_a_report(cli):
-    shown = cli("show", ROOT / "tests/data/format1/convergence", "--format", "html")
-    assert (shown.status, shown.err) == (0, "")
-    assert "<h2>Verdict</h2>" in shown.out
-    assert shown.out.count("<img") == 1
+def test_an_old_folder_without_plots_gets_a_report_whatever_matplotlib_is_told(tmp_path):
+    (tmp_path / "matplotlibrc").write_text("text.usetex: True\nbogus.key: 1\nfont.family: Nope\n")
+    own = {"MATPLOTLIBRC": str(tmp_path), "MPLBACKEND": "absent", "PYTHONIOENCODING": "ascii"}
+    folder = ROOT / "tests/data/format1/convergence"
+    shown = command("show", folder, "--format", "html", env=os.environ | own, encoding="utf-8")
+    assert (shown.returncode, shown.stderr) == (0, "")
+    assert "<h2>Verdict</h2>" in shown.stdout
+    assert "± s.e." in shown.stdout
+    assert shown.stdout.count("<img") == 1
 
 
 def test_names_are_text_and_the_users_matplotlib_settings_do_not_count(caplog):

@@ -1,7 +1,10 @@
 """Draws the plots of a run."""
 
+import contextlib
 import io
 import logging
+import os
+import sys
 import warnings
 from typing import Any, NamedTuple
 
@@ -18,15 +21,30 @@ class Picture(NamedTuple):
     png: bytes
 
 
-def _own_settings() -> Any:
-    """A context in which nothing of the user's matplotlibrc holds, and no text is markup."""
-    log = logging.getLogger("matplotlib")
+def _import_matplotlib() -> None:
+    """Its import complains of bad lines in a matplotlibrc, and fails on a backend that it lacks.
+
+    A notebook names its own backend for every command that it starts. We draw without one.
+    """
+    log, backend = logging.getLogger("matplotlib"), os.environ.pop("MPLBACKEND", "")
     level = log.level
-    log.setLevel(logging.ERROR)  # On import it complains of each bad line in that file.
+    log.setLevel(logging.ERROR)
     try:
         import matplotlib
     finally:
         log.setLevel(level)
+        os.environ.update({"MPLBACKEND": backend} if backend else {})
+    if backend:
+        with contextlib.suppress(ValueError):
+            matplotlib.rcParams["backend"] = backend
+
+
+def _own_settings() -> Any:
+    """A context in which nothing of the user's matplotlibrc holds, and no text is markup."""
+    if "matplotlib" not in sys.modules:
+        _import_matplotlib()
+    import matplotlib
+
     defaults: Any = {k: v for k, v in dict.items(matplotlib.rcParamsDefault) if k != "backend"}
     return matplotlib.rc_context(defaults | _SETTINGS)
 

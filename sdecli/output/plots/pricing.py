@@ -2,7 +2,14 @@
 
 import math
 
-from sdecli.output.comparison import compared, margin, method_keys, own_error, with_options
+from sdecli.output.comparison import (
+    compared,
+    is_noise,
+    margin,
+    method_keys,
+    own_error,
+    with_options,
+)
 from sdecli.output.plots.canvas import (
     MOST_PANELS,
     Canvas,
@@ -29,8 +36,10 @@ _BINS = 30
 
 
 def bias_plot(run: RunData) -> Plots:
+    """Only if some method's bias is clear of the noise on two grids."""
     rows = [r for r in compared(run) if r["bias"] is not None and r["tolerance"] is None]
-    ladders = grouped(rows, [*problem_keys(run.rows), *SCHEME]).values()
+    clear = [row for row in rows if not is_noise(row)]
+    ladders = grouped(clear, [*problem_keys(run.rows), *METHOD]).values()
     if not any(varying(ladder, ["steps"]) for ladder in ladders):
         return
     canvas, panels, heading = problem_panels(rows)

@@ -41,10 +41,26 @@ def _largest_error(line: list[Row]) -> float:
     return max((own_error(row) or 0.0 for row in line if row["bias"] is not None), default=0.0)
 
 
-def _places(line: list[Row]) -> int:
-    """Down to the first digit of the line's largest standard error, once that is rounded."""
-    error = float(f"{_largest_error(line):.0e}")
-    return max(-math.floor(math.log10(error)), 0) if error else _MOST_PLACES
+def _places(line: list[Row], limit: int) -> int:
+    """Down to the first digit of the line's largest standard error; the second, after a 1."""
+    error = _largest_error(line)
+    if not error:
+        return min(_MOST_PLACES, limit)
+    places = -math.floor(math.log10(error / 2))
+    return min(max(places, 0), limit)
+
+
+def _place_limit(rows: list[Row]) -> int:
+    """Five digits of the largest bias are enough, and keep the table within 80 columns."""
+    largest = max(abs(row["bias"] or 0) for row in rows)
+    return 4 + max(-math.floor(math.log10(largest)), 0) if largest else _MOST_PLACES
+
+
+def _rounded_up(error: float, places: int) -> str:
+    """So that an error is never shown smaller than it is."""
+    if places > _MOST_PLACES:
+        return f"{error:.1e}"
+    return f"{math.ceil(round(error * 10**places, 6)) / 10**places:.{places}f}"
 
 
 def _cell(row: Row | None, places: int, most: int) -> str:
@@ -82,16 +98,17 @@ def _remarks(rows: list[Row]) -> list[str]:
 def _crossed(rows: list[Row]) -> Table:
     lines, steps = _lines(rows), sorted({row["steps"] for row in rows})
     keys = [*method_keys(rows), *varying(rows, ["paths"])]
-    most = min(max(map(_places, lines)), _MOST_PLACES)
+    limit = _place_limit(rows)
+    most = min(max(_places(line, limit) for line in lines), _MOST_PLACES)
     cells = []
     for line in lines:
-        at, places = {row["steps"]: row for row in line}, _places(line)
+        at, places = {row["steps"]: row for row in line}, _places(line, limit)
         error, last = _largest_error(line), at.get(steps[-1])
         cells.append(
             [
                 describe(line[0], keys),
                 *(_cell(at.get(number), places, most) for number in steps),
-                f"{error:.{places}f}" if 0 < places <= _MOST_PLACES else f"{error:.1g}",
+                _rounded_up(error, places) if error else "",
                 duration(last["seconds"]) if last and last["bias"] is not None else "",
             ]
         )
