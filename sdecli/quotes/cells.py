@@ -1,0 +1,174 @@
+"""Rows of text cells from a text file, a workbook or a DataFrame."""
+
+import csv
+import datetime
+import io
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from decimal import Decimal
+from itertools import islice
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from sdecli.decoding import decode, plain_spaces
+from sdecli.quotes.numbers import doubtful_mark, is_blank, is_number
+from sdecli.quotes.refusal import (
+    MOST_BYTES,
+    MOST_CELLS,
+    MOST_LINES,
+    Refusal,
+    check_size,
+)
+from sdecli.quotes.workbook import read_workbook
+
+if TYPE_CHECKING:
+    import pandas
+
+_LONGEST_CELL = 300
+_SEPARATORS = "\t;,| "
+_TEXT_FORMULA = re.compile(r'="(.*)"')
+
+
+class Row(NamedTuple):
+    line: int
+    cells: list[str]
+
+    def at(self, place: int) -> str:
+        return self.cells[place] if place < len(self.cells) else ""
+
+
+def read_sheets(source: "Path | pandas.DataFrame") -> dict[str, list[Row]]:
+    """The rows that are not empty, by sheet. Only a workbook's sheets have names."""
+    if not isinstance(source, Path):
+        return {"": _rows(_frame_cells(source))}
+    try:
+        with source.open("rb") as file:
+            data = file.read(MOST_BYTES + 1)
+    except OSError as error:
+        raise Refusal(f"cannot be read: {error.strerror}") from None
+    check_size(len(data), MOST_BYTES, "bytes")
+    if data.startswith(b"PK\x03\x04"):
+        return {name: _sheet_rows(rows) for name, rows in read_workbook(data).items()}
+    if data.startswith(b"\xd0\xcf\x11\xe0"):
+        raise Refusal(
+            "this is an old .xls workbook, or one with a password; save it as .xlsx or CSV"
+        )
+    # Only numbers and English names are read, so a wrong code page can do no harm.
+    if (text := decode(data, lambda: None)) is None:
+        raise Refusal("this is a binary file, not a table of quotes; save it as CSV or .xlsx")
+    if re.match(r'\s*(<[?!a-zA-Z]|\[?\s{0,9}\{\s*")', text := plain_spaces(text)):
+        raise Refusal("this is HTML, XML or JSON, not a table of quotes; save it as CSV or .xlsx")
+    return {"": _text_rows(text)}
+
+
+def _rows(lines: Iterable[tuple[int, Sequence[str]]]) -> list[Row]:
+    rows: list[Row] = []
+    for line, written in lines:
+        cells = [cell.strip()[:_LONGEST_CELL] for cell in written]
+        while cells and not cells[-1]:
+            cells.pop()
+        if not all(map(is_blank, cells)):
+            rows.append(Row(line, cells))
+            check_size(len(rows), MOST_LINES, "lines")
+    return rows
+
+
+def _text_rows(text: str) -> list[Row]:
+    check_size(text.count("\n"), 3 * MOST_LINES, "lines, with the empty ones")
+    separator = _separator(text[:20_000])
+    check_size(text.count(separator) if separator != " " else 0, MOST_CELLS, "cells")
+    rows = _rows(_split(text, separator))
+    if '="' in text or "'" in text:
+        rows = [Row(line, list(map(_unguarded, cells))) for line, cells in rows]
+    return rows
+
+
+def _separator(sample: str) -> str:
+    """The one that frees the most numbers. Spaces also split dates, so they must win by far."""
+    scores = {
+        mark: _numbers_found(sample, mark) / (3 if mark == " " else 1) for mark in _SEPARATORS
+    }
+    return max(scores, key=lambda mark: (scores[mark], mark in sample))
+
+
+def _unguarded(cell: str) -> str:
+    """Without the marks that make a spreadsheet keep a cell as text."""
+    return found[1] if (found := _TEXT_FORMULA.fullmatch(cell)) else cell.strip("'")
+
+
+def _numbers_found(sample: str, separator: str) -> int:
+    try:
+        rows = list(islice(_reader(sample, separator), 150))
+    except csv.Error:
+        return -1
+    return sum(is_number(cell.strip("=\"' \t")) for row in rows if len(row) > 1 for cell in row)
+
+
+def _reader(text: str, separator: str) -> Any:
+    if separator == " ":
+        text = "\n".join(line.strip() for line in text.replace("\t", " ").split("\n"))
+    return csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
+
+
+def _split(text: str, separator: str) -> Iterator[tuple[int, list[str]]]:
+    reader, line = _reader(text, separator), 1
+    unclosed = "a quotation mark is never closed, or a cell is far too long; mend this line"
+    try:
+        for cells in reader:
+            if reader.line_num > line and any(_holds_rows(cell, separator) for cell in cells):
+                raise Refusal(unclosed, line)
+            yield line, cells
+            line = reader.line_num + 1
+    except csv.Error:
+        raise Refusal(unclosed, line) from None
+
+
+def _holds_rows(cell: str, separator: str) -> bool:
+    return any(_numbers_found(line, separator) >= 2 for line in cell.split("\n")[1:])
+
+
+def _sheet_rows(lines: list[tuple[int, list[tuple[Any, bool]]]]) -> list[Row]:
+    rows = _rows((line, [_text(*cell) for cell in cells]) for line, cells in lines)
+    if all(len(row.cells) == 1 for row in rows):
+        # A CSV file that a spreadsheet opened with the wrong separator.
+        return _text_rows("\n".join(row.cells[0] for row in rows))
+    return rows
+
+
+def _frame_cells(frame: "pandas.DataFrame") -> Iterator[tuple[int, list[str]]]:
+    """Lines are numbered as `to_csv` would write them."""
+    check_size(len(frame), MOST_LINES, "lines")
+    check_size(frame.size, MOST_CELLS, "cells")
+    counts_rows = frame.index.names == [None] and frame.index.dtype.kind in "iu"
+    labels = [
+        " ".join(map(_text, label)) if isinstance(label, tuple) else _text(label)
+        for label in frame.columns
+    ]
+    # Whole numbers without a name are only row numbers, unless they label a matrix.
+    if not (counts_rows and _has_own_labels(frame, labels)):
+        labels = [*map(_text, frame.index.names), *labels]
+        frame = frame.reset_index(allow_duplicates=True)
+    if labels != [str(place) for place in range(len(labels))]:
+        yield 1, labels
+    for line, values in enumerate(frame.itertuples(index=False, name=None), 2):
+        yield line, list(map(_text, values))
+
+
+def _has_own_labels(frame: "pandas.DataFrame", labels: list[str]) -> bool:
+    return not labels or not labels[0][:1].isdigit() or 0 in frame.index
+
+
+def _text(value: Any, as_percent: bool = False) -> str:
+    if value is None:
+        return ""
+    if isinstance(value, datetime.date):
+        return value.isoformat()[:10]
+    if isinstance(value, datetime.timedelta):
+        return f"{value.total_seconds() / 86_400}d"
+    if isinstance(value, str):
+        return plain_spaces(value)
+    text = str(value)
+    if as_percent and is_number(text):
+        return f"{Decimal(text).scaleb(2):f}%"
+    # The zero keeps a true number such as 1.125 from being taken for thousands.
+    return f"{text}0" if doubtful_mark(text) else text

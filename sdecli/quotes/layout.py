@@ -1,0 +1,103 @@
+"""Finds the header, and with it the layout: a long table, a wide chain or a matrix."""
+
+from collections.abc import Sequence
+
+from sdecli.quotes.cells import Row
+from sdecli.quotes.dates import is_value
+from sdecli.quotes.listing import read_listing
+from sdecli.quotes.matrix import find_matrix, read_matrix
+from sdecli.quotes.names import STRIKES, VALUES, Field, field_of, named_field
+from sdecli.quotes.numbers import is_blank
+from sdecli.quotes.refusal import MOST_LINES_ABOVE, Refusal, counted, shown
+from sdecli.quotes.symbols import contract
+from sdecli.quotes.table import Table
+
+_EXAMPLE = "name the columns in order, as in --columns maturity,strike,-,vol"
+
+
+def read_table(
+    sheets: dict[str, list[Row]], columns: Sequence[str] | None, spot: float | None
+) -> Table:
+    named = [named_field(name) for name in columns] if columns else None
+    sheet_note, rows = _choose_sheet(sheets)
+    header = _find_header(rows)
+    matrix = find_matrix(rows) if header is None else None
+    if matrix is not None and (named is None or (len(named) == 3 and all(named))):
+        table = read_matrix(rows, matrix, named and list(filter(None, named)), spot)
+    elif named is not None:
+        table = _read_named(rows, header, named)
+    elif header is not None:
+        table = read_listing(rows[:header], rows[header], rows[header + 1 :], None)
+    else:
+        raise _no_header(rows)
+    table.notes[:0] = sheet_note
+    return table
+
+
+def _choose_sheet(sheets: dict[str, list[Row]]) -> tuple[list[str], list[Row]]:
+    filled = {name: rows for name, rows in sheets.items() if rows}
+    if not filled:
+        raise Refusal("it is empty, or holds only formulas that were saved without their values")
+    headers = {name: _find_header(rows) for name, rows in filled.items()}
+    names = [n for n in filled if headers[n] is not None or find_matrix(filled[n]) is not None]
+    names = names or [max(filled, key=lambda name: len(filled[name]))]
+    listed = ", ".join(map(shown, names))
+    rows = filled[names[0]]
+    if len(names) > 1:
+        # Sheets of calls and of puts can be joined if each row says which contract it is.
+        tops = [filled[name][:2] for name in names]
+        if not all(
+            top[0].cells == rows[0].cells and any(map(contract, top[-1].cells)) for top in tops
+        ):
+            raise Refusal(f"the sheets {listed} all hold quotes; save the one to be fitted alone")
+        rows = [row for name in names for row in filled[name]]
+    return [f"sheet {listed}"] if len(filled) > 1 else [], rows
+
+
+def _roles(row: Row) -> set[str]:
+    return {found.role for cell in row.cells[:200] if (found := field_of(cell))}
+
+
+def _find_header(rows: list[Row]) -> int | None:
+    for index, row in enumerate(rows[:MOST_LINES_ABOVE]):
+        roles = _roles(row)
+        if not roles & set(VALUES) or sum(map(is_value, row.cells)) > len(roles) / 2:
+            continue
+        below = rows[index + 1].cells if index + 1 < len(rows) else []
+        if roles & set(STRIKES) or any(map(contract, below)):
+            return index
+    return None
+
+
+def _is_data(row: Row) -> bool:
+    return sum(is_value(cell) or bool(contract(cell)) for cell in row.cells[:200]) >= 2
+
+
+def _read_named(rows: list[Row], header: int | None, named: list[Field | None]) -> Table:
+    data = [index for index, row in enumerate(rows[: MOST_LINES_ABOVE + 1]) if _is_data(row)]
+    if not data:
+        raise Refusal("no line holds numbers; save it as CSV or .xlsx, with one quote a line")
+    if header is None:
+        # An exchange's two lines above a strange header can look like data.
+        for index in data[:3]:
+            words = [cell for cell in rows[index - 1].cells if not is_blank(cell)]
+            if index and len(words) >= sum(map(bool, named)) and not any(map(is_value, words)):
+                header = index - 1
+    if header is not None:
+        return read_listing(rows[:header], rows[header], rows[header + 1 :], named)
+    start = data[0]
+    while start and len(rows[start - 1].cells) >= len(rows[data[0]].cells):
+        start -= 1  # A first quote with blanks in it is still a quote.
+    return read_listing(rows[:start], Row(0, []), rows[start:], named)
+
+
+def _no_header(rows: list[Row]) -> Refusal:
+    best = max(rows[:MOST_LINES_ABOVE], key=lambda row: 0 if _is_data(row) else len(_roles(row)))
+    if _is_data(best) or not (roles := _roles(best)):
+        return Refusal(f"found no header that names a strike and a quote; {_EXAMPLE}")
+    lacking = "a volatility or a price" if roles & set(STRIKES) else "the strike"
+    found = ", ".join(map(shown, best.cells[:12]))
+    return Refusal(
+        f"none of the {counted(len(best.cells), 'header')} ({found}) names {lacking}; {_EXAMPLE}",
+        best.line,
+    )

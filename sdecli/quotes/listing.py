@@ -1,0 +1,115 @@
+"""Long tables, with a quote a line, and wide chains, with a call and a put a line."""
+
+from dataclasses import replace
+
+from sdecli.quotes.cells import Row
+from sdecli.quotes.columns import choose_columns, header_fields
+from sdecli.quotes.dates import is_value
+from sdecli.quotes.names import VALUES, Field
+from sdecli.quotes.numbers import is_blank, is_number
+from sdecli.quotes.refusal import MOST_QUOTES, Refusal, check_size, counted, shown
+from sdecli.quotes.symbols import Contract, contract
+from sdecli.quotes.table import Column, Table
+
+
+def read_listing(
+    above: list[Row], header: Row, rows: list[Row], named: list[Field | None] | None
+) -> Table:
+    """A file with no header has an empty one, and `named` is --columns."""
+    rows = [row for row in rows if row.cells != header.cells]
+    body = [row for row in rows if not _is_remark(row)]
+    if not body:
+        raise Refusal("there are no quotes under the header", header.line)
+    headers = _aligned(header, body) if header.cells else []
+    fields = _placed(named, headers, body) if named else header_fields(headers, body)
+    sides = choose_columns(fields, headers, body)
+    values = {side: [at[role] for role in VALUES if role in at] for side, at in sides.items()}
+
+    quotes: list[tuple[Row, str]] = []
+    for row in body:
+        quoted = [side for side in sides if not all(is_blank(row.at(p)) for p in values[side])]
+        quotes += [(row, side) for side in quoted or list(sides)[:1]]
+    check_size(len(quotes), MOST_QUOTES, "quotes")
+
+    columns = {}
+    for role in dict.fromkeys(role for at in sides.values() for role in at):
+        place = {side: at[role] for side, at in sides.items() if role in at}
+        places = tuple(dict.fromkeys(place.values()))
+        cells = [row.at(place[side]) if side in place else "" for row, side in quotes]
+        name = " and ".join(dict.fromkeys(_name(headers, p) for p in places))
+        unit = max(found.unit for p in places if (found := fields[p]))
+        columns[role] = Column(name, cells, unit, places)
+    if "" not in sides:
+        columns["type"] = Column("the headers", [side for _, side in quotes])
+    notes = ["a wide chain" if len(sides) > 1 else "a long table"]
+    if len(body) < len(rows):
+        first = next(row.line for row in rows if _is_remark(row))
+        notes.append(
+            f"{counted(len(rows) - len(body), 'line')} of text left out, from line {first}"
+        )
+    names = [str(found or "-") for found in fields]
+    return Table([row.line for row, _ in quotes], _with_symbols(columns), names, above, notes)
+
+
+def _name(headers: list[str], place: int) -> str:
+    return shown(headers[place]) if any(headers[place : place + 1]) else f"column {place + 1}"
+
+
+def _is_remark(row: Row) -> bool:
+    """A footnote or a comment, or a rule under the header."""
+    filled = [cell for cell in row.cells if cell]
+    if len(filled) == 1:
+        return not is_number(filled[0]) and not contract(filled[0])
+    is_comment = filled[0].startswith("#") and not is_blank(filled[0])
+    return is_comment or not any(is_value(cell) or contract(cell) for cell in filled)
+
+
+def _aligned(header: Row, body: list[Row]) -> list[str]:
+    """The headers, each over its cells. R leaves out the one over its row names."""
+    width = len(header.cells)
+    longer = [row for row in body if len(row.cells) > width]
+    if not longer:
+        return header.cells
+    is_one_longer = all(len(row.cells) == width + 1 for row in body)
+    firsts = {row.cells[0] for row in body}
+    are_names = all(cell.isdigit() for cell in firsts) or all(map(contract, firsts))
+    if is_one_longer and are_names and len(firsts) == len(body):
+        return ["", *header.cells]
+    for row in longer:
+        # Words past the last header are remarks, but a number there may have been pushed along.
+        if is_number(row.cells[width]):
+            raise Refusal(
+                f"this line has {len(row.cells)} cells under {counted(width, 'header')}. If its "
+                "numbers hold commas, save the file with semicolons or with decimal points; else "
+                "give each column a header",
+                row.line,
+            )
+    return header.cells
+
+
+def _placed(named: list[Field | None], headers: list[str], body: list[Row]) -> list[Field | None]:
+    """The names may count the empty columns, or pass over them all."""
+    width = max(len(headers), *(len(row.cells) for row in body))
+    if any(named[width:]):
+        raise Refusal(f"--columns has {len(named)} names, but there are {counted(width, 'column')}")
+    filled = [p for p in range(width) if any(headers[p : p + 1]) or any(r.at(p) for r in body)]
+    if len(named) != len(filled):
+        return named
+    by_place = dict(zip(filled, named, strict=True))
+    return [by_place.get(place) for place in range(width)]
+
+
+def _with_symbols(columns: dict[str, Column]) -> dict[str, Column]:
+    """Contract symbols give what no column does. Their expiries stay as a second source."""
+    if not (symbols := columns.get("symbol")):
+        return columns
+    contracts = [contract(cell) or Contract("", "", "", "") for cell in symbols.cells]
+    read = {
+        role: replace(symbols, name=f"the symbols in {symbols.name}", cells=list(cells), places=())
+        for role, cells in zip(
+            ("root", "symbol", "type", "strike"), zip(*contracts, strict=True), strict=True
+        )
+    }
+    if all(found.type for found in contracts):
+        columns = columns | {"type": read["type"]}
+    return read | columns | {"symbol": read["symbol"]}

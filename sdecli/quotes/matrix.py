@@ -1,0 +1,167 @@
+"""Matrices: strikes down and maturities across, or the other way round."""
+
+import re
+from dataclasses import dataclass
+
+from sdecli.quotes.axes import find_axes
+from sdecli.quotes.cells import Row
+from sdecli.quotes.dates import is_value, readings
+from sdecli.quotes.names import STRIKES, TIMES, Field, field_of
+from sdecli.quotes.numbers import is_blank, is_number, number
+from sdecli.quotes.preamble import labelled_values
+from sdecli.quotes.refusal import (
+    MOST_CELLS,
+    MOST_LINES_ABOVE,
+    MOST_QUOTES,
+    Refusal,
+    check_size,
+    counted,
+    shown,
+)
+from sdecli.quotes.table import Column, Table
+
+_MARKET = ("forward", "spot", "r", "q", "discount", "date")
+# R puts an X before a header that starts with a digit.
+_PREFIX = re.compile(r"^(x|k|t|iv|vol|strike)[ =_]{0,3}(?=[0-9])", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Frame:
+    """The header and its index among the rows, the column of row labels, and those of quotes."""
+
+    index: int
+    header: Row
+    down: int
+    across: list[int]
+
+
+def _label(cell: str) -> str:
+    return "100%" if cell.lower() == "atm" else _PREFIX.sub("", cell)
+
+
+def _role(cell: str) -> str:
+    return found.role if (found := field_of(cell)) else ""
+
+
+def find_matrix(rows: list[Row]) -> Frame | None:
+    for index, header in enumerate(rows[: min(MOST_LINES_ABOVE, len(rows) - 1)]):
+        below = rows[index + 1 : index + 6]
+        cells, first = header.cells, below[0]
+        if is_value(_label(cells[0])) and all(len(row.cells) == len(cells) + 1 for row in below):
+            cells = ["", *cells]  # R leaves out the corner.
+        # A date in the corner is the day of the quotes, unless more dates follow under it.
+        start = int(bool(readings(cells[0])) and not readings(first.at(0)))
+        across = [p for p in range(start, len(cells)) if is_value(_label(cells[p]))]
+        if not across or across[0] == 0:
+            if len(across) > 2:
+                return None  # The first line of a table with no header.
+            continue
+        named = [p for p in range(across[0]) if _role(cells[p]) in (*STRIKES, *TIMES)]
+        others = (p for p in range(across[0]) if _role(cells[p]) not in _MARKET)
+        down = named[0] if named else max(others, default=0)
+        quotes = [cell for place in across if not is_blank(cell := first.at(place))]
+        if (
+            (len(across) > 1 or _role(cells[down]) in STRIKES)
+            and (is_value(_label(first.at(down))) or _role(first.at(down)) in _MARKET)
+            and 2 * sum(map(is_number, quotes)) > len(quotes)
+            and 2 * sum(is_value(_label(row.at(down))) for row in below) >= len(below)
+        ):
+            return Frame(index, Row(header.line, cells), down, across)
+    return None
+
+
+def read_matrix(
+    rows: list[Row], frame: Frame, named: list[Field] | None, spot: float | None
+) -> Table:
+    """`named` is --columns: what is down, what is across, and what is in the cells."""
+    header = frame.header
+    above = [*rows[: frame.index], Row(header.line, header.cells[: frame.across[0]])]
+    body, market_rows, notes = _sort_rows(rows[frame.index + 1 :], frame)
+    across = [_label(header.cells[place]) for place in frame.across]
+    down = [_label(row.at(frame.down)) for row in body]
+    if spot is None and (written := labelled_values(above).get("spot")):
+        spot = number(written[1])
+    first, second, inside = named or (
+        *find_axes(header, frame.down, down, across, spot),
+        Field("value"),
+    )
+    if (first.role in TIMES) == (second.role in TIMES) or inside.role not in (
+        "vol",
+        "price",
+        "value",
+    ):
+        raise Refusal(
+            "for a matrix, --columns names what is down, what is across and what is in the cells, "
+            "as in --columns strike,days,vol"
+        )
+    check_size(len(down) * len(across), MOST_CELLS, "cells")
+    at = [
+        (i, j)
+        for i, row in enumerate(body)
+        for j, place in enumerate(frame.across)
+        if not is_blank(row.at(place))
+    ]
+    check_size(len(at), MOST_QUOTES, "quotes")
+
+    cells = [body[i].at(frame.across[j]) for i, j in at]
+    columns = {
+        first.role: Column("the row labels", [down[i] for i, _ in at], first.unit, (0,)),
+        second.role: Column("the header", [across[j] for _, j in at], second.unit, (1,)),
+        inside.role: Column("the cells", cells, inside.unit, (2,)),
+    }
+    if inside.side:
+        columns["type"] = Column("--columns", [inside.side] * len(at))
+    for place, name in enumerate(header.cells):
+        if (found := field_of(name)) and found.role in _MARKET and place != frame.down:
+            columns[found.role] = Column(
+                shown(name), [body[i].at(place) for i, _ in at], found.unit
+            )
+    for row in market_rows:
+        if found := field_of(name := row.at(frame.down)):
+            cells = [row.at(frame.across[j]) for _, j in at]
+            columns[found.role] = Column(shown(name), cells, found.unit)
+
+    layout = f"a matrix with {'maturities' if first.role in TIMES else 'strikes'} down"
+    if blanks := len(down) * len(across) - len(at):
+        layout += f" and {counted(blanks, 'blank cell')}"
+    names = [str(first), str(second), str(inside) if named else "vol"]
+    return Table([body[i].line for i, _ in at], columns, names, above, [layout, *notes])
+
+
+def _sort_rows(rows: list[Row], frame: Frame) -> tuple[list[Row], list[Row], list[str]]:
+    """The rows of quotes, those of forwards or rates, and a note of any that hold only text."""
+    headers, across = frame.header.cells, set(frame.across)
+    strays = [
+        place
+        for place in range(frame.across[0], len(headers))
+        if place not in across and _role(headers[place]) not in (*_MARKET, *TIMES)
+    ]
+    body, market, remarks = [], [], 0
+    for row in rows:
+        label = row.at(frame.down)
+        if any(map(is_number, row.cells[len(headers) :])):
+            raise Refusal(
+                "this line has more numbers than the header has labels; label each column, and "
+                "if the numbers hold commas, save the file with semicolons",
+                row.line,
+            )
+        for place in strays:
+            if is_number(row.at(place)):
+                raise _stray(headers[place], frame.header.line)
+        if _role(label) in _MARKET:
+            market.append(row)
+        elif is_value(_label(label)) and not row.cells[0].startswith("#"):
+            body.append(row)
+        elif row.cells != headers and any(is_value(row.at(place)) for place in frame.across):
+            raise _stray(label, row.line)
+        else:
+            remarks += 1
+    return body, market, [f"{counted(remarks, 'line')} of text left out"] if remarks else []
+
+
+def _stray(label: str, line: int) -> Refusal:
+    return Refusal(
+        f"{shown(label)} is neither a strike nor a maturity; keep one matrix in a file, with "
+        "nothing beside it but forwards and rates",
+        line,
+    )

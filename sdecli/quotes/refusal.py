@@ -1,0 +1,30 @@
+"""How reading stops, and the limits on size."""
+
+MOST_BYTES = 20_000_000
+MOST_UNPACKED_BYTES = 60_000_000
+MOST_QUOTES = 100_000
+MOST_LINES_ABOVE = 100
+MOST_LINES = MOST_QUOTES + MOST_LINES_ABOVE
+MOST_CELLS = 2_500_000
+
+
+class Refusal(Exception):
+    """A cause and its remedy. The reader adds the file's name."""
+
+    def __init__(self, message: str, line: int | None = None) -> None:
+        super().__init__(message)
+        self.line = line
+
+
+def check_size(count: int, most: int, what: str) -> None:
+    if count > most:
+        raise Refusal(f"quotes may take at most {most:,} {what}; keep only those to be fitted")
+
+
+def shown(cell: str) -> str:
+    """A cell as a message quotes it: short, and on one line."""
+    return repr(cell if len(cell) <= 40 else f"{cell[:37]}...")
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count} {noun}{'' if count == 1 else 's'}"

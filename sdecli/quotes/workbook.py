@@ -1,0 +1,72 @@
+"""The values in an .xlsx workbook."""
+
+import io
+import warnings
+import zipfile
+from typing import Any
+
+from sdecli.quotes.refusal import (
+    MOST_CELLS,
+    MOST_LINES,
+    MOST_UNPACKED_BYTES,
+    Refusal,
+    check_size,
+)
+
+# By line: each value, and whether it is shown as a percentage.
+Sheet = list[tuple[int, list[tuple[Any, bool]]]]
+
+
+def read_workbook(data: bytes) -> dict[str, Sheet]:
+    """The visible sheets. A formula gives the value that was saved with it."""
+    try:
+        _check_archive(data)
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # They are about styles and extensions.
+            return _sheets(data)
+    except (Refusal, ImportError):
+        raise
+    except Exception:  # openpyxl lets through whatever its zip and XML readers raise.
+        raise Refusal("this workbook is damaged; save it again as .xlsx or CSV") from None
+
+
+def _check_archive(data: bytes) -> None:
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        if "xl/workbook.xml" not in archive.namelist():
+            raise Refusal(
+                "this is a zip archive, but not an .xlsx workbook; unpack it, or save it as .xlsx "
+                "or CSV"
+            )
+        # zipfile never unpacks more than the size that a member declares.
+        size = sum(member.file_size for member in archive.infolist())
+        check_size(size, MOST_UNPACKED_BYTES, "bytes once unpacked")
+        for name in archive.namelist():
+            if name.startswith("xl/worksheets/"):
+                check_size(archive.read(name).count(b"</row>"), MOST_LINES, "lines")
+
+
+def _sheets(data: bytes) -> dict[str, Sheet]:
+    import openpyxl
+
+    book: Any = openpyxl.load_workbook(
+        io.BytesIO(data), read_only=True, data_only=True, keep_links=False
+    )
+    sheets: dict[str, Sheet] = {}
+    count = 0
+    for sheet in book.worksheets:
+        if sheet.sheet_state != "visible":
+            continue
+        sheet.reset_dimensions()  # Some programs declare a wrong size.
+        rows = sheets[sheet.title] = []
+        for line, cells in enumerate(sheet.iter_rows(), 1):
+            count += max(len(cells), 1)
+            check_size(count, MOST_CELLS, "cells")
+            if cells:
+                rows.append((line, [(cell.value, _is_percent(cell)) for cell in cells]))
+    return sheets
+
+
+def _is_percent(cell: Any) -> bool:
+    """A quoted or escaped percent sign in a format is only text, and scales nothing."""
+    style = cell.number_format or ""
+    return "%" in style and '%"' not in style and "\\%" not in style
