@@ -15,6 +15,7 @@ from sdecli.quotes.numbers import doubtful_mark, is_blank, is_number
 from sdecli.quotes.refusal import (
     MOST_BYTES,
     MOST_CELLS,
+    MOST_COLUMNS,
     MOST_LINES,
     Refusal,
     check_size,
@@ -30,8 +31,11 @@ _TEXT_FORMULA = re.compile(r'="(.*)"')
 
 
 class Row(NamedTuple):
+    """Empty cells at the end are left off. In a line of text, `width` still counts them."""
+
     line: int
     cells: list[str]
+    width: int = 0
 
     def at(self, place: int) -> str:
         return self.cells[place] if place < len(self.cells) else ""
@@ -61,25 +65,28 @@ def read_sheets(source: "Path | pandas.DataFrame") -> dict[str, list[Row]]:
     return {"": _text_rows(text)}
 
 
-def _rows(lines: Iterable[tuple[int, Sequence[str]]]) -> list[Row]:
+def _rows(lines: Iterable[tuple[int, Sequence[str]]], are_split: bool = False) -> list[Row]:
     rows: list[Row] = []
     for line, written in lines:
         cells = [cell.strip()[:_LONGEST_CELL] for cell in written]
         while cells and not cells[-1]:
             cells.pop()
+        check_size(len(cells), MOST_COLUMNS, "columns")
         if not all(map(is_blank, cells)):
-            rows.append(Row(line, cells))
+            rows.append(Row(line, cells, len(written) if are_split else 0))
             check_size(len(rows), MOST_LINES, "lines")
     return rows
 
 
 def _text_rows(text: str) -> list[Row]:
-    check_size(text.count("\n"), 3 * MOST_LINES, "lines, with the empty ones")
+    check_size(text.count("\n"), 3 * MOST_LINES, "lines, empty or not,")
     separator = _separator(text[:20_000])
-    check_size(text.count(separator) if separator != " " else 0, MOST_CELLS, "cells")
-    rows = _rows(_split(text, separator))
+    # Spaces pad in runs, so the words between them are counted.
+    cells = len(text.split(None, MOST_CELLS)) if separator == " " else text.count(separator)
+    check_size(cells, MOST_CELLS, "cells")
+    rows = _rows(_split(text, separator), are_split=True)
     if '="' in text or "'" in text:
-        rows = [Row(line, list(map(_unguarded, cells))) for line, cells in rows]
+        rows = [row._replace(cells=list(map(_unguarded, row.cells))) for row in rows]
     return rows
 
 
@@ -148,8 +155,7 @@ def _frame_cells(frame: "pandas.DataFrame") -> Iterator[tuple[int, list[str]]]:
     if not (counts_rows and _has_own_labels(frame, labels)):
         labels = [*map(_text, frame.index.names), *labels]
         frame = frame.reset_index(allow_duplicates=True)
-    if labels != [str(place) for place in range(len(labels))]:
-        yield 1, labels
+    yield 1, labels
     for line, values in enumerate(frame.itertuples(index=False, name=None), 2):
         yield line, list(map(_text, values))
 

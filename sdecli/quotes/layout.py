@@ -20,10 +20,13 @@ def read_table(
 ) -> Table:
     named = [named_field(name) for name in columns] if columns else None
     sheet_note, rows = _choose_sheet(sheets)
+    labels = [cell for cell in rows[0].cells if cell]
+    if len(rows) > 1 and labels == [str(place) for place in range(len(labels))]:
+        rows = rows[1:]  # pandas numbers the columns that have no names.
     header = _find_header(rows)
     matrix = find_matrix(rows) if header is None else None
     if matrix is not None and (named is None or (len(named) == 3 and all(named))):
-        table = read_matrix(rows, matrix, named and list(filter(None, named)), spot)
+        table = read_matrix(rows, matrix, list(filter(None, named or [])), spot)
     elif named is not None:
         table = _read_named(rows, header, named)
     elif header is not None:

@@ -3,9 +3,9 @@
 from dataclasses import replace
 
 from sdecli.quotes.cells import Row
-from sdecli.quotes.columns import choose_columns, header_fields
+from sdecli.quotes.columns import choose_columns, header_fields, mark_sides
 from sdecli.quotes.dates import is_value
-from sdecli.quotes.names import VALUES, Field
+from sdecli.quotes.names import STRIKES, TIMES, VALUES, Field, field_of
 from sdecli.quotes.numbers import is_blank, is_number
 from sdecli.quotes.refusal import MOST_QUOTES, Refusal, check_size, counted, shown
 from sdecli.quotes.symbols import Contract, contract
@@ -16,12 +16,18 @@ def read_listing(
     above: list[Row], header: Row, rows: list[Row], named: list[Field | None] | None
 ) -> Table:
     """A file with no header has an empty one, and `named` is --columns."""
-    rows = [row for row in rows if row.cells != header.cells]
-    body = [row for row in rows if not _is_remark(row)]
+    body: list[Row] = []
+    remarks: list[Row] = []
+    for row in rows:
+        if row.cells != header.cells:
+            (remarks if _is_remark(row) else body).append(row)
+    check_size(len(body), MOST_QUOTES, "quotes")
     if not body:
         raise Refusal("there are no quotes under the header", header.line)
     headers = _aligned(header, body) if header.cells else []
     fields = _placed(named, headers, body) if named else header_fields(headers, body)
+    mark_sides(fields, above[-1].cells if above else [])
+    _check_remarks(remarks, body, any(f and f.role in (*TIMES, "symbol") for f in fields))
     sides = choose_columns(fields, headers, body)
     values = {side: [at[role] for role in VALUES if role in at] for side, at in sides.items()}
 
@@ -40,12 +46,11 @@ def read_listing(
         unit = max(found.unit for p in places if (found := fields[p]))
         columns[role] = Column(name, cells, unit, places)
     if "" not in sides:
-        columns["type"] = Column("the headers", [side for _, side in quotes])
+        columns["type"] = Column("the columns' names", [side for _, side in quotes])
     notes = ["a wide chain" if len(sides) > 1 else "a long table"]
-    if len(body) < len(rows):
-        first = next(row.line for row in rows if _is_remark(row))
+    if remarks:
         notes.append(
-            f"{counted(len(rows) - len(body), 'line')} of text left out, from line {first}"
+            f"{counted(len(remarks), 'line')} of text left out, from line {remarks[0].line}"
         )
     names = [str(found or "-") for found in fields]
     return Table([row.line for row, _ in quotes], _with_symbols(columns), names, above, notes)
@@ -64,10 +69,23 @@ def _is_remark(row: Row) -> bool:
     return is_comment or not any(is_value(cell) or contract(cell) for cell in filled)
 
 
+def _check_remarks(remarks: list[Row], body: list[Row], has_times: bool) -> None:
+    """Text between quotes must not change what the lines under it mean."""
+    for row in remarks:
+        if not body[0].line < row.line < body[-1].line:
+            continue
+        if any(found.role in STRIKES for found in map(field_of, row.cells) if found):
+            raise Refusal("a second, different header; keep one table in a file", row.line)
+        if not has_times and any(char.isdigit() for cell in row.cells for char in cell):
+            raise Refusal(
+                "this line may start another maturity; put the maturities in a column", row.line
+            )
+
+
 def _aligned(header: Row, body: list[Row]) -> list[str]:
     """The headers, each over its cells. R leaves out the one over its row names."""
     width = len(header.cells)
-    longer = [row for row in body if len(row.cells) > width]
+    longer = [row for row in body if len(row.cells) > width and row.width > header.width]
     if not longer:
         return header.cells
     is_one_longer = all(len(row.cells) == width + 1 for row in body)

@@ -52,11 +52,11 @@ def find_matrix(rows: list[Row]) -> Frame | None:
         # A date in the corner is the day of the quotes, unless more dates follow under it.
         start = int(bool(readings(cells[0])) and not readings(first.at(0)))
         across = [p for p in range(start, len(cells)) if is_value(_label(cells[p]))]
-        if not across or across[0] == 0:
+        named = [p for p, cell in enumerate(cells[:200]) if _role(cell) in (*STRIKES, *TIMES)]
+        if not across or (across[0] == 0 and not named):
             if len(across) > 2:
                 return None  # The first line of a table with no header.
             continue
-        named = [p for p in range(across[0]) if _role(cells[p]) in (*STRIKES, *TIMES)]
         others = (p for p in range(across[0]) if _role(cells[p]) not in _MARKET)
         down = named[0] if named else max(others, default=0)
         quotes = [cell for place in across if not is_blank(cell := first.at(place))]
@@ -70,9 +70,7 @@ def find_matrix(rows: list[Row]) -> Frame | None:
     return None
 
 
-def read_matrix(
-    rows: list[Row], frame: Frame, named: list[Field] | None, spot: float | None
-) -> Table:
+def read_matrix(rows: list[Row], frame: Frame, named: list[Field], spot: float | None) -> Table:
     """`named` is --columns: what is down, what is across, and what is in the cells."""
     header = frame.header
     above = [*rows[: frame.index], Row(header.line, header.cells[: frame.across[0]])]
@@ -80,7 +78,7 @@ def read_matrix(
     across = [_label(header.cells[place]) for place in frame.across]
     down = [_label(row.at(frame.down)) for row in body]
     if spot is None and (written := labelled_values(above).get("spot")):
-        spot = number(written[1])
+        spot = number(written.cell)
     first, second, inside = named or (
         *find_axes(header, frame.down, down, across, spot),
         Field("value"),
@@ -134,7 +132,7 @@ def _sort_rows(rows: list[Row], frame: Frame) -> tuple[list[Row], list[Row], lis
     strays = [
         place
         for place in range(frame.across[0], len(headers))
-        if place not in across and _role(headers[place]) not in (*_MARKET, *TIMES)
+        if place not in across and _role(headers[place]) not in (*_MARKET, *TIMES, *STRIKES)
     ]
     body, market, remarks = [], [], 0
     for row in rows:

@@ -11,8 +11,8 @@ from sdecli.quotes.refusal import Refusal, shown
 _NAMES = {
     "strike": "strike strikeprice k exerciseprice strk",
     "moneyness": "moneyness relativestrike ks",
-    "years": "years year yearfraction yearfrac yrs yearstomaturity yearstoexpiry",
-    "days": "days dte dtm daystoexpiry daystoexpiration daystomaturity daystoexp calendardays day",
+    "years": "years yearfraction yearfrac yrs yearstomaturity yearstoexpiry",
+    "days": "days dte dtm daystoexpiry daystoexpiration daystomaturity daystoexp calendardays",
     "months": "months monthstomaturity monthstoexpiry",
     "maturity": "maturity t texp ttm tte tau τ timetomaturity timetoexpiry timetoexpiration "
     "timetoexp tenor term maturities mat time",
@@ -29,7 +29,7 @@ _NAMES = {
     "bid": "bid bidprice bestbid pxbid bideod",
     "ask": "ask askprice offer bestoffer bestask pxask askeod",
     "price": "mid midprice midpoint mark markprice optionprice marketprice price premium "
-    "settlement settle settlementprice settleprice value last lastprice lastsale ltp pxlast close",
+    "settlement settle settlementprice settleprice last lastprice lastsale ltp pxlast close",
     "type": "type optiontype cpflag cp callput putcall pc right opttype optiontyp kind side flag "
     "option payoff",
     "symbol": "symbol contractsymbol optionsymbol contractname contractid contract",
@@ -114,6 +114,10 @@ def _sided_field(words: list[str]) -> Field | None:
             if rest != name and stands_alone and (found := _plain_field([rest])):
                 return replace(found, side=side)
     return None
+
+
+def side_of(word: str) -> str:
+    return _SIDES.get(word.lower().removesuffix(" options"), "")
 
 
 def named_field(name: str) -> Field | None:

@@ -2,17 +2,20 @@
 
 import re
 from collections.abc import Sequence
+from typing import NamedTuple
 
 from sdecli.quotes.cells import Row
 from sdecli.quotes.dates import dates_in, readings
-from sdecli.quotes.names import field_of
+from sdecli.quotes.names import Field, field_of
 from sdecli.quotes.numbers import is_number
 from sdecli.quotes.table import Column, Table
 
-_TICKER = re.compile(r"[\^$.]?[A-Z][A-Z0-9.]{1,7}( \(.*\))?")
+_TICKER = re.compile(r"[\^$.]?[A-Z][A-Z0-9.]{1,7}( \(.*\)| Index| Equity)?")
+# In prose a number needs a colon or an equals sign before it, unless it follows the word spot.
 _LABELLED = re.compile(
-    r"((?:[A-Za-z][A-Za-z0-9_-]*[ ]?){1,3})[:= \t]+"
-    r"([-+$€£]?[0-9]+(?:[.,'][0-9]+)*(?: ?%)?)(?![-/:]?[0-9A-Za-z]|[.,][0-9]| [A-Z][a-z]{2}\w* \d)"
+    r"\b([a-z][a-z0-9_ -]{0,40}(?:\([^()\t]{1,12}\))?) ?(?:[:=\t]|(?<=spot) )[:= \t]{0,9}"
+    r"([-+$€£]?[0-9]+(?:[.,'][0-9]+)*(?: ?%)?)(?![-/:]?[0-9a-z]|[.,][0-9]| [a-z]{3}\w* \d{4})",
+    re.IGNORECASE,
 )
 _WANTED = ("spot", "forward", "r", "q")
 _EXPIRY = re.compile(r"\b(exp(ir\w*)?|maturity)( date)?( on)?\W*$", re.IGNORECASE)
@@ -22,50 +25,61 @@ _QUOTED = re.compile(
 _SAVED = re.compile(r"(export|generat|creat|print|sav|download)\w*.{0,12}$", re.IGNORECASE)
 
 
-def labelled_values(above: Sequence[Row]) -> dict[str, tuple[int, str]]:
-    """The line and the cell of each of the spot, the forward and the rates that is given."""
-    found: dict[str, tuple[int, str]] = {}
-    for line, cells in above:
-        for label, value in _LABELLED.findall("\t".join(cell for cell in cells if cell)):
-            if role := _role(label.split()):
-                found.setdefault(role, (line, value))
-    for line, cells in above:
+class Statement(NamedTuple):
+    line: int
+    cell: str
+    unit: str = ""
+
+
+def labelled_values(above: Sequence[Row]) -> dict[str, Statement]:
+    """The spot, the forward and the rates, where they are given."""
+    found: dict[str, Statement] = {}
+    for line, cells, _ in above:
+        for label, value in _LABELLED.findall(_text(cells, "\t")):
+            if (named := _field(label.split())) and named.role in _WANTED and not named.side:
+                found.setdefault(named.role, Statement(line, value, named.unit))
+    for line, cells, _ in above:
         filled = [cell for cell in cells if cell]
         is_exchange_line = len(filled) >= 2 and all(map(is_number, filled[1:3]))
         if is_exchange_line and _TICKER.fullmatch(filled[0]) and not field_of(filled[0]):
-            found.setdefault("spot", (line, filled[1]))
+            found.setdefault("spot", Statement(line, filled[1]))
     return found
 
 
-def _role(words: list[str]) -> str:
+def _text(cells: list[str], separator: str) -> str:
+    return separator.join(filter(None, cells))[:2000]
+
+
+def _field(words: list[str]) -> Field | None:
     """By the longest end of the label that is known."""
     for start in range(len(words)):
         label = " ".join(words[start:])
         if label.lower() in ("last", "last price"):
-            return "spot"
+            return Field("spot")
         if found := field_of(label):
-            return found.role if found.role in _WANTED and not found.side else ""
-    return ""
+            return found
+    return None
 
 
-def _dates(above: Sequence[Row]) -> dict[str, tuple[int, str]]:
+def _dates(above: Sequence[Row]) -> dict[str, Statement]:
     """The expiry and the valuation date, each only if no other date has as good a claim."""
-    expiries, quoted, plain = [], [], []
-    for line, cells in above:
-        text = ", ".join(cell for cell in cells if cell)
+    claims: dict[str, list[Statement]] = {"expiry": [], "date": [], "": []}
+    for line, cells, _ in above:
+        text = _text(cells, ", ")
         for found in dates_in(text):
-            before, entry = text[: found.start()][-40:], (line, found[0])
+            before, entry = text[: found.start()][-40:], Statement(line, found[0])
             if not readings(found[0]):
                 continue
             if _EXPIRY.search(before):
-                expiries.append(entry)
+                claims["expiry"].append(entry)
             elif not _SAVED.search(before):
-                (quoted if _QUOTED.search(before) else plain).append(entry)
-    claims = {"expiry": expiries, "date": quoted or plain}
-    return {role: found[0] for role, found in claims.items() if len({c for _, c in found}) == 1}
+                claims["date" if _QUOTED.search(before) else ""].append(entry)
+    unlabelled = claims.pop("")
+    claims["date"] = claims["date"] or unlabelled
+    return {role: found[0] for role, found in claims.items() if len({s.cell for s in found}) == 1}
 
 
 def add_preamble(table: Table) -> None:
     """Each value above the header stands in for a column that the table lacks."""
-    for role, (line, cell) in (labelled_values(table.above) | _dates(table.above)).items():
-        table.columns.setdefault(role, Column(f"line {line}", [cell] * len(table.lines)))
+    for role, (line, cell, unit) in (labelled_values(table.above) | _dates(table.above)).items():
+        table.columns.setdefault(role, Column(f"line {line}", [cell] * len(table.lines), unit))

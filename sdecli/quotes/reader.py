@@ -57,8 +57,10 @@ def _market(
 ) -> Market:
     maturities = read_maturities(table, today)
     wanted = [not is_other for is_other in of_other_days(table, maturities, today)]
-    spot = stated_spot(table, spot, wanted)
-    level = spot or typical_forward(table, wanted)
+    # A line with no maturity may be a row of totals.
+    sound = [time is not None and flag for time, flag in zip(maturities, wanted, strict=True)]
+    spot = stated_spot(table, spot, sound)
+    level = spot or typical_forward(table, sound)
     entries = _entries(table, maturities, read_strikes(table, spot, level), wanted)
     junk.skip_other_contracts(table, entries)
     are_prices = read_values(table, entries, level)

@@ -5,6 +5,7 @@ MOST_UNPACKED_BYTES = 60_000_000
 MOST_QUOTES = 100_000
 MOST_LINES_ABOVE = 100
 MOST_LINES = MOST_QUOTES + MOST_LINES_ABOVE
+MOST_COLUMNS = 5_000
 MOST_CELLS = 2_500_000
 
 
@@ -18,7 +19,7 @@ class Refusal(Exception):
 
 def check_size(count: int, most: int, what: str) -> None:
     if count > most:
-        raise Refusal(f"quotes may take at most {most:,} {what}; keep only those to be fitted")
+        raise Refusal(f"too large: at most {most:,} {what} are read; keep only the quotes to fit")
 
 
 def shown(cell: str) -> str:

@@ -3,7 +3,7 @@
 import datetime
 import statistics
 from dataclasses import replace
-from itertools import accumulate, pairwise
+from itertools import pairwise
 
 from sdecli.quotes.dates import (
     DAYS_A_YEAR,
@@ -41,6 +41,8 @@ def read_maturities(table: Table, today: datetime.date | None) -> Times:
             "no column holds the maturity; add one, or name it as in --columns maturity,strike,vol"
             " (with --date if it holds dates)"
         )
+    if roles[:2] == ["maturity", "expiry"] and _is_date(table.columns["maturity"].cells[0]):
+        del roles[0]  # Beside expiries, dates under `t` or `time` are when each was quoted.
     refusals = []
     for role in roles:
         try:
@@ -56,15 +58,17 @@ def _read_column(table: Table, role: str, today: datetime.date | None) -> Times:
     groups = 2 * len(filled) <= len(column.cells) and not is_blank(column.cells[0])
     if groups and role != "symbol":
         # As merged cells are saved: only the first line of each maturity names it.
-        cells = accumulate(column.cells, lambda last, cell: last if is_blank(cell) else cell)
-        column = table.columns[role] = replace(column, cells=list(cells))
+        cells = list(column.cells)
+        for index in range(1, len(cells)):
+            cells[index] = cells[index - 1] if is_blank(cells[index]) else cells[index]
+        column = table.columns[role] = replace(column, cells=cells)
         table.notes.append(f"blanks in {column.name} filled from above")
     distinct = set(filled)
     if 2 * sum(_is_date(cell) for cell in distinct) > len(distinct):
         expiries = read_dates(table, role)
         start, source = (today, "--date") if today else _valuation_date(table, role)
         table.notes.append(f"expiries from {column.name}, in days/365 from {start} ({source})")
-        return [expiry and (expiry - start).days / DAYS_A_YEAR for expiry in expiries]
+        return [(day - start).days / DAYS_A_YEAR if day else None for day in expiries]
 
     periods = {cell: years for cell in distinct if (years := period(cell)) is not None}
     bare = ["" if cell in periods else cell for cell in column.cells]
