@@ -84,10 +84,10 @@ def _text_rows(text: str) -> list[Row]:
     # Spaces pad in runs, so the words between them are counted.
     cells = len(text.split(None, MOST_CELLS)) if separator == " " else text.count(separator)
     check_size(cells, MOST_CELLS, "cells")
-    rows = _rows(_split(text, separator), are_split=True)
+    lines = _split(text, separator)
     if '="' in text or "'" in text:
-        rows = [row._replace(cells=list(map(_unguarded, row.cells))) for row in rows]
-    return rows
+        lines = ((line, [_unguarded(cell.strip()) for cell in cells]) for line, cells in lines)
+    return _rows(lines, are_split=True)
 
 
 def _separator(sample: str) -> str:

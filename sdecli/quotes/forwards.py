@@ -75,7 +75,7 @@ def _fit_forwards(
         spot = _spot_behind(forwards, r, q)
         notes.append(f"spot {spot:.10g} worked back from the forwards")
     for time, forward in forwards.items():
-        if not abs(math.log(forward / spot)) <= 0.15 + 0.6 * time:
+        if not abs(math.log(forward) - math.log(spot)) <= 0.15 + 0.6 * time:
             raise Refusal(
                 f"{source} gives a forward of {forward:g} at {time:.4g} years, which does not fit "
                 f"a spot of {spot:g}; check --spot, or give --r and --q too"

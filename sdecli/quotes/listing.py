@@ -87,7 +87,7 @@ def _aligned(header: Row, body: list[Row]) -> list[str]:
     width = len(header.cells)
     longer = [row for row in body if len(row.cells) > width and row.width > header.width]
     if not longer:
-        return header.cells
+        return header.cells + [""] * (max(len(row.cells) for row in body) - width)
     is_one_longer = all(len(row.cells) == width + 1 for row in body)
     firsts = {row.cells[0] for row in body}
     are_names = all(cell.isdigit() for cell in firsts) or all(map(contract, firsts))

@@ -49,10 +49,10 @@ def find_matrix(rows: list[Row]) -> Frame | None:
         cells, first = header.cells, below[0]
         if is_value(_label(cells[0])) and all(len(row.cells) == len(cells) + 1 for row in below):
             cells = ["", *cells]  # R leaves out the corner.
+        named = [p for p, cell in enumerate(cells) if _role(cell) in (*STRIKES, *TIMES)]
         # A date in the corner is the day of the quotes, unless more dates follow under it.
-        start = int(bool(readings(cells[0])) and not readings(first.at(0)))
+        start = int(not named and bool(readings(cells[0])) and not readings(first.at(0)))
         across = [p for p in range(start, len(cells)) if is_value(_label(cells[p]))]
-        named = [p for p, cell in enumerate(cells[:200]) if _role(cell) in (*STRIKES, *TIMES)]
         if not across or (across[0] == 0 and not named):
             if len(across) > 2:
                 return None  # The first line of a table with no header.
@@ -66,6 +66,10 @@ def find_matrix(rows: list[Row]) -> Frame | None:
             and 2 * sum(map(is_number, quotes)) > len(quotes)
             and 2 * sum(is_value(_label(row.at(down))) for row in below) >= len(below)
         ):
+            # A first row of quotes whose label is spoilt looks like a header, but has one over it.
+            over = rows[index - 1]
+            if index and not named and all(is_value(_label(over.at(place))) for place in across):
+                raise _stray(cells[down], header.line)
             return Frame(index, Row(header.line, cells), down, across)
     return None
 

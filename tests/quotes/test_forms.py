@@ -91,6 +91,7 @@ def shuffled(text):
         table("Maturity (days),strike,sigma", "{days},{k},{points:.2f}"),
         table("maturity,strike,vol", "{days},{k},{vol}"),
         table("T,K,iv,", "{t},{k},{vol},{days}"),
+        table("T,K,iv", "'{t},=\"{k}\",'{vol}'") + "'",
         table("tenor,strike,vol", "{days}D,{k},{vol}"),
         table("date,T,strike,vol", "{expiry},{t},{k},{vol}"),
         table("T,strike,price,last,iv", "{t},{k},1,2,{vol}"),
@@ -202,8 +203,8 @@ def test_a_matrix_of_prices_is_not_read_as_volatilities(read, columns):
 
 
 def test_a_matrix_with_its_labels_last(read):
-    rows = [line.split(",")[::-1] for line in matrix("Strike", "{}d".format, str).splitlines()]
-    assert_is_the_market(read("\n".join(map(",".join, rows)), **MARKET))
+    rows = [line.split(",")[::-1] for line in matrix("Strike", expiry, str).splitlines()]
+    assert_is_the_market(read("\n".join(map(",".join, rows)), **DATED))
 
 
 def test_a_row_of_totals_gives_no_spot(read):

@@ -64,6 +64,7 @@ def archive(**members):
         ("T,K,iv\n1,90,0.2\nK,T,iv\n90,2,0.2", HUNDRED, ["line 3", "different header"]),
         ("Expiry: 2026-03-20\nK,iv\n90,0.2\nExpiry: 2026-06-19\n90,0.3", {}, ["line 4", "column"]),
         (table("T,K,mid", "{t},{k},{vol}"), MARKET, ["--columns maturity,strike,vol"]),
+        (",1M,3M\nNA,20%,20%\n90,21%,21%\n99,22%,22%", HUNDRED, ["line 2", "'NA'"]),
         (",10D,25D\n1M,0.2,0.2\n3M,0.2,0.2", HUNDRED, ["delta"]),
         (",90,100\n1M,0.2,0.2\nMean,0.2,0.2", HUNDRED, ["line 3", "'Mean'"]),
         (table("T,K,iv,ticker", "{t},{k},{vol},{kind}", ("SPX", "NDX")), MARKET, ["underlyings"]),
