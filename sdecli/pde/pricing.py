@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 from sdecli.errors import Skipped
 from sdecli.pde import refinement
@@ -46,9 +47,12 @@ def on_grid(
     boundary: str | None = None,
 ) -> Refined:
     """The value on this grid, with an error estimate from coarser ones."""
-    return _price(
-        dynamics, conditions, method, boundary, lambda solver: refinement.on_grid(solver, sizes)
-    )
+    notes: tuple[str, ...] = ()
+    if method == "adi":
+        sizes, notes = adi.fitted(dynamics, conditions, sizes)
+    refine = partial(refinement.on_grid, sizes=sizes)
+    found = _price(dynamics, conditions, method, boundary, refine)
+    return replace(found, notes=(*notes, *found.notes))
 
 
 def to_tolerance(
@@ -62,8 +66,9 @@ def to_tolerance(
 ) -> Refined:
     """Refine until the error estimate is within the tolerance.
 
-    `most_work` caps the nodes times the time steps, summed over all grids. With no limit on the
-    seconds, the result then does not depend on the machine's speed.
+    `most_work` caps the nodes times the time steps, summed over all grids, where a constant
+    variance counts as ten lines of nodes. With no limit on the seconds, the result then does not
+    depend on the machine's speed.
     """
 
     def refine(solver: Solver) -> Refined:
@@ -85,7 +90,8 @@ def _price(
         return refine(adi.solver(dynamics, conditions))
     from sdecli.pde.uniform import pricing as uniform  # It needs SciPy.
 
-    found = refine(uniform.solver(dynamics, conditions, method, boundary or _DEFAULT_BOUNDARY))
     exact = uniform.fourier_price(dynamics, conditions)
+    boundary = boundary or _DEFAULT_BOUNDARY
+    found = refine(uniform.solver(dynamics, conditions, method, boundary, exact))
     warning = uniform.coarseness_warning(conditions.strike, found.sizes, found.value.price, exact)
     return replace(found, notes=(*found.notes, warning)) if warning else found

@@ -1,32 +1,36 @@
-"""Error estimates from a sequence of grids, for any PDE method."""
+"""Sequences of grids, for any PDE method."""
 
+import contextlib
 import itertools
+import math
 import time
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterator
+from dataclasses import astuple, dataclass, replace
 
 from sdecli.compiled.clock import compile_seconds
 from sdecli.errors import Diverged, RowError, Skipped
-from sdecli.pde.result import PdeValue, Refined, Sizes
+from sdecli.pde.estimate import judge, least_error
+from sdecli.pde.result import Refined, Sizes, Solution
 
-# About 400 MB at 16 numbers a node.
+# About 300 MB.
 _MOST_NODES = 3_000_000
-# A coarse grid may diverge where finer ones do not.
-_MOST_DIVERGENCES = 2
-_SAFETY = 2.0
-# However slowly the prices settle, the estimate assumes at least this order.
-_LEAST_ORDER = 0.5
-_GRIDS_FOR_AN_ESTIMATE = 5
+# A node of a constant variance takes about as long as this many of a moving one.
+_LINES_OF_A_CONSTANT = 10
+# A change of shape starts the sequence again, at this many times the work of the fifth grid.
+_RESHAPING_COST = 8
+# It pays only if the error is still this many times the tolerance.
+_FAR_FROM_MET = 4
+_MOST_RESHAPING = 6.0
 
 
 @dataclass(frozen=True)
 class Solver:
-    solve: Callable[[Sizes], PdeValue]
+    """One problem by one method. `solve` raises Skipped for a grid that it does not take."""
+
+    solve: Callable[[Sizes], Solution]
     first_sizes: Sizes
     order: float
-    least_sizes: Sizes
-    most_nodes: int
-    most_steps: int
+    price_range: tuple[float, float]
 
 
 def on_grid(solver: Solver, sizes: Sizes) -> Refined:
@@ -34,75 +38,126 @@ def on_grid(solver: Solver, sizes: Sizes) -> Refined:
 
     The estimate comes from grids down to a quarter of the size, which add about 60% to the work.
     """
-    solve, order = solver.solve, solver.order
-    value = solve(sizes)
-    prices = [value.price]
-    for scale in (3 / 4, 1 / 2, 3 / 8, 1 / 4):
-        coarser = _scaled(sizes, scale)
-        if min(coarser) < 2:
-            return Refined(value, sizes, None, True)
-        try:
-            prices.insert(0, solve(coarser).price)
-        except RowError:
-            return Refined(value, sizes, None, True)
-    return Refined(value, sizes, _error_estimate(prices, order), True)
+    solutions = [_finite(solver.solve(sizes))]
+    with contextlib.suppress(RowError):
+        for scale in (3 / 4, 1 / 2, 3 / 8, 1 / 4):
+            solutions.insert(0, _finite(solver.solve(_scaled(sizes, scale, scale, scale))))
+    found = judge(solutions, sizes, solver.order, solver.price_range, None)
+    if found.error_estimate is None:
+        note = (
+            "the error is unknown: an estimate needs grids down to a quarter of this one's size, "
+            "and those are too coarse to solve on; use a finer grid"
+        )
+        found = replace(found, notes=(note,))
+    return replace(found, boundary=solutions[-1].boundary())
 
 
 def to_tolerance(
     solver: Solver, tolerance: float, budget_seconds: float, most_work: float
 ) -> Refined:
     """Refine until the estimate is within the tolerance, or the next grid would cost too much."""
-    solve, order, work = solver.solve, solver.order, 0
-    started, divergences = time.perf_counter() - compile_seconds(), 0
-    prices: list[float] = []
-    best: Refined | None = None
-    for sizes in _ladder(solver.first_sizes):
-        work += sizes[0] * sizes[1] * sizes[2]
-        if best is not None and work > most_work:
+    meter, floor = _Meter(solver, budget_seconds, most_work), least_error(solver.price_range[1])
+    grids, may_reshape = _ladder(solver.first_sizes), True
+    solutions: list[Solution] = []
+    best: tuple[Refined, Solution] | None = None
+    failure: RowError | None = None
+    limit = "on the largest grid"
+    while sizes := next(grids, None):
+        if not meter.affords(_work(sizes)):
+            limit = meter.limit(_work(sizes))
             break
+        try:
+            solutions.append(meter.solve(sizes))
+        except Diverged as error:  # A finer grid may not.
+            failure, solutions = error, []
+            continue
+        except Skipped as error:
+            failure = error
+            break
+        found = judge(solutions, sizes, solver.order, solver.price_range, tolerance)
+        if best is None or found.error_estimate is not None or best[0].error_estimate is None:
+            best = found, solutions[-1]
+        if found.error_estimate is None:
+            continue
+        if found.met or (found.error_estimate < 2 * floor and not found.doubt):
+            limit = "at the limit of the method's precision"
+            break
+        is_far = found.error_estimate > _FAR_FROM_MET * tolerance
+        if may_reshape and is_far and meter.affords(_RESHAPING_COST * _work(sizes)):
+            with contextlib.suppress(RowError):
+                grids, solutions = _ladder(_balanced(meter, sizes, solutions[-1])), []
+        may_reshape = False
+    if best is None:
+        raise failure or Skipped("the first grid is already too large")
+    found = replace(best[0], boundary=best[1].boundary())
+    if found.met:
+        return found
+    reached = f"about {found.error_estimate:.2g}" if found.error_estimate else "unknown size"
+    return replace(found, notes=(f"tolerance not met {limit}: it reached an error of {reached}",))
+
+
+class _Meter:
+    """Solves, and counts the work and the seconds, less any spent compiling."""
+
+    def __init__(self, solver: Solver, budget_seconds: float, most_work: float) -> None:
+        self.solver, self._budget, self._most_work = solver, budget_seconds, most_work
+        self._work, self._seconds, self._seconds_per_work = 0, 0.0, math.inf
+
+    def solve(self, sizes: Sizes) -> Solution:
         began = time.perf_counter() - compile_seconds()
         try:
-            value = solve(sizes)
-        except Diverged:
-            divergences, prices = divergences + 1, []
-            if divergences > _MOST_DIVERGENCES:
-                raise
-            continue
-        except Skipped:  # The method takes no grid this large.
-            if best is None:
-                raise
-            break
-        prices.append(value.price)
-        error = _error_estimate(prices, order) if len(prices) >= _GRIDS_FOR_AN_ESTIMATE else None
-        best = Refined(value, sizes, error, error is not None and error <= tolerance)
-        now = time.perf_counter() - compile_seconds()
-        if best.met or now - started + 1.5**3 * (now - began) > budget_seconds:
-            break
-    assert best is not None
-    if best.met:
-        return best
-    reached = f"about {best.error_estimate:.2g}" if best.error_estimate else "unknown size"
-    limit = f"the budget of {budget_seconds:g} s or the largest grid"
-    note = f"tolerance not met within {limit}: it reached an error of {reached}"
-    return replace(best, notes=(note,))
+            return _finite(self.solver.solve(sizes))
+        finally:
+            seconds = time.perf_counter() - compile_seconds() - began
+            self._work += _work(sizes)
+            self._seconds += seconds
+            # The best pace so far, so that one stall of the machine does not end the search.
+            self._seconds_per_work = min(self._seconds_per_work, seconds / _work(sizes))
+
+    def affords(self, work: int) -> bool:
+        """The first grid is always solved."""
+        seconds = self._seconds + work * self._seconds_per_work
+        return not self._work or (self._work + work <= self._most_work and seconds <= self._budget)
+
+    def limit(self, work: int) -> str:
+        if self._work + work > self._most_work:
+            return f"within {self._most_work:g} nodes times steps"
+        return f"within the budget of {self._budget:g} s, which the next grid would pass"
 
 
-def _scaled(sizes: Sizes, scale: float) -> Sizes:
-    spot, variance, steps = (round(scale * size) for size in sizes)
-    return spot, variance, steps
+def _balanced(meter: _Meter, sizes: Sizes, solution: Solution) -> Sizes:
+    """The start of a sequence in which each direction has about the same error.
+
+    Which direction limits the accuracy cannot be told from the parameters, so each is halved.
+    """
+    needs = {}
+    for axis in (axis for axis, size in enumerate(sizes) if size is not None):
+        halved = meter.solve(_scaled(sizes, *(0.5 if k == axis else 1.0 for k in range(3))))
+        needs[axis] = abs(halved.value.price - solution.value.price) ** (1 / meter.solver.order)
+    most = max(needs.values()) or 1.0
+    needs = {axis: max(need / most, 1 / _MOST_RESHAPING) for axis, need in needs.items()}
+    mean = math.prod(needs.values()) ** (1 / len(needs))
+    scales = (max(1.5 * needs.get(axis, 1.0) / mean, 0.7) for axis in range(3))
+    return _scaled(meter.solver.first_sizes, *scales)
+
+
+def _finite(solution: Solution) -> Solution:
+    if not all(map(math.isfinite, astuple(solution.value))):
+        raise Diverged("the solution is not finite; try a finer grid")
+    return solution
+
+
+def _scaled(sizes: Sizes, *scales: float) -> Sizes:
+    (spot, variance, steps), (a, b, c) = sizes, scales
+    return round(a * spot), None if variance is None else round(b * variance), round(c * steps)
+
+
+def _work(sizes: Sizes) -> int:
+    return sizes[0] * (sizes[1] or _LINES_OF_A_CONSTANT) * sizes[2]
 
 
 def _ladder(first: Sizes) -> Iterator[Sizes]:
     """1, 1.5, 2, 3, 4, 6... times the first grid, so that every second rung doubles it."""
     scales = (half * 2**power for power in itertools.count() for half in (1, 1.5))
-    grids = (_scaled(first, scale) for scale in scales)
-    return itertools.takewhile(lambda sizes: sizes[0] * sizes[1] <= _MOST_NODES, grids)
-
-
-def _error_estimate(prices: Sequence[float], order: float) -> float:
-    """The sum of the moves still to come, from the last three doublings of the grid."""
-    oldest, older, last = (abs(prices[i] - prices[i - 2]) for i in (-3, -2, -1))
-    # The last move can be small by chance, where errors of opposite signs cancel.
-    move = max(last, older / 2 ** (order / 2), oldest / 2 ** (order + 1))
-    fall = min(max(oldest / move if move else 0.0, 2**_LEAST_ORDER), 2**order)
-    return _SAFETY * move / (fall - 1)
+    grids = (_scaled(first, scale, scale, scale) for scale in scales)
+    return itertools.takewhile(lambda sizes: _work(sizes) <= _MOST_NODES * sizes[2], grids)

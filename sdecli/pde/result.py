@@ -1,5 +1,6 @@
 """What the PDE methods return."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -19,10 +20,15 @@ class PdeValue:
 
 @dataclass(frozen=True)
 class Solution:
-    """From one grid, and not clipped. `hidden_error` is error that other grids would not show."""
+    """From one grid, and not clipped.
+
+    `resolution` is the number of cells across the sharpest feature. `known_error` is the least
+    error to report, however well the grids agree.
+    """
 
     value: PdeValue
-    hidden_error: float = 0.0
+    resolution: float = math.inf
+    known_error: float = 0.0
     boundary: Callable[[], tuple[tuple[float, float], ...]] = tuple
 
 

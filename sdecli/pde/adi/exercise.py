@@ -9,6 +9,7 @@ from sdecli.compiled.jit import Floats, Floats2
 from sdecli.pde.adi.payoff import payoff
 from sdecli.pde.adi.schedule import Schedule, rate_pieces
 from sdecli.pde.problem import Conditions
+from sdecli.pde.result import PdeValue
 
 _MOST_BOUNDARY_TIMES = 50
 # A value of waiting below this share of the next node's is what the solve along variance leaks.
@@ -24,6 +25,14 @@ def side(rates: Rates, conditions: Conditions) -> int:
     """1 if exercise is above one boundary, -1 if below, and 0 if it may be between two."""
     earned, _ = _earned_and_forgone(rates, conditions)
     return 0 if (earned < 0).any() else round(conditions.sign)
+
+
+def without_overshoot(value: PdeValue, rates: Rates, conditions: Conditions) -> PdeValue:
+    """Interpolation overshoots an American's Greeks beside the boundary, where gamma jumps."""
+    q = rate_pieces(rates, conditions.maturity)[1][:, 1]
+    steepest = 1.0 if q.min() >= 0 else np.inf
+    delta = conditions.sign * min(max(conditions.sign * value.delta, 0.0), steepest)
+    return PdeValue(value.price, delta, max(value.gamma, 0.0), max(value.vega, 0.0))
 
 
 def _earned_and_forgone(rates: Rates, conditions: Conditions) -> tuple[Floats, Floats]:
@@ -74,7 +83,9 @@ class Gains:
         is_american = self.conditions.exercise == "american"
         count = len(self.held) if is_american else len(self.held) - 1
         points: list[tuple[float, float]] = []
-        for time, held in zip(self.times[:count][::-1].tolist(), self.held[:count][::-1], strict=True):
+        for time, held in zip(
+            self.times[:count][::-1].tolist(), self.held[:count][::-1], strict=True
+        ):
             for way in (-1, 1):
                 below, above = (self._edge(line, way, is_american) for line in held.T)
                 spot = float(self.shares[0] * below + self.shares[1] * above)

@@ -16,11 +16,11 @@ from sdecli.pde.adi.schedule import period_ends, rate_integrals, rate_pieces
 from sdecli.pde.problem import Conditions, Dynamics
 
 # In the log spot. Closer nodes would leave gamma to rounding.
-_LEAST_WIDTH = 1e-5
+LEAST_WIDTH = 1e-5
 _LEAST_REACH = 1e-3
-# A constant volatility is solved beside two others, this share away, which give vega.
+# A constant volatility is solved beside two higher ones, this share apart, which give vega.
 _VOLATILITY_BUMP = 1e-4
-TUNE = dict(travel=0.25, barrier=0.5, dated=1.0, vwidth=0.7, spot=1.0, vbar=1.0)
+_LEAST_BUMP = 1e-7
 
 
 @dataclass(frozen=True)
@@ -63,7 +63,7 @@ class SpotGrid:
 
 
 def spot_grid(dynamics: Dynamics, conditions: Conditions, intervals: int) -> SpotGrid:
-    """Dense at the strike and the barriers.
+    """Dense at the spot, the strike and the barriers.
 
     It ends on a barrier that is watched continuously. A level at which the values jump on each
     date lies half way between two nodes.
@@ -93,16 +93,24 @@ def variance_lines(
     """
     process, maturity = dynamics.variance, conditions.maturity
     if not isinstance(process, SquareRoot):
-        volatility = math.sqrt(max(process, scales.LEAST_VARIANCE))
-        volatilities = volatility * (1 + _VOLATILITY_BUMP * np.arange(-1.0, 2.0))
+        volatility = math.sqrt(process)
+        bump = max(_VOLATILITY_BUMP * volatility, _LEAST_BUMP)
+        volatilities = volatility + bump * np.arange(3.0)
         return volatilities**2, volatilities, volatility
     assert intervals is not None
-    width = TUNE["vwidth"] * scales.mean_variance(process, maturity) * scales.skew_shrinkage(process, maturity)
-    if conditions.has_barrier:
-        width *= TUNE["vbar"]
+    width = 0.7 * scales.mean_variance(process, maturity) * scales.skew_shrinkage(process, maturity)
     span = math.asinh(scales.highest_variance(process, maturity) / width)
     variances = width * np.sinh(np.linspace(0, span, intervals + 1))
     return variances, variances, process.v0
+
+
+def resolution(dynamics: Dynamics, maturity: float, spots: Floats, steps: int) -> float:
+    """How many cells, or steps of the drift, span the sharpest feature of the spot's density."""
+    process, travel = scales.as_process(dynamics.variance), _travel(dynamics, maturity)
+    path = dynamics.s0 * np.exp([travel.min(), travel.max()])
+    first, last = np.clip(np.searchsorted(spots, path), 1, spots.size - 1)
+    cell = np.diff(np.log(spots[first - 1 : last + 1])).max()
+    return scales.sharpest_feature(process, maturity) / float(max(cell, np.ptp(travel) / steps))
 
 
 def _barriers(conditions: Conditions) -> list[float]:
@@ -138,15 +146,15 @@ def _stretch(dynamics: Dynamics, conditions: Conditions, low: float, high: float
     start, travel = math.log(dynamics.s0), float(np.ptp(_travel(dynamics, maturity)))
     deviation = scales.usual_deviation(process, maturity)
     # A drift carries the kink away from the strike.
-    width = max(0.6 * deviation, TUNE["travel"] * travel)
-    log_strike = math.log(conditions.strike) if conditions.strike > 0 else -math.inf
-    clusters = [(log_strike if low < log_strike < high else start, width)]
-    if conditions.exercise != "european":
+    width = max(0.6 * deviation, 0.25 * travel)
+    if conditions.exercise == "european":
+        clusters = [(start + 0.5 * _travel(dynamics, maturity)[-1], width)]
+    else:
         # Against a strong drift, the value of waiting is confined to a layer of this width.
-        clusters.append((start, min(width, deviation**2 / travel if travel else math.inf)))
-    barrier_width = TUNE["barrier"] * min(width, high - low)
-    if conditions.dates:
-        barrier_width *= TUNE["dated"] / math.sqrt(len(conditions.dates))
+        clusters = [(start, min(width, deviation**2 / travel if travel else math.inf))]
+    if conditions.strike > 0 and low < math.log(conditions.strike) < high:
+        clusters.append((math.log(conditions.strike), width))
+    barrier_width = 0.5 * min(width, high - low) / math.sqrt(len(conditions.dates) or 1)
     clusters += [(math.log(level), barrier_width) for level in _barriers(conditions)]
     centres, widths = np.array(clusters).T
-    return Stretch(centres, np.maximum(widths, _LEAST_WIDTH))
+    return Stretch(centres, np.maximum(widths, LEAST_WIDTH))

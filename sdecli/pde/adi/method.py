@@ -7,58 +7,100 @@ import numpy as np
 
 from sdecli.analytic.rates import Rates
 from sdecli.analytic.square_root import SquareRoot
-from sdecli.errors import Diverged
+from sdecli.compiled.jit import Floats
+from sdecli.errors import Diverged, Skipped
 from sdecli.pde.adi import exercise, scales
+from sdecli.pde.adi.grids import LEAST_WIDTH
 from sdecli.pde.adi.schedule import least_steps, rate_integrals, rate_pieces
 from sdecli.pde.adi.solve import solve
+from sdecli.pde.bounds import price_range
 from sdecli.pde.problem import Conditions, Dynamics
 from sdecli.pde.refinement import Solver
 from sdecli.pde.result import PdeValue, Sizes, Solution
 
-# About 1 GB.
-_MOST_NODES = 12_000_000
+_LEAST_SIZES = (8, 4, 2)
+# About 1 GB each.
+_MOST_NODES = 14_000_000
 _MOST_STEPS = 5_000_000
 _MOST_GROWTH_EXPONENT = 100
 _WORTHLESS = Solution(PdeValue(0.0, 0.0, 0.0, 0.0))
-FIRST_PER = 2
 
 
 def why_not(dynamics: Dynamics, conditions: Conditions) -> str | None:
+    maturity = conditions.maturity
     if conditions.exercise != "european" and conditions.has_barrier:
         return "adi does not price early exercise together with a barrier; simulate it"
     if conditions.exercise == "american" and conditions.is_digital:
         return "adi does not price American digitals; simulate them"
     if dynamics.s0 <= 0:
         return "adi spaces its nodes in the logarithm of the spot, so s0 must be positive"
-    rates = rate_pieces(dynamics.rates, conditions.maturity)[1]
-    if np.abs(rates).max() * conditions.maturity > _MOST_GROWTH_EXPONENT:
+    if np.abs(rate_pieces(dynamics.rates, maturity)[1]).max() * maturity > _MOST_GROWTH_EXPONENT:
         return "the forward or the discount factor is beyond any grid; check r and q"
+    deviation = math.sqrt(max(scales.as_process(dynamics.variance).mean_integral(maturity), 0.0))
+    if conditions.is_digital and deviation < LEAST_WIDTH / 100:
+        dates = conditions.dates if conditions.exercise == "bermudan" else ()
+        forwards = _forwards(dynamics, maturity, np.array([*dates, maturity]))
+        if (np.abs(forwards - conditions.strike) < LEAST_WIDTH * forwards).any():
+            return "the spot has no variance and lands on the digital's jump; simulate it"
     return None
 
 
 def solver(dynamics: Dynamics, conditions: Conditions) -> Solver:
+    simplest = _simplest(dynamics, conditions)
+    least = least_steps(simplest)
+
+    def solve_on(sizes: Sizes) -> Solution:
+        _check_sizes(dynamics, sizes, least)
+        try:
+            with np.errstate(over="raise", invalid="raise", divide="raise"):
+                return _price(dynamics, simplest, sizes)
+        except ArithmeticError as error:
+            raise Diverged("the grid is beyond the range of floating point") from error
+
+    steps = 2 * math.ceil(0.75 * least)
+    first: Sizes = (64, None, max(steps, 24))
+    if isinstance(dynamics.variance, SquareRoot):
+        first = (40, 12, max(steps, 16))
+    return Solver(solve_on, first, 2, price_range(dynamics, conditions))
+
+
+def fitted(
+    dynamics: Dynamics, conditions: Conditions, sizes: Sizes
+) -> tuple[Sizes, tuple[str, ...]]:
+    """The grid that is asked for, made to suit the problem, with a note of any change."""
+    spot, variance, steps = sizes
+    variance = variance if isinstance(dynamics.variance, SquareRoot) else None
+    least = least_steps(_simplest(dynamics, conditions))
+    if not _LEAST_SIZES[2] <= steps < least:
+        return (spot, variance, steps), ()
+    # Four times the least leaves room for the coarser grids of the error estimate.
+    note = f"{steps} time steps cannot meet every date, so {4 * least} were taken"
+    return (spot, variance, 4 * least), (note,)
+
+
+def _simplest(dynamics: Dynamics, conditions: Conditions) -> Conditions:
     if conditions.exercise != "european" and not exercise.may_pay(dynamics.rates, conditions):
         conditions = replace(conditions, exercise="european")
     if conditions.exercise != "bermudan" and not conditions.has_barrier:
         conditions = replace(conditions, dates=())
+    return conditions
 
-    def solve_on(sizes: Sizes) -> Solution:
-        try:
-            with np.errstate(over="raise", invalid="raise", divide="raise"):
-                return _price(dynamics, conditions, sizes)
-        except ArithmeticError as error:
-            raise Diverged("the grid is beyond the range of floating point") from error
 
-    steps, moves = least_steps(conditions), isinstance(dynamics.variance, SquareRoot)
-    first_steps = max(12, FIRST_PER * steps)
-    return Solver(
-        solve_on,
-        first_sizes=(32, 16, first_steps) if moves else (64, None, max(24, first_steps)),
-        order=2,
-        least_sizes=(8, 4 if moves else None, steps),
-        most_nodes=_MOST_NODES,
-        most_steps=_MOST_STEPS,
-    )
+def _check_sizes(dynamics: Dynamics, sizes: Sizes, least_time: int) -> None:
+    spot, variance, steps = sizes
+    least_spot, least_variance, _ = _LEAST_SIZES
+    lines = (variance or 0) if isinstance(dynamics.variance, SquareRoot) else least_variance
+    if spot < least_spot or lines < least_variance or steps < least_time:
+        raise Skipped(
+            f"adi needs at least {least_spot} spot, {least_variance} variance and {least_time} "
+            "time intervals"
+        )
+    # The margins and the bands of a spot weigh about as much as 12 of its nodes.
+    if spot * (lines + 12) > _MOST_NODES or steps > _MOST_STEPS:
+        raise Skipped(
+            f"adi takes at most about {_MOST_NODES:,} spot times variance intervals, and "
+            f"{_MOST_STEPS:,} time intervals"
+        )
 
 
 def _price(dynamics: Dynamics, conditions: Conditions, sizes: Sizes) -> Solution:
@@ -69,8 +111,10 @@ def _price(dynamics: Dynamics, conditions: Conditions, sizes: Sizes) -> Solution
     knocked_out = _knock_out(dynamics, conditions, sizes)
     if conditions.knock == "out":
         return knocked_out
-    pairs = zip(astuple(_european(dynamics, conditions, sizes).value), astuple(knocked_out.value), strict=True)
-    return Solution(PdeValue(*(whole - out for whole, out in pairs)))
+    whole = _european(dynamics, conditions, sizes)
+    pairs = zip(astuple(whole.value), astuple(knocked_out.value), strict=True)
+    resolution = min(whole.resolution, knocked_out.resolution)
+    return Solution(PdeValue(*(a - b for a, b in pairs)), resolution)
 
 
 def _european(dynamics: Dynamics, conditions: Conditions, sizes: Sizes) -> Solution:
@@ -78,9 +122,10 @@ def _european(dynamics: Dynamics, conditions: Conditions, sizes: Sizes) -> Solut
     maturity = conditions.maturity
     growth, discount = dynamics.rates.growth(maturity), dynamics.rates.discount(maturity)
     forward = Dynamics(dynamics.s0 * growth, Rates(), dynamics.variance)
-    value = solve(forward, Conditions(maturity, conditions.type, conditions.strike), sizes).value
+    solution = solve(forward, Conditions(maturity, conditions.type, conditions.strike), sizes)
     factors = (discount, discount * growth, discount * growth**2, discount)
-    return Solution(PdeValue(*(a * b for a, b in zip(factors, astuple(value), strict=True))))
+    pairs = zip(factors, astuple(solution.value), strict=True)
+    return replace(solution, value=PdeValue(*(a * b for a, b in pairs)))
 
 
 def _knock_out(dynamics: Dynamics, conditions: Conditions, sizes: Sizes) -> Solution:
@@ -88,7 +133,7 @@ def _knock_out(dynamics: Dynamics, conditions: Conditions, sizes: Sizes) -> Solu
     if not conditions.dates and not (lower or 0.0) < dynamics.s0 < (upper or math.inf):
         return _WORTHLESS
     times = np.array(conditions.dates or rate_pieces(dynamics.rates, maturity)[0])
-    forwards = dynamics.s0 * np.exp(rate_integrals(dynamics.rates, maturity, times)[1])
+    forwards = _forwards(dynamics, maturity, times)
     spread = math.exp(scales.reach(scales.as_process(dynamics.variance), maturity, maturity))
     if forwards.min() * spread <= (lower or 0.0) or forwards.max() / spread >= (upper or math.inf):
         return _WORTHLESS
@@ -98,3 +143,7 @@ def _knock_out(dynamics: Dynamics, conditions: Conditions, sizes: Sizes) -> Solu
     if upper is not None and upper > forwards.max() * spread:
         conditions = replace(conditions, upper=None)
     return (solve if conditions.has_barrier else _european)(dynamics, conditions, sizes)
+
+
+def _forwards(dynamics: Dynamics, maturity: float, times: Floats) -> Floats:
+    return dynamics.s0 * np.exp(rate_integrals(dynamics.rates, maturity, times)[1])

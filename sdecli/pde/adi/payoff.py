@@ -43,7 +43,11 @@ def smoothed_payoff(conditions: Conditions, grid: SpotGrid, spots: Floats) -> Fl
 
 
 def _paying_branch(conditions: Conditions, spots: Floats) -> Floats:
-    return np.ones_like(spots) if conditions.is_digital else conditions.sign * (spots - conditions.strike)
+    return (
+        np.ones_like(spots)
+        if conditions.is_digital
+        else conditions.sign * (spots - conditions.strike)
+    )
 
 
 def _cubic_kernel(offsets: Floats) -> Floats:

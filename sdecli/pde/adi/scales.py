@@ -12,7 +12,7 @@ _REACH_IN_DEVIATIONS = 6.0
 _LONGEST_REACH = 24.0
 _VARIANCE_TAIL_EXPONENT = 12.0
 # Keeps the grids from collapsing when the variance stays at zero.
-LEAST_VARIANCE = 1e-12
+_LEAST_VARIANCE = 1e-12
 
 
 def as_process(variance: SquareRoot | float) -> SquareRoot:
@@ -22,7 +22,7 @@ def as_process(variance: SquareRoot | float) -> SquareRoot:
 
 
 def mean_variance(process: SquareRoot, maturity: float) -> float:
-    return max(process.mean_integral(maturity) / maturity, LEAST_VARIANCE)
+    return max(process.mean_integral(maturity) / maturity, _LEAST_VARIANCE)
 
 
 def skew_shrinkage(process: SquareRoot, maturity: float) -> float:
@@ -37,10 +37,16 @@ def usual_deviation(process: SquareRoot, maturity: float) -> float:
     return deviation * skew_shrinkage(process, maturity)
 
 
+def sharpest_feature(process: SquareRoot, maturity: float) -> float:
+    """Paths whose variance sinks to zero pile up in a spike, which a high |rho| gives an edge."""
+    steadiness = skew_shrinkage(process, maturity) ** 2
+    return usual_deviation(process, maturity) * math.sqrt(1 - process.rho**2 * (1 - steadiness))
+
+
 def highest_variance(process: SquareRoot, maturity: float) -> float:
     # A variance that reverts quickly has many independent tries at a high level.
     exponent = _VARIANCE_TAIL_EXPONENT + math.log1p(process.kappa * maturity)
-    level = 1.5 * max(process.v0, process.theta, LEAST_VARIANCE)
+    level = 1.5 * max(process.v0, process.theta, _LEAST_VARIANCE)
     return (math.sqrt(level) + math.sqrt(exponent * _tail_scale(process, maturity))) ** 2
 
 

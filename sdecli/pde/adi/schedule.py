@@ -11,8 +11,6 @@ from sdecli.pde.problem import Conditions
 _LAST_PIECES = np.array([2, 4, 8, 16, 16])
 # A date this close to maturity, as a share of it, is maturity.
 _SAME_TIME = 1e-12
-DATE_GRADING = 2.0
-DAMP = 1
 
 
 class Schedule(NamedTuple):
@@ -69,7 +67,7 @@ def schedule(rates: Rates, conditions: Conditions, intervals: int) -> tuple[Sche
     steps = np.concatenate([[steps[0] / 2] * 2, steps[1:-1], steps[-1] / _LAST_PIECES])
     follows_date = np.zeros(steps.size, dtype=np.int64)
     follows_date[firsts[1:-1] + 1] = 1
-    is_damped = follows_date * DAMP
+    is_damped = follows_date.copy()
     is_damped[:2] = 1
     times = np.append(np.cumsum(steps[::-1])[::-1], 0.0)
     return Schedule(steps, *_mean_rates(rates, times), is_damped, follows_date), times[1:]
@@ -84,14 +82,12 @@ def _shares(ends: Floats) -> Floats:
 def _grading(conditions: Conditions) -> float:
     """Steps start short where the solution starts rough.
 
-    That is at the jump on a barrier, and at an exercise boundary, which moves like the square root
-    of time.
+    That is after a date, at the jump on a barrier, and at an exercise boundary, which moves like
+    the square root of time.
     """
-    if conditions.dates:
-        return DATE_GRADING
-    if conditions.has_barrier:
-        return 2.0
-    return 1.0 if conditions.exercise == "european" else 1.5
+    if conditions.dates or conditions.exercise == "american":
+        return 1.5
+    return 2.0 if conditions.has_barrier else 1.0
 
 
 def _mean_rates(rates: Rates, times: Floats) -> tuple[Floats, Floats]:

@@ -5,7 +5,7 @@ import numpy as np
 from sdecli.analytic.square_root import SquareRoot
 from sdecli.compiled.jit import Floats, Floats2
 from sdecli.pde.adi import exercise, lagrange, scales
-from sdecli.pde.adi.grids import SpotGrid, spot_grid, variance_lines
+from sdecli.pde.adi.grids import SpotGrid, resolution, spot_grid, variance_lines
 from sdecli.pde.adi.operators import operator
 from sdecli.pde.adi.payoff import payoff, smoothed_payoff
 from sdecli.pde.adi.schedule import Schedule, ends_on_a_date, schedule
@@ -33,10 +33,13 @@ def solve(dynamics: Dynamics, conditions: Conditions, sizes: Sizes) -> Solution:
     columns, by_level = lagrange.around(levels, level, 4)
     slopes = np.einsum("ai,ij,bj->ab", by_spot, values[rows, columns], by_level).tolist()
     value = PdeValue(slopes[0][0], slopes[1][0], slopes[2][0], slopes[0][1])
+    cells = resolution(dynamics, conditions.maturity, spots, sizes[2])
     if conditions.exercise == "european":
-        return Solution(value)
+        return Solution(value, cells)
     gains = exercise.Gains(conditions, spots, times[np.array(stops) - 1], kept, shares[0])
-    return Solution(value, gains.hidden_error(rows), gains.boundary)
+    if conditions.exercise == "american":
+        value = exercise.without_overshoot(value, dynamics.rates, conditions)
+    return Solution(value, cells, gains.hidden_error(rows), gains.boundary)
 
 
 def _rules(dynamics: Dynamics, conditions: Conditions, spots: Floats, steps: Schedule) -> Rules:

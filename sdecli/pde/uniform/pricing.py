@@ -9,9 +9,10 @@ from sdecli.analytic.fourier import european
 from sdecli.analytic.square_root import SquareRoot
 from sdecli.analytic.transform import HestonTransform
 from sdecli.errors import Skipped
+from sdecli.pde.bounds import price_range
 from sdecli.pde.problem import Conditions, Dynamics
 from sdecli.pde.refinement import Solver
-from sdecli.pde.result import PdeValue, Sizes
+from sdecli.pde.result import PdeValue, Sizes, Solution
 from sdecli.pde.uniform.grid import UniformGrid
 from sdecli.pde.uniform.solve import solve
 
@@ -52,13 +53,18 @@ def why_not(
     return None
 
 
-def solver(dynamics: Dynamics, conditions: Conditions, method: str, boundary: str) -> Solver:
-    def solve_on(sizes: Sizes) -> PdeValue:
+def solver(
+    dynamics: Dynamics, conditions: Conditions, method: str, boundary: str, exact: float
+) -> Solver:
+    """Finer grids do not show the error of the fixed domain, so the `exact` price has to."""
+
+    def solve_on(sizes: Sizes) -> Solution:
         spot, variance, time = sizes
         grid = UniformGrid(spot, variance or 0, time)
-        return price_at_spot(dynamics, conditions, method, boundary, grid)
+        value = price_at_spot(dynamics, conditions, method, boundary, grid)
+        return Solution(value, known_error=abs(value.price - exact))
 
-    return Solver(solve_on, FIRST_SIZES, order=1)
+    return Solver(solve_on, FIRST_SIZES, 1, price_range(dynamics, conditions))
 
 
 def price_at_spot(
@@ -76,8 +82,7 @@ def price_at_spot(
         float(spline.ev(spot, process.v0, dx=by_spot, dy=by_variance))
         for by_spot, by_variance in ((0, 0), (1, 0), (2, 0), (0, 1))
     )
-    # Near the strike a coarse grid can overshoot the bounds that rule out arbitrage.
-    value = min(max(value, spot - 1, 0.0), spot)
+    # Near the strike a coarse grid can overshoot the bounds on delta and gamma.
     delta = min(max(delta, 0.0), 1.0)
     if conditions.type == "put":
         value, delta = value - (spot - 1), delta - 1

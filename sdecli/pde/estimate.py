@@ -1,0 +1,75 @@
+"""What a sequence of grids says about the error on the last, and whether to believe it."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from sdecli.pde.result import Refined, Sizes, Solution
+
+_GRIDS_FOR_AN_ESTIMATE = 5
+_SAFETY = 2.0
+# However slowly the prices settle, the estimate assumes at least this order.
+_LEAST_ORDER = 0.5
+# With fewer cells than these across the sharpest feature, the order is at most 1, or unknown.
+_FULL_RESOLUTION = 4.0
+_LEAST_RESOLUTION = 1.0
+# The next three are shares of the highest price without arbitrage. No grid gets below the first,
+# which covers rounding and the ends of the domain.
+_FLOOR = 1e-10
+_NEGLIGIBLE = 1e-6
+_USUAL_OVERSHOOT = 0.01
+# As a share of the price, an error beyond which an unresolved grid says nothing.
+_MOST_UNRESOLVED_ERROR = 0.05
+
+
+def judge(
+    solutions: Sequence[Solution],
+    sizes: Sizes,
+    order: float,
+    price_range: tuple[float, float],
+    tolerance: float | None,
+) -> Refined:
+    """The last solution. Each is on a grid twice as fine as the one two before it."""
+    value, (low, high) = solutions[-1].value, price_range
+    error = None
+    if len(solutions) >= _GRIDS_FOR_AN_ESTIMATE:
+        error = max(_grid_error(solutions, order), solutions[-1].known_error) + least_error(high)
+    # Clipping comes last, so that equal clipped prices cannot pass for convergence.
+    price = min(max(value.price, low), high)
+    is_within = error is not None and tolerance is not None and error <= tolerance
+    doubt = ""
+    if abs(price - value.price) > (_USUAL_OVERSHOOT * high if error is None else error):
+        doubt = (
+            f"the grid gives {value.price:.6g}, outside the no-arbitrage range {low:.6g} to "
+            f"{high:.6g} by more than its error should be; use a finer grid, or simulate"
+        )
+    elif (
+        not is_within
+        and error is not None
+        and solutions[-1].resolution < _LEAST_RESOLUTION
+        and error > _MOST_UNRESOLVED_ERROR * price + _NEGLIGIBLE * high
+    ):
+        doubt = (
+            "the spot's density has a spike narrower than a cell of the grid, and the price has "
+            "not settled; use a finer grid, or simulate"
+        )
+    met = tolerance is None or (is_within and not doubt)
+    return Refined(replace(value, price=price), sizes, error, met, doubt)
+
+
+def least_error(highest_price: float) -> float:
+    return _FLOOR * highest_price
+
+
+def _grid_error(solutions: Sequence[Solution], order: float) -> float:
+    """The sum of the moves still to come, from the last three doublings of the grid."""
+    prices = [solution.value.price for solution in solutions[-_GRIDS_FOR_AN_ESTIMATE:]]
+    resolution = solutions[-1].resolution
+    if resolution < _FULL_RESOLUTION:
+        order = min(order, 1)
+    oldest, older, last = (abs(prices[i] - prices[i - 2]) for i in (2, 3, 4))
+    # The last move can be small by chance, where errors of opposite signs cancel.
+    half = abs(prices[4] - prices[3])
+    move = max(last, 2 * half, older / 2 ** (order / 2), oldest / 2 ** (order + 1))
+    fall = min(max(oldest / move if move else 0.0, 2**_LEAST_ORDER), 2**order)
+    error = _SAFETY * move / (fall - 1)
+    return error if resolution >= _LEAST_RESOLUTION else max(error, max(prices) - min(prices))
