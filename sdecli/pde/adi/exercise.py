@@ -12,8 +12,10 @@ from sdecli.pde.problem import Conditions
 from sdecli.pde.result import PdeValue
 
 _MOST_BOUNDARY_TIMES = 50
-# A value of waiting below this share of the next node's is what the solve along variance leaks.
-_LEAK = 0.05
+# A value within this share of the payoff is the payoff.
+_ROUNDING = 1e-12
+# With under this share of the value of waiting nearby, a node is within a cell of the boundary.
+_BESIDE = 0.04
 
 
 def may_pay(rates: Rates, conditions: Conditions) -> bool:
@@ -74,7 +76,7 @@ class Gains:
         paid = payoff(self.conditions, self.spots[near])[:, None]
         waiting = np.maximum(self.held[-1][near] - paid, 0.0)
         middle = waiting.shape[0] // 2
-        is_beside = waiting[middle - 1 : middle + 1].min(axis=0) <= _LEAK * waiting.max(axis=0)
+        is_beside = waiting[middle - 1 : middle + 1].min(axis=0) <= _BESIDE * waiting.max(axis=0)
         bends = np.abs(np.diff(waiting, 2, axis=0)).max(axis=0)
         return float((np.abs(self.shares) * bends * (is_beside & (paid.max() > 0))).sum() / 4)
 
@@ -98,17 +100,17 @@ class Gains:
         spots, held = self.spots[1:-1][::way], held[1:-1][::way]
         paid = payoff(self.conditions, spots)
         waiting = held - paid
-        exercised = np.flatnonzero((paid > 0) & (waiting <= 1e-12 * paid))
+        exercised = np.flatnonzero((paid > 0) & (waiting <= _ROUNDING * paid))
         if not exercised.size or exercised[-1] + 3 >= spots.size:
             return np.nan
-        last = exercised[-1]
+        last, strike = exercised[-1], self.conditions.strike
+        if self.conditions.is_digital and paid[last + 1] == 0:
+            return strike
+        if not self.conditions.is_digital:
+            waiting = held - self.conditions.sign * (spots - strike)
         if not is_american:
-            if paid[last + 1] == 0 and self.conditions.is_digital:
-                return self.conditions.strike
             return float(np.interp(0.0, waiting[last : last + 2], spots[last : last + 2]))
-        while last + 4 < spots.size and waiting[last + 1] < _LEAK * waiting[last + 2]:
-            last += 1
         # Smooth pasting: the value of waiting grows as the square of the distance.
-        near, far = np.sqrt(np.maximum(waiting[last + 1 : last + 3], 0.0))
-        cells = min(near / (far - near), 2.0) if far > near else 0.5
-        return float(spots[last + 1] - cells * (spots[last + 2] - spots[last + 1]))
+        near, far = np.sqrt(np.maximum(waiting[last + 2 : last + 4], 0.0))
+        cells = min(near / (far - near), 3.0) if far > near else 1.5
+        return float(spots[last + 2] - cells * (spots[last + 3] - spots[last + 2]))

@@ -99,7 +99,10 @@ def variance_lines(
         return volatilities**2, volatilities, volatility
     assert intervals is not None
     width = 0.7 * scales.mean_variance(process, maturity) * scales.skew_shrinkage(process, maturity)
-    span = math.asinh(scales.highest_variance(process, maturity) / width)
+    highest = scales.highest_variance(process, maturity)
+    if process.stays_at_zero:  # Only vega reads the other lines, and rounding must not swamp it.
+        width, highest = _LEAST_BUMP, max(highest, 100 * _LEAST_BUMP)
+    span = math.asinh(highest / width)
     variances = width * np.sinh(np.linspace(0, span, intervals + 1))
     return variances, variances, process.v0
 

@@ -134,7 +134,8 @@ def _knock_out(dynamics: Dynamics, conditions: Conditions, sizes: Sizes) -> Solu
         return _WORTHLESS
     times = np.array(conditions.dates or rate_pieces(dynamics.rates, maturity)[0])
     forwards = _forwards(dynamics, maturity, times)
-    spread = math.exp(scales.reach(scales.as_process(dynamics.variance), maturity, maturity))
+    process = scales.as_process(dynamics.variance)
+    spread = 1.0 if process.stays_at_zero else math.exp(scales.reach(process, maturity, maturity))
     if forwards.min() * spread <= (lower or 0.0) or forwards.max() / spread >= (upper or math.inf):
         return _WORTHLESS
     # A barrier that is out of reach would only draw nodes away from the strike.

@@ -52,8 +52,6 @@ def highest_variance(process: SquareRoot, maturity: float) -> float:
 
 def reach(process: SquareRoot, maturity: float, time: float) -> float:
     """Paths that stray this far from the log forward within `time` are too rare to matter."""
-    if process.stays_at_zero:
-        return 0.0
     total_variance = highest_variance(process, maturity) * time
     return min(_REACH_IN_DEVIATIONS * math.sqrt(total_variance), _LONGEST_REACH)
 

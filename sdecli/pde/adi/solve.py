@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from sdecli.analytic.square_root import SquareRoot
 from sdecli.compiled.jit import Floats, Floats2
 from sdecli.pde.adi import exercise, lagrange, scales
 from sdecli.pde.adi.grids import SpotGrid, resolution, spot_grid, variance_lines
@@ -26,8 +25,8 @@ def solve(dynamics: Dynamics, conditions: Conditions, sizes: Sizes) -> Solution:
     stops = exercise.stops(conditions, steps)
     pair, shares = lagrange.around(levels, level, 2)
     kept = []
-    for values in march(operator(process, spots, variances), steps, rules, start, stops):
-        kept.append(values[:, pair].copy())
+    for values, projected in march(operator(process, spots, variances), steps, rules, start, stops):
+        kept.append((projected if conditions.exercise == "american" else values)[:, pair].copy())
     # The polynomials are of high enough degree to leave the scheme's error dominant.
     rows, by_spot = lagrange.around(spots, dynamics.s0, 6)
     columns, by_level = lagrange.around(levels, level, 4)

@@ -48,10 +48,11 @@ class _Work(NamedTuple):
 
 def march(
     operator: Operator, schedule: Schedule, rules: Rules, start: Floats, stops: Sequence[int]
-) -> Iterator[Floats2]:
+) -> Iterator[tuple[Floats2, Floats2]]:
     """The values [spot, variance] after each of these rising numbers of steps.
 
-    They are overwritten by the next steps. A date at a stop has not yet been applied.
+    With them come the values before the last solve along variance, which are exactly `least` where
+    that binds. The next steps overwrite both. A date at a stop has not yet been applied.
     """
     spots, lines, ways = start.size, operator.variances.size, 1 if rules.way else 2
     work = _Work(
@@ -61,14 +62,14 @@ def march(
         np.zeros((5, spots)),
         np.zeros(lines + 2 * MARGIN),
     )
-    values = work.fields[0, MARGIN:-MARGIN, MARGIN:-MARGIN]
+    values, projected = work.fields[:2, MARGIN:-MARGIN, MARGIN:-MARGIN]
     values[:] = start[:, None]
     done, at_once = 0, 1 + _WORK_AT_ONCE // values.size
     for stop in stops:
         for first in range(done, stop, at_once):
             _advance(operator, schedule, rules, work, first, min(first + at_once, stop))
         done = stop
-        yield values
+        yield values, projected
 
 
 @kernel
@@ -101,6 +102,10 @@ def _advance(
                 for i in range(2, rows):
                     for j in range(values.shape[1]):
                         change[i, j] = max(change[i, j], work.fields[3, i, j])
+            if n == stop - 1 and (half or is_damped):
+                for i in range(2, rows):
+                    for j in range(values.shape[1]):
+                        right_side[i, j] = values[i, j] + change[i, j]
             solve_along_variance(work.variance_factors, change)
         for i in range(2, rows):
             for j in range(values.shape[1]):
