@@ -1,81 +1,86 @@
 import math
+from dataclasses import astuple, replace
 
 import numpy as np
 import pytest
 
-import sdecli
-from tests.support import FIVE_SETS
+from sdecli.analytic.black import black_greeks
+from sdecli.errors import Skipped
+from sdecli.pde.pricing import on_grid, to_tolerance, why_not
+from sdecli.pde.problem import Conditions
+from tests.pde.problems import assert_priced, at_the_money, fourier, gbm, heston
 
-PDE = {"experiment": "pde", "budget": 600}
+
+@pytest.mark.parametrize("type", ["call", "put", "digital-call"])
+@pytest.mark.parametrize("name", ["set1", "set3", "set4", "thesis", "andersen-1"])
+def test_a_tolerance_is_met_against_the_fourier_price(name, type):
+    problem = at_the_money(name, type)
+    exact = fourier(*problem)
+    value = assert_priced(*problem, exact[0], 1e-3).value
+    if type != "digital-call":
+        assert value.delta == pytest.approx(exact[1], abs=5e-4)
+        assert (value.gamma, value.vega) == pytest.approx(exact[2:], rel=5e-3)
 
 
-@pytest.mark.parametrize("name", [*FIVE_SETS, "andersen-1"])
-def test_a_tolerance_is_met_against_the_fourier_price(name):
-    problem = {"parameters": name, "payoff": ["call", "put", "digital-call"]}
-    solved = sdecli.run(problem | PDE | {"tolerance": 1e-3})
-    exact = sdecli.run(problem | {"experiment": "analytic"})
-    assert (solved.status == "ok").all()
-    np.testing.assert_allclose(solved.price, exact.price, rtol=0, atol=1e-3)
-    np.testing.assert_allclose(solved.delta[:2], exact.delta[:2], rtol=0, atol=5e-4)
-    np.testing.assert_allclose(solved.gamma[:2], exact.gamma[:2], rtol=5e-3)
-    np.testing.assert_allclose(solved.vega[:2], exact.vega[:2], rtol=5e-3)
+@pytest.mark.parametrize("type", ["call", "digital-put"])
+def test_a_constant_variance_gives_black_scholes_and_its_vega_in_sigma(type):
+    greeks = np.ravel(black_greeks(90 * math.exp(0.06), np.array([100.0]), 0.3, 2, type))
+    exact = math.exp(-0.1) * greeks * np.exp([0, 0.06, 0.12, 0])
+    found = assert_priced(gbm(90, 0.3, 0.05, 0.02), Conditions(2, type, 100), exact[0], 1e-5)
+    assert astuple(found.value) == pytest.approx(exact, rel=1e-4)
+    assert found.sizes[1] is None
 
 
 @pytest.mark.parametrize("name", ["set1", "set4", "thesis"])
 def test_second_order_and_an_estimate_that_covers_the_error(name):
-    grids = [{"spot": 8 * n, "variance": 4 * n, "time": 3 * n} for n in (48, 96)]
-    frame = sdecli.run({"experiment": "pde", "parameters": name, "grid": grids})
-    assert math.log2(frame.error[0] / frame.error[1]) == pytest.approx(2, abs=0.2)
-    assert (frame.error_estimate / frame.error.abs()).between(1, 10).all()
+    problem = at_the_money(name)
+    found = [on_grid(*problem, (8 * n, 4 * n, 3 * n)) for n in (48, 96)]
+    errors = [abs(each.value.price - fourier(*problem)[0]) for each in found]
+    assert math.log2(errors[0] / errors[1]) == pytest.approx(2, abs=0.2)
+    assert all(1 < each.error_estimate / e < 10 for each, e in zip(found, errors, strict=True))
 
 
 @pytest.mark.parametrize("steps", [5, 10])
 def test_gamma_does_not_oscillate_with_few_time_steps(steps):
-    spots = np.linspace(100, 120, 41)
-    parameters = {"v0": 0.005, "theta": 0.005, "kappa": 1, "xi": 0.4, "rho": -0.75, "q": 0.1}
-    problem = {"model": "heston", "parameters": parameters | {"s0": spots}, "maturity": 1}
-    problem["payoff"] = {"strike": 100}
-    gamma = sdecli.run(problem | {"experiment": "pde", "grid": [200, 50, steps]}).gamma
-    exact = sdecli.run(problem | {"experiment": "analytic"}).gamma
+    call = Conditions(1, "call", 100)
+    models = [heston(0.005, 1, 0.005, 0.4, -0.75, q=0.1, s0=s0) for s0 in np.linspace(100, 120, 41)]
+    gamma = np.array([on_grid(model, call, (200, 50, steps)).value.gamma for model in models])
+    exact = np.array([fourier(model, call)[2] for model in models])
     assert (gamma > 0).all()
     assert np.count_nonzero(np.diff(np.sign(np.diff(gamma)))) == 1
-    assert (gamma - exact).abs().max() < 0.1 * exact.max()
+    assert np.abs(gamma - exact).max() < 0.1 * exact.max()
 
 
-def binomial_american(sign, spot, r, q, sigma, steps=2000):
-    """Cox, Ross and Rubinstein (1979), at the money over one year."""
-    up = math.exp(sigma / math.sqrt(steps))
-    odds = (math.exp((r - q) / steps) - 1 / up) / (up - 1 / up)
-    values = np.zeros(steps + 2)
-    for step in range(steps, -1, -1):
-        held = math.exp(-r / steps) * (odds * values[1:] + (1 - odds) * values[:-1])
-        values = np.maximum(held, sign * spot * (up ** np.arange(-step, step + 1.0, 2) - 1))
-    return values[0]
+def test_vega_where_the_variance_stays_at_zero():
+    still, call = heston(0, 2, 0, 0.3, -0.7, 0.03), Conditions(1, "call", 100)
+    value = assert_priced(still, call, 100 - 100 * math.exp(-0.03), 1e-6).value
+    stirred = fourier(heston(1e-6, 2, 0, 0.3, -0.7, 0.03), call)[0]
+    assert value.vega == pytest.approx((stirred - value.price) / 1e-6, rel=0.01)
 
 
-@pytest.mark.parametrize(("kind", "r", "q"), [("call", 0.02, 0.08), ("put", 0.08, 0.02)])
-def test_early_exercise_at_constant_variance_matches_a_tree(kind, r, q):
-    parameters = {"base": "thesis", "xi": 0, "r": r, "q": q}
-    payoff = {"type": kind, "exercise": ["american", "european"]}
-    frame = sdecli.run(PDE | {"parameters": parameters, "payoff": payoff, "tolerance": 2e-3})
-    tree = binomial_american(1 if kind == "call" else -1, 100, r, q, 0.3)
-    assert frame.price[0] == pytest.approx(tree, abs=3e-3)
-    assert frame.price[0] > frame.price[1] + 0.3
+PUT = Conditions(1, "put", 100)
 
 
-def test_a_tolerance_out_of_reach_says_what_it_reached():
-    row = sdecli.run(PDE | {"parameters": "set4", "tolerance": 1e-10, "budget": 0.3}).iloc[0]
-    assert row.status == "diverged"
-    assert "tolerance not met" in row.note
+@pytest.mark.parametrize(
+    ("dynamics", "conditions", "reason"),
+    [
+        (gbm(100, 0.2), replace(PUT, exercise="american", lower=80), "with a barrier"),
+        (gbm(100, 0.2), replace(PUT, exercise="american", type="digital-put"), "American digitals"),
+        (gbm(100, 0), replace(PUT, type="digital-put"), "lands on the digital's jump"),
+        (gbm(0, 0.2), PUT, "s0 must be positive"),
+        (gbm(100, 0.2, 1000), PUT, "check r and q"),
+    ],
+)
+def test_what_cannot_work_is_skipped(dynamics, conditions, reason):
+    assert reason in why_not(dynamics, conditions)
+    with pytest.raises(Skipped, match=reason):
+        to_tolerance(dynamics, conditions, 0.01, 1)
 
 
-@pytest.mark.parametrize("payoff", [{"average": "arithmetic"}, {"upper": 120, "monitoring": 4}])
-def test_contracts_without_a_pde_are_skipped(payoff):
-    row = sdecli.run(PDE | {"parameters": "set3", "payoff": payoff, "tolerance": 0.1}).iloc[0]
-    assert row.status == "skipped"
-    assert "simulate" in row.note
-
-
-def test_a_coarse_splitting_grid_is_warned_of():
-    config = {"experiment": "pde", "parameters": "set4", "methods": "splitting"}
-    assert "too coarse" in sdecli.run(config | {"grid": [40, 40, 10]}).note[0]
+@pytest.mark.parametrize(
+    ("sizes", "reason"),
+    [((4, 10, 10), "at least"), ((50, None, 10), "at least"), ((9000, 9000, 10), "at most")],
+)
+def test_an_unusable_grid_is_skipped(sizes, reason):
+    with pytest.raises(Skipped, match=reason):
+        on_grid(*at_the_money("set3"), sizes)

@@ -1,25 +1,25 @@
 import math
 from dataclasses import astuple, replace
 
-import numpy as np
 import pytest
 
-from sdecli.analytic.fourier import heston_values
 from sdecli.errors import Skipped
-from sdecli.models.builtin import Heston
-from sdecli.models.contract import Contract
-from sdecli.models.sets import SETS
+from sdecli.pde.pricing import on_grid, to_tolerance
+from sdecli.pde.problem import Conditions
+from sdecli.pde.uniform.grid import UniformGrid
 from sdecli.pde.uniform.pricing import coarseness_warning, price_at_spot
-from sdecli.pde.uniform.solve import UniformGrid
+from tests.pde.problems import at_the_money, fourier, gbm, heston
 
-MODEL = Heston(s0=93, v0=0.17, kappa=1.5, theta=0.2, xi=0.3, rho=-0.5, r=0.06, q=0.025)
-CALL = Contract(1.5, "call", 105.0)
+CALL = Conditions(1.5, "call", 105.0)
 COARSE = UniformGrid.from_step(0.4, 1.5)
 
 
-def fourier(model, contract):
-    values = heston_values(model, contract.maturity, np.array([contract.strike]), contract.type)
-    return values.price[0], values.delta[0], values.gamma[0], values.vega[0]
+def model_with(**changes):
+    usual = {"v0": 0.17, "kappa": 1.5, "theta": 0.2, "xi": 0.3, "rho": -0.5, "r": 0.06, "q": 0.025}
+    return heston(**usual | changes, s0=93)
+
+
+MODEL = model_with()
 
 
 @pytest.mark.parametrize("type", ["call", "put"])
@@ -38,10 +38,11 @@ def test_price_and_greeks_between_nodes_match_fourier(method, type):
         (MODEL, replace(CALL, type="digital-call"), "European calls and puts"),
         (MODEL, replace(CALL, exercise="american"), "European calls and puts"),
         (MODEL, replace(CALL, upper=150.0), "European calls and puts"),
+        (gbm(93, 0.4), CALL, "a variance that moves"),
         (MODEL, replace(CALL, strike=0.0), "must be positive"),
         (MODEL, replace(CALL, strike=20.0), "times the strike"),
-        (replace(MODEL, v0=4.5), CALL, "ends at a variance"),
-        (replace(MODEL, r=1000.0), CALL, "overflows"),
+        (model_with(v0=4.5), CALL, "ends at a variance"),
+        (model_with(r=1000.0), CALL, "overflows"),
     ],
 )
 def test_what_the_grid_cannot_price_is_skipped(model, contract, reason):
@@ -50,11 +51,9 @@ def test_what_the_grid_cannot_price_is_skipped(model, contract, reason):
 
 
 def warning_for(name, h):
-    case = SETS[name]
-    contract = Contract(case.maturity, "call", case.strike)
-    grid = UniformGrid.from_step(h, case.maturity)
-    price = price_at_spot(case.model, contract, "splitting", "mapabc1", grid).price
-    return coarseness_warning(contract, grid, price, fourier(case.model, contract)[0])
+    dynamics, conditions = at_the_money(name)
+    sizes = astuple(UniformGrid.from_step(h, conditions.maturity))[:3]
+    return " ".join(on_grid(dynamics, conditions, sizes, "splitting", "mapabc1").notes)
 
 
 @pytest.mark.parametrize("h", [0.1, 0.05, 0.025])
@@ -64,13 +63,13 @@ def test_set4_is_too_hard_for_the_papers_grids(h):
 
 @pytest.mark.parametrize("name", ["splitting-a", "splitting-b", "splitting-c"])
 def test_the_papers_sets_need_no_warning(name):
-    assert warning_for(name, 0.05) is None
+    assert not warning_for(name, 0.05)
 
 
 def test_a_given_price_is_the_one_judged():
     exact = fourier(MODEL, CALL)[0]
-    assert coarseness_warning(CALL, COARSE, exact * 1.009, exact) is None
-    assert "too coarse" in coarseness_warning(CALL, COARSE, exact * 0.989, exact)
+    assert coarseness_warning(105, (10, 10, 4), exact * 1.009, exact) is None
+    assert "too coarse" in coarseness_warning(105, (10, 10, 4), exact * 0.989, exact)
 
 
 @pytest.mark.parametrize("method", ["splitting", "finite-difference"])
@@ -89,7 +88,7 @@ def test_a_given_price_is_the_one_judged():
     ],
 )
 def test_edges_of_the_parameters_match_fourier(method, changes, maturity, tolerance):
-    model, contract = replace(MODEL, **changes), replace(CALL, maturity=maturity)
+    model, contract = model_with(**changes), replace(CALL, maturity=maturity)
     value = price_at_spot(model, contract, method, "mapabc1", UniformGrid(40, 40, 40, 4, 2))
     assert value.price == pytest.approx(fourier(model, contract)[0], rel=tolerance)
 
@@ -97,14 +96,20 @@ def test_edges_of_the_parameters_match_fourier(method, changes, maturity, tolera
 @pytest.mark.parametrize("method", ["splitting", "finite-difference"])
 @pytest.mark.parametrize("type", ["call", "put"])
 def test_one_day_admits_no_arbitrage_and_is_warned_of(method, type):
-    grid = UniformGrid.from_step(0.1, 1 / 365)
     for strike in (81.0, 89.0, 98.0, 109.0):
-        contract = Contract(1 / 365, type, strike)
-        value = price_at_spot(MODEL, contract, method, "mapabc2", grid)
-        forward_gain = MODEL.s0 * math.exp(-MODEL.q / 365) - strike * math.exp(-MODEL.r / 365)
-        assert value.price >= max(contract.sign * forward_gain - 1e-12, 0)
-        assert 0 <= contract.sign * value.delta <= 1
-        assert value.gamma >= 0
-    contract = Contract(1 / 365, type, 94.0)
-    price = price_at_spot(MODEL, contract, method, "mapabc2", grid).price
-    assert "too coarse" in coarseness_warning(contract, grid, price, fourier(MODEL, contract)[0])
+        contract = Conditions(1 / 365, type, strike)
+        found = on_grid(MODEL, contract, (40, 40, 1), method, "mapabc2")
+        forward_gain = 93 * math.exp(-0.025 / 365) - strike * math.exp(-0.06 / 365)
+        assert found.value.price >= max(contract.sign * forward_gain - 1e-12, 0)
+        assert 0 <= contract.sign * found.value.delta <= 1
+        assert found.value.gamma >= 0
+        assert not found.doubt
+    found = on_grid(MODEL, Conditions(1 / 365, type, 94.0), (40, 40, 1), method, "mapabc2")
+    assert "too coarse or too narrow" in found.notes[-1]
+
+
+def test_a_boundary_whose_error_stays_does_not_meet_a_tolerance():
+    problem = heston(0.5, 1, 0.5, 0.3, -0.5, s0=350), Conditions(2, "call", 100)
+    found = to_tolerance(*problem, 1, math.inf, "finite-difference", "original", most_work=3e5)
+    assert not found.met
+    assert found.error_estimate >= abs(found.value.price - fourier(*problem)[0]) > 1

@@ -5,12 +5,13 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from sdecli.analytic.square_root import SquareRoot
 from sdecli.errors import Diverged, Skipped
-from sdecli.models.builtin import Heston
-from sdecli.models.sets import SETS
-from sdecli.pde.uniform import splitting
+from sdecli.pde.uniform import BOUNDARIES, splitting
 from sdecli.pde.uniform.accuracy import fields, reference_fields, relative_errors
-from sdecli.pde.uniform.solve import BOUNDARIES, UniformGrid, solve
+from sdecli.pde.uniform.grid import UniformGrid
+from sdecli.pde.uniform.solve import solve
+from tests.pde.problems import SETS
 
 STEPS = (0.4, 0.2, 0.1, 0.05)
 # Li and Huang (2020), Tables 2, 4 and 6: relative l2 errors at the steps above.
@@ -36,15 +37,15 @@ SECOND_IMPLEMENTATION = {
 
 
 def solve_set(name, method, boundary, h):
-    case = SETS[name]
-    grid = UniformGrid.from_step(h, case.maturity)
-    return solve(case.model, case.maturity, method, boundary, grid)
+    dynamics, maturity = SETS[name]
+    grid = UniformGrid.from_step(h, maturity)
+    return solve(dynamics.variance, maturity, method, boundary, grid)
 
 
 def l2_error(name, method, boundary, h):
-    case = SETS[name]
-    grid = UniformGrid.from_step(h, case.maturity)
-    exact = reference_fields(case.model, case.maturity, grid, "fourier")
+    dynamics, maturity = SETS[name]
+    grid = UniformGrid.from_step(h, maturity)
+    exact = reference_fields(dynamics.variance, maturity, grid, "fourier")
     return relative_errors(fields(solve_set(name, method, boundary, h)), exact)["l2_error"]
 
 
@@ -76,10 +77,10 @@ def test_nodes_match_a_second_implementation(boundary, expected):
 @pytest.mark.parametrize("method", ["splitting", "finite-difference"])
 def test_unequal_steps_on_another_domain_converge_to_fourier(method):
     def errors(scale):
-        model = SETS["thesis"].model
+        process = SETS["thesis"][0].variance
         grid = UniformGrid(35 * scale, 15 * scale, 12 * scale, spot_max=3, variance_max=1)
-        exact = reference_fields(model, 0.7, grid, "fourier")
-        return relative_errors(fields(solve(model, 0.7, method, "mapabc2", grid)), exact)
+        exact = reference_fields(process, 0.7, grid, "fourier")
+        return relative_errors(fields(solve(process, 0.7, method, "mapabc2", grid)), exact)
 
     coarse, fine = errors(1), errors(4)
     assert fine["l2_error"] < 5e-4
@@ -103,11 +104,11 @@ def test_algorithm_1_diverges_in_the_first_step(name, boundary):
 
 @pytest.mark.parametrize("boundary", BOUNDARIES)
 def test_algorithm_1_meets_algorithm_2_at_the_steps_it_advises(boundary):
-    model, grid = SETS["splitting-c"].model, UniformGrid.from_step(0.4, 2)
+    process, grid = SETS["splitting-c"][0].variance, UniformGrid.from_step(0.4, 2)
     with pytest.raises(Diverged) as caught:
-        solve(model, 2, "splitting-basic", boundary, grid)
+        solve(process, 2, "splitting-basic", boundary, grid)
     grid = replace(grid, time=int(re.search(r"about (\d+)", str(caught.value))[1]))
-    basic, mixed = (solve(model, 2, m, boundary, grid) for m in ("splitting-basic", "splitting"))
+    basic, mixed = (solve(process, 2, m, boundary, grid) for m in ("splitting-basic", "splitting"))
     assert basic.values == pytest.approx(mixed.values, abs=3e-4)
 
 
@@ -119,10 +120,10 @@ def test_the_sweep_cap_is_reported(monkeypatch):
 
 @pytest.mark.parametrize("method", ["splitting", "finite-difference"])
 def test_an_unstable_fitted_boundary_is_reported(method):
-    model, grid = Heston(1, 0.09, 2, 0.09, 3, 0.9), UniformGrid.from_step(0.1, 2)
+    process, grid = SquareRoot(0.09, 2, 0.09, 3, 0.9), UniformGrid.from_step(0.1, 2)
     with pytest.raises(Diverged, match="use mapabc1"):
-        solve(model, 2, method, "mapabc2", grid)
-    assert solve(model, 2, method, "mapabc1", grid).values.max() < 4
+        solve(process, 2, method, "mapabc2", grid)
+    assert solve(process, 2, method, "mapabc1", grid).values.max() < 4
 
 
 @pytest.mark.parametrize(
@@ -143,11 +144,11 @@ def test_steps_round_up_only_past_rounding_error(h, maturity, sizes):
 )
 def test_an_unusable_grid_is_skipped(grid, reason):
     with pytest.raises(Skipped, match=reason):
-        solve(SETS["set1"].model, 1, "splitting", "mapabc2", grid)
+        solve(SETS["set1"][0].variance, 1, "splitting", "mapabc2", grid)
 
 
 def test_without_variance_dynamics_splitting_is_exact():
-    model, grid = Heston(1, 0.1, 0, 0.1, 0, 0), UniformGrid.from_step(0.2, 1)
-    exact = reference_fields(model, 1, grid, "fourier")["price"]
-    values = solve(model, 1, "splitting", "mapabc2", grid).values
+    process, grid = SquareRoot(0.1, 0, 0.1, 0, 0), UniformGrid.from_step(0.2, 1)
+    exact = reference_fields(process, 1, grid, "fourier")["price"]
+    values = solve(process, 1, "splitting", "mapabc2", grid).values
     assert np.abs(values - exact).max() < 1e-9
