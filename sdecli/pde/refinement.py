@@ -16,11 +16,13 @@ from sdecli.pde.result import Refined, Sizes, Solution
 _MOST_NODES = 3_000_000
 # A node of a constant variance takes about as long as this many of a moving one.
 _LINES_OF_A_CONSTANT = 10
-# A change of shape starts the sequence again, at this many times the work of the fifth grid.
-_RESHAPING_COST = 8
-# It pays only if the error is still this many times the tolerance.
+# A change of shape starts the sequence again. It pays only with this many times the work of the
+# last grid to spare, and with the error still so many times the tolerance.
+_RESHAPING_COST = 20
 _FAR_FROM_MET = 4
-_MOST_RESHAPING = 6.0
+# Coarse grids measure each direction's error roughly, so the change goes only part of the way.
+_TRUST = 2 / 3
+_MOST_RESHAPING = 4.0
 
 
 @dataclass(frozen=True)
@@ -126,14 +128,16 @@ class _Meter:
 
 
 def _balanced(meter: _Meter, sizes: Sizes, solution: Solution) -> Sizes:
-    """The start of a sequence in which each direction has about the same error.
+    """The start of a sequence in which the directions' errors are more alike.
 
     Which direction limits the accuracy cannot be told from the parameters, so each is halved.
     """
     needs = {}
     for axis in (axis for axis, size in enumerate(sizes) if size is not None):
         halved = meter.solve(_scaled(sizes, *(0.5 if k == axis else 1.0 for k in range(3))))
-        needs[axis] = abs(halved.value.price - solution.value.price) ** (1 / meter.solver.order)
+        needs[axis] = abs(halved.value.price - solution.value.price) ** (
+            _TRUST / meter.solver.order
+        )
     most = max(needs.values()) or 1.0
     needs = {axis: max(need / most, 1 / _MOST_RESHAPING) for axis, need in needs.items()}
     mean = math.prod(needs.values()) ** (1 / len(needs))

@@ -132,6 +132,6 @@ for method in ("splitting", "finite-difference"):
             cwd=Path(__file__).parents[2],
             env=os.environ | {"OPENBLAS_NUM_THREADS": threads, "OMP_NUM_THREADS": threads},
         )
-        for threads in ("1", "4")
+        for threads in ("1", "2")
     ]
     assert outputs[0] == outputs[1]

@@ -31,7 +31,7 @@ def side(rates: Rates, conditions: Conditions) -> int:
 
 def without_overshoot(value: PdeValue, rates: Rates, conditions: Conditions) -> PdeValue:
     """Interpolation overshoots an American's Greeks beside the boundary, where gamma jumps."""
-    q = rate_pieces(rates, conditions.maturity)[1][:, 1]
+    q = rate_pieces(rates, conditions.maturity)[:, 1]
     steepest = 1.0 if q.min() >= 0 else np.inf
     delta = conditions.sign * min(max(conditions.sign * value.delta, 0.0), steepest)
     return PdeValue(value.price, delta, max(value.gamma, 0.0), max(value.vega, 0.0))
@@ -39,7 +39,7 @@ def without_overshoot(value: PdeValue, rates: Rates, conditions: Conditions) -> 
 
 def _earned_and_forgone(rates: Rates, conditions: Conditions) -> tuple[Floats, Floats]:
     """The yields of what exercise brings and of what it gives up, over each piece of the curves."""
-    r, q = rate_pieces(rates, conditions.maturity)[1].T
+    r, q = rate_pieces(rates, conditions.maturity).T
     return (q, r) if conditions.sign > 0 else (r, q)
 
 

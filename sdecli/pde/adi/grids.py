@@ -12,7 +12,7 @@ import numpy as np
 from sdecli.analytic.square_root import SquareRoot
 from sdecli.compiled.jit import Floats
 from sdecli.pde.adi import scales
-from sdecli.pde.adi.schedule import period_ends, rate_integrals, rate_pieces
+from sdecli.pde.adi.schedule import knots, period_ends, rate_pieces
 from sdecli.pde.problem import Conditions, Dynamics
 
 # In the log spot. Closer nodes would leave gamma to rounding.
@@ -122,7 +122,7 @@ def _barriers(conditions: Conditions) -> list[float]:
 
 def _travel(dynamics: Dynamics, maturity: float) -> Floats:
     """The log of the forward over the spot, at each time that it may turn."""
-    return rate_integrals(dynamics.rates, maturity, rate_pieces(dynamics.rates, maturity)[0])[1]
+    return np.log([dynamics.rates.growth(time) for time in knots(dynamics.rates, maturity)])
 
 
 def _log_ends(dynamics: Dynamics, conditions: Conditions) -> tuple[float, float]:
@@ -135,7 +135,7 @@ def _log_ends(dynamics: Dynamics, conditions: Conditions) -> tuple[float, float]
         return math.log(lower) if lower else low, math.log(upper) if upper else high
     # Between two dates a path can cross a barrier and come back.
     longest = float(np.diff(period_ends(conditions)).max())
-    drift = np.abs(np.diff(rate_pieces(dynamics.rates, maturity)[1])).max()
+    drift = np.abs(np.diff(rate_pieces(dynamics.rates, maturity))).max()
     beyond = max(scales.reach(process, maturity, longest), _LEAST_REACH) + 1.5 * drift * longest
     if conditions.lower is not None:
         low = max(low, min(math.log(conditions.lower), start) - beyond)

@@ -1,6 +1,7 @@
 """The method `adi`: each contract as the fewest and simplest solves."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import astuple, replace
 
 import numpy as np
@@ -11,7 +12,7 @@ from sdecli.compiled.jit import Floats
 from sdecli.errors import Diverged, Skipped
 from sdecli.pde.adi import exercise, scales
 from sdecli.pde.adi.grids import LEAST_WIDTH
-from sdecli.pde.adi.schedule import least_steps, rate_integrals, rate_pieces
+from sdecli.pde.adi.schedule import knots, least_steps, rate_pieces
 from sdecli.pde.adi.solve import solve
 from sdecli.pde.bounds import price_range
 from sdecli.pde.problem import Conditions, Dynamics
@@ -34,12 +35,12 @@ def why_not(dynamics: Dynamics, conditions: Conditions) -> str | None:
         return "adi does not price American digitals; simulate them"
     if dynamics.s0 <= 0:
         return "adi spaces its nodes in the logarithm of the spot, so s0 must be positive"
-    if np.abs(rate_pieces(dynamics.rates, maturity)[1]).max() * maturity > _MOST_GROWTH_EXPONENT:
+    if np.abs(rate_pieces(dynamics.rates, maturity)).max() * maturity > _MOST_GROWTH_EXPONENT:
         return "the forward or the discount factor is beyond any grid; check r and q"
     deviation = math.sqrt(max(scales.as_process(dynamics.variance).mean_integral(maturity), 0.0))
     if conditions.is_digital and deviation < LEAST_WIDTH / 100:
         dates = conditions.dates if conditions.exercise == "bermudan" else ()
-        forwards = _forwards(dynamics, maturity, np.array([*dates, maturity]))
+        forwards = _forwards(dynamics, [*dates, maturity])
         if (np.abs(forwards - conditions.strike) < LEAST_WIDTH * forwards).any():
             return "the spot has no variance and lands on the digital's jump; simulate it"
     return None
@@ -132,8 +133,7 @@ def _knock_out(dynamics: Dynamics, conditions: Conditions, sizes: Sizes) -> Solu
     maturity, lower, upper = conditions.maturity, conditions.lower, conditions.upper
     if not conditions.dates and not (lower or 0.0) < dynamics.s0 < (upper or math.inf):
         return _WORTHLESS
-    times = np.array(conditions.dates or rate_pieces(dynamics.rates, maturity)[0])
-    forwards = _forwards(dynamics, maturity, times)
+    forwards = _forwards(dynamics, conditions.dates or knots(dynamics.rates, maturity))
     process = scales.as_process(dynamics.variance)
     spread = 1.0 if process.stays_at_zero else math.exp(scales.reach(process, maturity, maturity))
     if forwards.min() * spread <= (lower or 0.0) or forwards.max() / spread >= (upper or math.inf):
@@ -146,5 +146,5 @@ def _knock_out(dynamics: Dynamics, conditions: Conditions, sizes: Sizes) -> Solu
     return (solve if conditions.has_barrier else _european)(dynamics, conditions, sizes)
 
 
-def _forwards(dynamics: Dynamics, maturity: float, times: Floats) -> Floats:
-    return dynamics.s0 * np.exp(rate_integrals(dynamics.rates, maturity, times)[1])
+def _forwards(dynamics: Dynamics, times: Sequence[float]) -> Floats:
+    return np.array([dynamics.s0 * dynamics.rates.growth(time) for time in times])

@@ -1,5 +1,6 @@
 """The time steps, which run from maturity back to today and stop on every date."""
 
+import itertools
 from typing import NamedTuple
 
 import numpy as np
@@ -39,17 +40,14 @@ def least_steps(conditions: Conditions) -> int:
     return max(int(np.ceil(_shares(period_ends(conditions)).sum() - 1e-6)), 2)
 
 
-def rate_pieces(rates: Rates, maturity: float) -> tuple[Floats, Floats2]:
-    """The times at which the forward rates change, with both ends, and [piece, r or q]."""
-    knots = [0.0, *(time for time in rates.breaks if 0 < time < maturity), maturity]
-    return np.array(knots), np.array([rates.over(*knots[k : k + 2]) for k in range(len(knots) - 1)])
+def knots(rates: Rates, maturity: float) -> list[float]:
+    """Today, the times at which a forward rate changes, and maturity."""
+    return [0.0, *(time for time in rates.breaks if 0 < time < maturity), maturity]
 
 
-def rate_integrals(rates: Rates, maturity: float, times: Floats) -> tuple[Floats, Floats]:
-    """Of r and of r - q, from today to each time."""
-    knots, pieces = rate_pieces(rates, maturity)
-    r, q = (np.interp(times, knots, np.append(0, np.cumsum(np.diff(knots) * p))) for p in pieces.T)
-    return r, r - q
+def rate_pieces(rates: Rates, maturity: float) -> Floats2:
+    """[piece, r or q] between the knots."""
+    return np.array([rates.over(*ends) for ends in itertools.pairwise(knots(rates, maturity))])
 
 
 def schedule(rates: Rates, conditions: Conditions, intervals: int) -> tuple[Schedule, Floats]:
@@ -92,9 +90,9 @@ def _grading(conditions: Conditions) -> float:
 
 def _mean_rates(rates: Rates, times: Floats) -> tuple[Floats, Floats]:
     """r and r - q between falling times. A step across a change of rate keeps the second order."""
-    knots, pieces = rate_pieces(rates, float(times[0]))
-    piece = np.searchsorted(knots[1:-1], times)
-    means = pieces[piece[1:]]
+    maturity = float(times[0])
+    piece = np.searchsorted(knots(rates, maturity)[1:-1], times)
+    means = rate_pieces(rates, maturity)[piece[1:]]
     for n in np.flatnonzero(np.diff(piece)):
         means[n] = rates.over(float(times[n + 1]), float(times[n]))
     return means[:, 0].copy(), means[:, 0] - means[:, 1]

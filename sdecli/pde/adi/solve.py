@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sdecli.compiled.jit import Floats, Floats2
+from sdecli.compiled.jit import Floats, Floats2, Integers
 from sdecli.pde.adi import exercise, lagrange, scales
 from sdecli.pde.adi.grids import SpotGrid, resolution, spot_grid, variance_lines
 from sdecli.pde.adi.operators import operator
@@ -73,7 +73,7 @@ def _start(conditions: Conditions, grid: SpotGrid, spots: Floats, alive: Floats)
 def _end_values(conditions: Conditions, ends: Floats, alive: Floats, steps: Schedule) -> Floats2:
     """[step, end]: the value without volatility, if exercise is at maturity or the next chance."""
 
-    def paid_after(starts: Floats) -> Floats2:
+    def paid_after(starts: Integers) -> Floats2:
         """For the payoff at the time from which each of these steps sets out."""
         r, drift = (np.append(0, np.cumsum(rate * steps.steps)) for rate in (steps.r, steps.drift))
         discount, growth = np.exp(r[starts] - r[1:]), np.exp(drift[1:] - drift[starts])
