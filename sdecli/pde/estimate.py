@@ -1,5 +1,6 @@
 """What a sequence of grids says about the error on the last, and whether to believe it."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -12,13 +13,14 @@ _LEAST_ORDER = 0.5
 # With fewer cells than these across the sharpest feature, the order is at most 1, or unknown.
 _FULL_RESOLUTION = 4.0
 _LEAST_RESOLUTION = 1.0
-# The next three are shares of the highest price without arbitrage. No grid gets below the first,
+# The next four are shares of the highest price without arbitrage. No grid gets below the first,
 # which covers rounding and the ends of the domain.
 _FLOOR = 1e-10
 _NEGLIGIBLE = 1e-6
+_MOST_UNRESOLVED_ERROR = 1e-3
 _USUAL_OVERSHOOT = 0.01
-# As a share of the price, an error beyond which an unresolved grid says nothing.
-_MOST_UNRESOLVED_ERROR = 0.05
+# As a share of the price itself.
+_SLIGHT = 0.05
 
 
 def judge(
@@ -42,12 +44,7 @@ def judge(
             f"the grid gives {value.price:.6g}, outside the no-arbitrage range {low:.6g} to "
             f"{high:.6g} by more than its error should be; use a finer grid, or simulate"
         )
-    elif (
-        not is_within
-        and error is not None
-        and solutions[-1].resolution < _LEAST_RESOLUTION
-        and error > _MOST_UNRESOLVED_ERROR * price + _NEGLIGIBLE * high
-    ):
+    elif error is not None and error > _believable(solutions[-1], high, tolerance):
         doubt = (
             "the spot's density has a spike narrower than a cell of the grid, and the price has "
             "not settled; use a finer grid, or simulate"
@@ -58,6 +55,17 @@ def judge(
 
 def least_error(highest_price: float) -> float:
     return _FLOOR * highest_price
+
+
+def _believable(solution: Solution, highest_price: float, tolerance: float | None) -> float:
+    """The largest estimate to believe.
+
+    Grids that miss a spike can agree for a long time on a wrong price, unless it barely matters.
+    """
+    if solution.resolution >= _LEAST_RESOLUTION:
+        return math.inf
+    slight = _SLIGHT * abs(solution.value.price) + _NEGLIGIBLE * highest_price
+    return min(max(slight, tolerance or 0.0), _MOST_UNRESOLVED_ERROR * highest_price)
 
 
 def _grid_error(solutions: Sequence[Solution], order: float) -> float:

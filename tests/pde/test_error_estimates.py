@@ -26,6 +26,14 @@ def test_a_coarse_grid_in_that_corner_is_doubted():
     assert "simulate" in on_grid(*CORNER, (64, 32, 24)).doubt
 
 
+def test_grids_that_agree_on_a_wrong_price_at_the_edge_of_the_density_are_doubted():
+    dynamics = heston(0.0133, 0.13, 0.0224, 0.842, -1, 0.006, 0.05)
+    found = to_tolerance(dynamics, Conditions(0.253, "digital-call", 100.6), 0.1, 60, most_work=1e7)
+    assert abs(found.value.price - european_price(dynamics, 0.253, "digital-call", 100.6)) > 0.1
+    assert not found.met
+    assert "spike" in found.doubt
+
+
 @pytest.mark.parametrize("tolerance", [0.05, 1e-3])
 def test_a_put_that_coarse_grids_exercise_at_once(tolerance):
     put = Conditions(10, "put", 172.3, exercise="american")

@@ -107,13 +107,18 @@ def variance_lines(
     return variances, variances, process.v0
 
 
-def resolution(dynamics: Dynamics, maturity: float, spots: Floats, steps: int) -> float:
+def resolution(
+    dynamics: Dynamics, maturity: float, spots: Floats, variances: Floats, steps: int
+) -> float:
     """How many cells, or steps of the drift, span the sharpest feature of the spot's density."""
     process, travel = scales.as_process(dynamics.variance), _travel(dynamics, maturity)
     path = dynamics.s0 * np.exp([travel.min(), travel.max()])
     first, last = np.clip(np.searchsorted(spots, path), 1, spots.size - 1)
     cell = np.diff(np.log(spots[first - 1 : last + 1])).max()
-    return scales.sharpest_feature(process, maturity) / float(max(cell, np.ptp(travel) / steps))
+    line = min(int(np.searchsorted(variances, process.v0, "right")), variances.size - 1)
+    across = scales.tilt(process, maturity) * (variances[line] - variances[line - 1])
+    coarsest = float(max(cell, across, np.ptp(travel) / steps))
+    return scales.sharpest_feature(process, maturity) / coarsest
 
 
 def _barriers(conditions: Conditions) -> list[float]:

@@ -40,7 +40,13 @@ def usual_deviation(process: SquareRoot, maturity: float) -> float:
 def sharpest_feature(process: SquareRoot, maturity: float) -> float:
     """Paths whose variance sinks to zero pile up in a spike, which a high |rho| gives an edge."""
     steadiness = skew_shrinkage(process, maturity) ** 2
-    return usual_deviation(process, maturity) * math.sqrt(1 - process.rho**2 * (1 - steadiness))
+    return usual_deviation(process, maturity) * math.sqrt(1 - process.rho**2 * (1 - steadiness**4))
+
+
+def tilt(process: SquareRoot, maturity: float) -> float:
+    """How far that spike moves in the log spot for each unit of v0."""
+    unsteadiness = 1 - skew_shrinkage(process, maturity) ** 2
+    return unsteadiness * abs(process.rho) / process.xi if process.xi else 0.0
 
 
 def highest_variance(process: SquareRoot, maturity: float) -> float:

@@ -32,7 +32,7 @@ def solve(dynamics: Dynamics, conditions: Conditions, sizes: Sizes) -> Solution:
     columns, by_level = lagrange.around(levels, level, 4)
     slopes = np.einsum("ai,ij,bj->ab", by_spot, values[rows, columns], by_level).tolist()
     value = PdeValue(slopes[0][0], slopes[1][0], slopes[2][0], slopes[0][1])
-    cells = resolution(dynamics, conditions.maturity, spots, sizes[2])
+    cells = resolution(dynamics, conditions.maturity, spots, variances, sizes[2])
     if conditions.exercise == "european":
         return Solution(value, cells)
     gains = exercise.Gains(conditions, spots, times[np.array(stops) - 1], kept, shares[0])
