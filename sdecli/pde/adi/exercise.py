@@ -9,10 +9,13 @@ from sdecli.compiled.jit import Floats, Floats2
 from sdecli.pde.adi.payoff import payoff
 from sdecli.pde.adi.schedule import Schedule, rate_pieces
 from sdecli.pde.problem import Conditions
+from sdecli.pde.result import PdeValue
 
 _MOST_BOUNDARY_TIMES = 50
-# A value of waiting below this share of the next node's is what the solve along variance leaks.
-_LEAK = 0.05
+# A value within this share of the payoff is the payoff.
+_ROUNDING = 1e-12
+# With under this share of the value of waiting nearby, a node is within a cell of the boundary.
+_BESIDE = 0.04
 
 
 def may_pay(rates: Rates, conditions: Conditions) -> bool:
@@ -26,9 +29,17 @@ def side(rates: Rates, conditions: Conditions) -> int:
     return 0 if (earned < 0).any() else round(conditions.sign)
 
 
+def without_overshoot(value: PdeValue, rates: Rates, conditions: Conditions) -> PdeValue:
+    """Interpolation overshoots an American's Greeks beside the boundary, where gamma jumps."""
+    q = rate_pieces(rates, conditions.maturity)[:, 1]
+    steepest = 1.0 if q.min() >= 0 else np.inf
+    delta = conditions.sign * min(max(conditions.sign * value.delta, 0.0), steepest)
+    return PdeValue(value.price, delta, max(value.gamma, 0.0), max(value.vega, 0.0))
+
+
 def _earned_and_forgone(rates: Rates, conditions: Conditions) -> tuple[Floats, Floats]:
     """The yields of what exercise brings and of what it gives up, over each piece of the curves."""
-    r, q = rate_pieces(rates, conditions.maturity)[1].T
+    r, q = rate_pieces(rates, conditions.maturity).T
     return (q, r) if conditions.sign > 0 else (r, q)
 
 
@@ -65,7 +76,7 @@ class Gains:
         paid = payoff(self.conditions, self.spots[near])[:, None]
         waiting = np.maximum(self.held[-1][near] - paid, 0.0)
         middle = waiting.shape[0] // 2
-        is_beside = waiting[middle - 1 : middle + 1].min(axis=0) <= _LEAK * waiting.max(axis=0)
+        is_beside = waiting[middle - 1 : middle + 1].min(axis=0) <= _BESIDE * waiting.max(axis=0)
         bends = np.abs(np.diff(waiting, 2, axis=0)).max(axis=0)
         return float((np.abs(self.shares) * bends * (is_beside & (paid.max() > 0))).sum() / 4)
 
@@ -74,7 +85,9 @@ class Gains:
         is_american = self.conditions.exercise == "american"
         count = len(self.held) if is_american else len(self.held) - 1
         points: list[tuple[float, float]] = []
-        for time, held in zip(self.times[:count][::-1].tolist(), self.held[:count][::-1], strict=True):
+        for time, held in zip(
+            self.times[:count][::-1].tolist(), self.held[:count][::-1], strict=True
+        ):
             for way in (-1, 1):
                 below, above = (self._edge(line, way, is_american) for line in held.T)
                 spot = float(self.shares[0] * below + self.shares[1] * above)
@@ -87,17 +100,17 @@ class Gains:
         spots, held = self.spots[1:-1][::way], held[1:-1][::way]
         paid = payoff(self.conditions, spots)
         waiting = held - paid
-        exercised = np.flatnonzero((paid > 0) & (waiting <= 1e-12 * paid))
+        exercised = np.flatnonzero((paid > 0) & (waiting <= _ROUNDING * paid))
         if not exercised.size or exercised[-1] + 3 >= spots.size:
             return np.nan
-        last = exercised[-1]
+        last, strike = exercised[-1], self.conditions.strike
+        if self.conditions.is_digital and paid[last + 1] == 0:
+            return strike
+        if not self.conditions.is_digital:
+            waiting = held - self.conditions.sign * (spots - strike)
         if not is_american:
-            if paid[last + 1] == 0 and self.conditions.is_digital:
-                return self.conditions.strike
             return float(np.interp(0.0, waiting[last : last + 2], spots[last : last + 2]))
-        while last + 4 < spots.size and waiting[last + 1] < _LEAK * waiting[last + 2]:
-            last += 1
         # Smooth pasting: the value of waiting grows as the square of the distance.
-        near, far = np.sqrt(np.maximum(waiting[last + 1 : last + 3], 0.0))
-        cells = min(near / (far - near), 2.0) if far > near else 0.5
-        return float(spots[last + 1] - cells * (spots[last + 2] - spots[last + 1]))
+        near, far = np.sqrt(np.maximum(waiting[last + 2 : last + 4], 0.0))
+        cells = min(near / (far - near), 3.0) if far > near else 1.5
+        return float(spots[last + 2] - cells * (spots[last + 3] - spots[last + 2]))

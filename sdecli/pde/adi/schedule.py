@@ -1,5 +1,6 @@
 """The time steps, which run from maturity back to today and stop on every date."""
 
+import itertools
 from typing import NamedTuple
 
 import numpy as np
@@ -11,8 +12,6 @@ from sdecli.pde.problem import Conditions
 _LAST_PIECES = np.array([2, 4, 8, 16, 16])
 # A date this close to maturity, as a share of it, is maturity.
 _SAME_TIME = 1e-12
-DATE_GRADING = 2.0
-DAMP = 1
 
 
 class Schedule(NamedTuple):
@@ -41,17 +40,14 @@ def least_steps(conditions: Conditions) -> int:
     return max(int(np.ceil(_shares(period_ends(conditions)).sum() - 1e-6)), 2)
 
 
-def rate_pieces(rates: Rates, maturity: float) -> tuple[Floats, Floats2]:
-    """The times at which the forward rates change, with both ends, and [piece, r or q]."""
-    knots = [0.0, *(time for time in rates.breaks if 0 < time < maturity), maturity]
-    return np.array(knots), np.array([rates.over(*knots[k : k + 2]) for k in range(len(knots) - 1)])
+def knots(rates: Rates, maturity: float) -> list[float]:
+    """Today, the times at which a forward rate changes, and maturity."""
+    return [0.0, *(time for time in rates.breaks if 0 < time < maturity), maturity]
 
 
-def rate_integrals(rates: Rates, maturity: float, times: Floats) -> tuple[Floats, Floats]:
-    """Of r and of r - q, from today to each time."""
-    knots, pieces = rate_pieces(rates, maturity)
-    r, q = (np.interp(times, knots, np.append(0, np.cumsum(np.diff(knots) * p))) for p in pieces.T)
-    return r, r - q
+def rate_pieces(rates: Rates, maturity: float) -> Floats2:
+    """[piece, r or q] between the knots."""
+    return np.array([rates.over(*ends) for ends in itertools.pairwise(knots(rates, maturity))])
 
 
 def schedule(rates: Rates, conditions: Conditions, intervals: int) -> tuple[Schedule, Floats]:
@@ -69,7 +65,7 @@ def schedule(rates: Rates, conditions: Conditions, intervals: int) -> tuple[Sche
     steps = np.concatenate([[steps[0] / 2] * 2, steps[1:-1], steps[-1] / _LAST_PIECES])
     follows_date = np.zeros(steps.size, dtype=np.int64)
     follows_date[firsts[1:-1] + 1] = 1
-    is_damped = follows_date * DAMP
+    is_damped = follows_date.copy()
     is_damped[:2] = 1
     times = np.append(np.cumsum(steps[::-1])[::-1], 0.0)
     return Schedule(steps, *_mean_rates(rates, times), is_damped, follows_date), times[1:]
@@ -84,21 +80,19 @@ def _shares(ends: Floats) -> Floats:
 def _grading(conditions: Conditions) -> float:
     """Steps start short where the solution starts rough.
 
-    That is at the jump on a barrier, and at an exercise boundary, which moves like the square root
-    of time.
+    That is after a date, at the jump on a barrier, and at an exercise boundary, which moves like
+    the square root of time.
     """
-    if conditions.dates:
-        return DATE_GRADING
-    if conditions.has_barrier:
-        return 2.0
-    return 1.0 if conditions.exercise == "european" else 1.5
+    if conditions.dates or conditions.exercise == "american":
+        return 1.5
+    return 2.0 if conditions.has_barrier else 1.0
 
 
 def _mean_rates(rates: Rates, times: Floats) -> tuple[Floats, Floats]:
     """r and r - q between falling times. A step across a change of rate keeps the second order."""
-    knots, pieces = rate_pieces(rates, float(times[0]))
-    piece = np.searchsorted(knots[1:-1], times)
-    means = pieces[piece[1:]]
+    maturity = float(times[0])
+    piece = np.searchsorted(knots(rates, maturity)[1:-1], times)
+    means = rate_pieces(rates, maturity)[piece[1:]]
     for n in np.flatnonzero(np.diff(piece)):
         means[n] = rates.over(float(times[n + 1]), float(times[n]))
     return means[:, 0].copy(), means[:, 0] - means[:, 1]

@@ -2,10 +2,9 @@
 
 import numpy as np
 
-from sdecli.analytic.square_root import SquareRoot
-from sdecli.compiled.jit import Floats, Floats2
+from sdecli.compiled.jit import Floats, Floats2, Integers
 from sdecli.pde.adi import exercise, lagrange, scales
-from sdecli.pde.adi.grids import SpotGrid, spot_grid, variance_lines
+from sdecli.pde.adi.grids import SpotGrid, resolution, spot_grid, variance_lines
 from sdecli.pde.adi.operators import operator
 from sdecli.pde.adi.payoff import payoff, smoothed_payoff
 from sdecli.pde.adi.schedule import Schedule, ends_on_a_date, schedule
@@ -26,17 +25,20 @@ def solve(dynamics: Dynamics, conditions: Conditions, sizes: Sizes) -> Solution:
     stops = exercise.stops(conditions, steps)
     pair, shares = lagrange.around(levels, level, 2)
     kept = []
-    for values in march(operator(process, spots, variances), steps, rules, start, stops):
-        kept.append(values[:, pair].copy())
+    for values, projected in march(operator(process, spots, variances), steps, rules, start, stops):
+        kept.append((projected if conditions.exercise == "american" else values)[:, pair].copy())
     # The polynomials are of high enough degree to leave the scheme's error dominant.
     rows, by_spot = lagrange.around(spots, dynamics.s0, 6)
     columns, by_level = lagrange.around(levels, level, 4)
     slopes = np.einsum("ai,ij,bj->ab", by_spot, values[rows, columns], by_level).tolist()
     value = PdeValue(slopes[0][0], slopes[1][0], slopes[2][0], slopes[0][1])
+    cells = resolution(dynamics, conditions.maturity, spots, variances, sizes[2])
     if conditions.exercise == "european":
-        return Solution(value)
+        return Solution(value, cells)
     gains = exercise.Gains(conditions, spots, times[np.array(stops) - 1], kept, shares[0])
-    return Solution(value, gains.hidden_error(rows), gains.boundary)
+    if conditions.exercise == "american":
+        value = exercise.without_overshoot(value, dynamics.rates, conditions)
+    return Solution(value, cells, gains.hidden_error(rows), gains.boundary)
 
 
 def _rules(dynamics: Dynamics, conditions: Conditions, spots: Floats, steps: Schedule) -> Rules:
@@ -71,7 +73,7 @@ def _start(conditions: Conditions, grid: SpotGrid, spots: Floats, alive: Floats)
 def _end_values(conditions: Conditions, ends: Floats, alive: Floats, steps: Schedule) -> Floats2:
     """[step, end]: the value without volatility, if exercise is at maturity or the next chance."""
 
-    def paid_after(starts: Floats) -> Floats2:
+    def paid_after(starts: Integers) -> Floats2:
         """For the payoff at the time from which each of these steps sets out."""
         r, drift = (np.append(0, np.cumsum(rate * steps.steps)) for rate in (steps.r, steps.drift))
         discount, growth = np.exp(r[starts] - r[1:]), np.exp(drift[1:] - drift[starts])
