@@ -40,9 +40,8 @@ def run(
         raise ConfigError(f"out: {out!r} must be a folder's path, or None")
     spec, workers = load(config), read_threads(threads)
 
-    from sdecli.output.files import results_text
-    from sdecli.output.frame import as_frame
+    from sdecli.output.frame import frame_of
     from sdecli.runner import execute
 
     rows = execute(spec, None if out is None else Path(out), workers, scheduler).rows
-    return as_frame(results_text(rows))
+    return frame_of(rows)

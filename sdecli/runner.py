@@ -9,12 +9,14 @@ from datetime import UTC, datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from sdecli.compiled.cache import package_digest
 from sdecli.compiled.clock import compile_seconds
+from sdecli.compiled.sources import package_digest
+from sdecli.cores import available_cores
 from sdecli.errors import RunError
+from sdecli.estimators.tails import INFINITE_VARIANCE
 from sdecli.execution.jobs import run_jobs
-from sdecli.execution.pools import Pool, Threads, available_cores
-from sdecli.experiments.cautions import INFINITE_VARIANCE, feller_note
+from sdecli.execution.pools import Pool, Threads
+from sdecli.experiments.cautions import feller_note
 from sdecli.experiments.registry import EXPERIMENTS, assemble
 from sdecli.experiments.spec import Spec
 from sdecli.output.run_data import RunData

@@ -4,8 +4,9 @@ from tests.support import ROOT
 
 # A part imports only from those after it.
 LAYERS = [
-    *("cli", "runner", "config", "experiments", "estimators", "execution", "simulation"),
-    *("schemes", "payoffs", "noise", "pde", "analytic", "models", "compiled", "output", "errors"),
+    *("cli", "runner", "config", "experiments", "quotes", "estimators", "execution", "simulation"),
+    *("schemes", "payoffs", "noise", "pde", "analytic", "models", "compiled", "output"),
+    *("decoding", "errors"),
 ]
 
 

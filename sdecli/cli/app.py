@@ -1,11 +1,14 @@
 """Declares the commands and their flags."""
 
+import inspect
+import os
 import sys
 from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
+from typer.core import TyperCommand, TyperOption
 
 from sdecli import __version__
 from sdecli.config.bundled import bundled_configs
@@ -54,11 +57,12 @@ Settings = Annotated[
     list[str] | None,
     _option("Override a key; dotted keys reach inside. Repeatable.", "KEY=VALUE", "--set"),
 ]
-Threads = Annotated[str | None, _option("Threads, or local workers [default: every core].", "N")]
+Threads = Annotated[
+    str | None, _option("Threads, or local workers [default: all that it may use].", "N")
+]
 Scheduler = Annotated[str | None, _option("A Dask scheduler's address, or 'local'.", "ADDRESS")]
-NoPlots = Annotated[bool, typer.Option("--no-plots", help="Draw no plots.")]
+NoPlots = Annotated[bool, typer.Option("--no-plots", help="Draw no plots and no report.")]
 Quiet = Annotated[bool, typer.Option("--quiet", "-q", help="Print only warnings and errors.")]
-Parameter = Annotated[str | None, _option("A parameter of the model.", "X")]
 
 
 class Topic(StrEnum):
@@ -73,6 +77,7 @@ class Format(StrEnum):
     text = "text"
     markdown = "markdown"
     latex = "latex"
+    html = "html"
 
 
 def _overrides(settings: list[str] | None) -> list[tuple[str, str]]:
@@ -80,8 +85,10 @@ def _overrides(settings: list[str] | None) -> list[tuple[str, str]]:
 
 
 def _load(config: str, settings: list[str] | None) -> "Spec":
+    from sdecli.cli.feedback import show_notes
     from sdecli.config.reader import load
 
+    show_notes(quiet=True)
     return load(config, _overrides(settings))
 
 
@@ -128,7 +135,10 @@ def run(
 
 @app.command(epilog=_examples("convergence gbm", "convergence cir --set parameters.sigma=0.5"))
 def convergence(
-    model: Annotated[str, typer.Argument(help=", ".join(STUDIES), autocompletion=lambda: STUDIES)],
+    model: Annotated[
+        str,
+        typer.Argument(help=f"{', '.join(STUDIES)}, or a config.", autocompletion=lambda: STUDIES),
+    ],
     out: Out = None,
     settings: Settings = None,
     threads: Threads = None,
@@ -136,51 +146,61 @@ def convergence(
     no_plots: NoPlots = False,
     quiet: Quiet = False,
 ) -> None:
-    """Measure strong and weak orders in a bundled study."""
+    """Measure strong and weak orders in a bundled study, or of a config's schemes."""
     from sdecli.config.names import match, unknown
 
-    if (name := match(model, STUDIES)) is None:
-        raise ConfigError(unknown(model, STUDIES, "a model with a bundled study"))
-    study = str(bundled_configs()[f"convergence_{name}"])
-    run(study, out, settings, threads, scheduler, no_plots, quiet)
+    if name := match(model, STUDIES):
+        model = str(bundled_configs()[f"convergence_{name}"])
+    elif not (Path(model).suffix or os.path.exists(model) or model in bundled_configs()):
+        raise ConfigError(unknown(model, STUDIES, "a config, or a model with a bundled study"))
+    run(
+        model,
+        out,
+        ["experiment=convergence", *(settings or ())],
+        threads,
+        scheduler,
+        no_plots,
+        quiet,
+    )
+
+
+class _PriceCommand(TyperCommand):
+    """Adds the declared flags only when they are asked for, as that loads the models."""
+
+    def get_params(self, context: Any) -> Any:
+        from sdecli.cli.price_flags import declared_flags
+
+        known = {parameter.name for parameter in self.params}
+        self.params[2:2] = [
+            TyperOption(param_decls=[name, *flag.spellings], help=flag.help, metavar=flag.metavar)
+            for name, flag in declared_flags().items()
+            if name not in known
+        ]
+        return super().get_params(context)
+
+    def invoke(self, context: Any) -> Any:
+        context.obj = dict(context.params)
+        for name in context.params.keys() - inspect.signature(price).parameters.keys():
+            del context.params[name]
+        return super().invoke(context)
 
 
 @app.command(
+    cls=_PriceCommand,
     epilog=_examples(
         "price --parameters set3 --strike 110",
         "price --parameters set4 --simulate --tol 1e-3 --json",
         "price --parameters set3 --upper 130 --monitoring 12 --tol 0.01",
         "price --model gbm --s0 100 --sigma 0.2 --r 5% --maturity 1",
-    )
+    ),
 )
 def price(
     context: typer.Context,
     model: Annotated[str | None, _option("The model [default: heston].", "NAME")] = None,
     parameters: Annotated[str | None, _option("A named set, such as set3.", "NAME")] = None,
-    s0: Annotated[str | None, _option("The spot.", "X", "--s0", "--spot")] = None,
-    x0: Parameter = None,
-    v0: Parameter = None,
-    kappa: Parameter = None,
-    theta: Parameter = None,
-    xi: Annotated[str | None, _option("Heston's vol of vol.", "X", "--xi", "--vol-of-vol")] = None,
-    sigma: Parameter = None,
-    rho: Parameter = None,
-    mu: Parameter = None,
-    r: Parameter = None,
-    q: Parameter = None,
-    maturity: Annotated[str | None, _option("In years.", "X", "--maturity", "-T")] = None,
-    kind: Annotated[
-        str | None,
-        _option("call, put, digital-call, digital-put or bond.", "NAME", "--type", "--payoff"),
+    maturity: Annotated[
+        str | None, _option("In years, or such as 30d or 6m.", "X", "--maturity", "-T")
     ] = None,
-    strike: Annotated[str | None, _option("[default: at the money]", "X")] = None,
-    average: Annotated[str | None, _option("arithmetic or geometric.", "NAME")] = None,
-    lower: Annotated[str | None, _option("A lower barrier.", "X")] = None,
-    upper: Annotated[str | None, _option("An upper barrier.", "X")] = None,
-    knock: Annotated[str | None, _option("out or in.", "NAME")] = None,
-    monitoring: Annotated[str | None, _option("A number of dates, or continuous.", "N")] = None,
-    start: Annotated[str | None, _option("The time of a forward start.", "X")] = None,
-    exercise: Annotated[str | None, _option("european or american.", "NAME")] = None,
     tolerance: Annotated[
         str | None,
         _option("The error to reach [default: 1e-4 of the spot].", "X", "--tol", "--tolerance"),
@@ -201,7 +221,7 @@ def price(
     """Give one price from flags, with its error and its method."""
     from sdecli.cli.price import print_price
 
-    raise typer.Exit(print_price(context.params, _overrides(settings), simulate, threads, as_json))
+    raise typer.Exit(print_price(context.obj, _overrides(settings), simulate, threads, as_json))
 
 
 @app.command("list", epilog=_examples("list", "list schemes"))
@@ -242,9 +262,9 @@ def check(config: Config, settings: Settings = None) -> None:
 def show(
     folder: Annotated[Path, typer.Argument(help="A finished run's folder.")],
     style: Annotated[Format, typer.Option("--format", case_sensitive=False)] = Format.text,
-    everything: Annotated[bool, typer.Option("--all", help="Do not summarise a long run.")] = False,
+    everything: Annotated[bool, typer.Option("--all", help="Print every row.")] = False,
 ) -> None:
-    """Print a finished run's tables again."""
+    """Print a finished run's tables and verdict again, or its report."""
     from sdecli.cli.showing import show_folder
 
     show_folder(folder, style, everything)

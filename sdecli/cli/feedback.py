@@ -2,40 +2,65 @@
 
 import contextlib
 import logging
+import math
 import os
 import signal
 import sys
 import threading
+import time
 from collections.abc import Callable, Iterator
 from typing import Any, NoReturn
-
-from rich.console import Console
-from rich.progress import BarColumn, Progress, TaskProgressColumn, TimeRemainingColumn
-from rich.text import Text
 
 from sdecli.compiled.clock import on_compile
 
 _GRACE_SECONDS = 1.5
+_BAR_SECONDS = 0.3
 
 
 class _Notes(logging.Handler):
-    def __init__(self, console: Console) -> None:
-        super().__init__()
-        self._console = console
-
     def emit(self, record: logging.LogRecord) -> None:
         kind = "warning" if record.levelno >= logging.WARNING else "note"
-        self._console.print(Text(f"{kind}: {record.getMessage()}", "dim"), soft_wrap=True)
+        print(f"{kind}: {record.getMessage()}", file=sys.stderr)
+
+
+def show_notes(quiet: bool) -> None:
+    log = logging.getLogger("sdecli")
+    log.handlers, log.propagate = [_Notes()], False
+    log.setLevel(logging.WARNING if quiet else logging.INFO)
+
+
+class _Bar:
+    """Appears only once a run has lasted a moment, so that a quick one never loads it."""
+
+    def __init__(self, is_shown: bool) -> None:
+        self._due = time.monotonic() + _BAR_SECONDS if is_shown else math.inf
+        self._progress: Any = None
+
+    def update(self, share: float) -> None:
+        if self._progress is None and time.monotonic() > self._due:
+            from rich.console import Console
+            from rich.progress import BarColumn, Progress, TaskProgressColumn, TimeRemainingColumn
+
+            columns = (BarColumn(), TaskProgressColumn(), TimeRemainingColumn(), "left")
+            self._progress = Progress(*columns, console=Console(stderr=True), transient=True)
+            self._progress.add_task("", total=1.0)
+            self._progress.start()
+        if self._progress:
+            self._progress.update(0, completed=share)
+
+    def close(self) -> None:
+        if self._progress:
+            self._progress.stop()
 
 
 @contextlib.contextmanager
-def _stop_on_interrupt(farewell: str, console: Console) -> Iterator[None]:
+def _stop_on_interrupt(farewell: str, bar: _Bar) -> Iterator[None]:
     """Exit with 130 even if a kernel, the compiler or a cluster is slow to let go."""
     leaving = threading.Lock()
 
     def leave() -> NoReturn:
         with leaving:
-            console.show_cursor()
+            bar.close()
             print(f"\n{farewell}", file=sys.stderr, flush=True)
             os._exit(130)
 
@@ -55,21 +80,15 @@ def _stop_on_interrupt(farewell: str, console: Console) -> Iterator[None]:
 @contextlib.contextmanager
 def feedback(quiet: bool, farewell: str) -> Iterator[Callable[[float], None]]:
     """Yields the function that takes the share of the work done."""
-    console, log = Console(stderr=True), logging.getLogger("sdecli")
-    log.handlers, log.propagate = [_Notes(console)], False
-    log.setLevel(logging.WARNING if quiet else logging.INFO)
+    show_notes(quiet)
     # Dask logs a traceback for each lost connection, which sdecli reports in a line of its own.
     logging.getLogger("distributed.client").disabled = True
-    first = threading.Lock()
+    bar = _Bar(not quiet and sys.stderr.isatty())
 
-    def compiling() -> None:
-        if first.acquire(blocking=False):
-            log.info("compiling kernels for this CPU. They are cached, so later runs start at once")
+    def compiling(name: str, finished: int, wanted: int) -> None:
+        logging.getLogger("sdecli").info(
+            "compiling %s, once for this CPU (%d of %d done)", name, finished, wanted
+        )
 
-    columns = (BarColumn(), TaskProgressColumn(), TimeRemainingColumn(), "left")
-    hidden = quiet or not console.is_terminal
-    progress = Progress(*columns, console=console, transient=True, disable=hidden)
-    bar = contextlib.nullcontext() if hidden else progress
-    with _stop_on_interrupt(farewell, console), on_compile(compiling), bar:
-        task = progress.add_task("", total=1.0)
-        yield lambda share: progress.update(task, completed=share)
+    with _stop_on_interrupt(farewell, bar), on_compile(compiling), contextlib.closing(bar):
+        yield bar.update

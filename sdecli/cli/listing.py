@@ -6,7 +6,7 @@ import yaml
 from rich.console import Console
 
 from sdecli.config.bundled import bundled_configs
-from sdecli.estimators.registry import ESTIMATORS
+from sdecli.estimators.registry import BEST, ESTIMATORS
 from sdecli.models.custom import Custom
 from sdecli.models.registry import MODELS
 from sdecli.models.sets import SETS
@@ -15,6 +15,8 @@ from sdecli.output.tables.render import print_tables
 from sdecli.output.tables.table import Table
 from sdecli.schemes.registry import SCHEMES
 
+_LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
+
 
 def _text_table(title: str, headers: list[str], cells: list[list[str]]) -> Table:
     return Table([title], headers, cells, len(headers))
@@ -22,7 +24,7 @@ def _text_table(title: str, headers: list[str], cells: list[list[str]]) -> Table
 
 def _models() -> list[Table]:
     cells = [
-        [name, ", ".join(kind.rules), kind.build.__doc__ or ""] for name, kind in MODELS.items()
+        [name, ", ".join(kind.declared()), kind.__doc__ or ""] for name, kind in MODELS.items()
     ]
     cells.append(["a mapping", "its own", Custom.__doc__ or ""])
     return [_text_table("Models", ["model", "parameters", "equation"], cells)]
@@ -39,16 +41,22 @@ def _schemes() -> list[Table]:
                 ", ".join(s.options),
             ]
             for name, s in schemes.items()
+            if not s.alias_of
         ]
-        tables.append(
-            _text_table(f"Schemes for {model}", ["scheme", "orders", "step", "options"], cells)
-        )
+        users = [name for name, kind in MODELS.items() if kind.scheme_family == model]
+        title = " and ".join(dict.fromkeys([model, *users]))
+        table = _text_table(f"Schemes for {title}", ["scheme", "orders", "step", "options"], cells)
+        for name in dict.fromkeys(s.alias_of for s in schemes.values() if s.alias_of):
+            aliases = [s.name for s in schemes.values() if s.alias_of == name]
+            table.notes.append(f"Other names for {name} here: {', '.join(aliases)}.")
+        tables.append(table)
     tables[-1].notes.append("Orders are strong/weak; for cir and heston, at a large Feller ratio.")
     return tables
 
 
 def _estimators() -> list[Table]:
     cells = [[name, kind.summary, ", ".join(kind.options)] for name, kind in ESTIMATORS.items()]
+    cells.append([BEST, "The least noisy that leaves a scheme its own bias", ""])
     return [_text_table("Estimators", ["estimator", "method", "options"], cells)]
 
 
@@ -65,7 +73,7 @@ def _sets() -> list[Table]:
 
 def _configs() -> list[Table]:
     cells = [
-        [name, yaml.safe_load(path.read_text(encoding="utf-8"))["description"]]
+        [name, yaml.load(path.read_text(encoding="utf-8"), _LOADER)["description"]]
         for name, path in bundled_configs().items()
     ]
     return [_text_table("Bundled configs", ["config", "description"], cells)]

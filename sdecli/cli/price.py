@@ -2,41 +2,36 @@
 
 import json
 import sys
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
 from sdecli.cli.feedback import feedback
-from sdecli.config import payoff
+from sdecli.cli.price_flags import declared_flags
 from sdecli.config.reader import Overrides, load, read_threads
 from sdecli.errors import ConfigError
-from sdecli.experiments.references import references
+from sdecli.experiments.references import closed_forms
+from sdecli.experiments.registry import EXPERIMENTS
 from sdecli.experiments.spec import Spec
-from sdecli.models.builtin import Heston
-from sdecli.models.registry import MODELS
 from sdecli.output.run_data import Row, method_name
-from sdecli.output.tables.table import duration, to_precision
+from sdecli.output.tables.table import duration, grid_of, to_precision
+from sdecli.pde import pricing as pde
 from sdecli.runner import execute
 
-_PARAMETERS = dict.fromkeys(key for kind in MODELS.values() for key in kind.rules)
+_TOP_KEYS = ("model", "parameters", "maturity", "tolerance", "seed", "budget")
 _SIMULATION = ("scheme", "estimator", "steps", "paths")
-_KEYS = {
-    **{flag: flag for flag in ("model", "parameters", "maturity", "tolerance", "seed", "budget")},
-    **{flag: flag for flag in _SIMULATION},
-    **{flag: f"parameters.{flag}" for flag in _PARAMETERS},
-    **{flag: f"payoff.{flag}" for flag in payoff.KEYS},
-    "kind": "payoff.type",
-}
-_DEFAULT_TOLERANCE = 1e-4  # of the spot, or of 1 where that is what is paid
-_CLOSED_FORM_ERROR = 1e-10  # of the spot
-_ASIAN_FORM_ERROR = 1e-7
+_METHODS = ("analytic", "pde", "pricing")
+_DEFAULT_TOLERANCE = 1e-4  # of the product's scale
+_PDE_SHARE = 0.25  # of the budget; a simulation gets its turn after that
 
 
 def _read(flags: Mapping[str, Any], settings: Overrides) -> Spec:
-    given = {flag: flags[flag] for flag in _KEYS if flags.get(flag) is not None}
-    overrides = [
-        (f"{_KEYS[f]}={text}", f"--{_KEYS[f].split('.')[-1]}") for f, text in given.items()
-    ]
+    keys = {flag: flag for flag in (*_TOP_KEYS, *_SIMULATION)}
+    keys |= {name: flag.key for name, flag in declared_flags().items()}
+    given = {flag: flags[flag] for flag in keys if flags.get(flag) is not None}
+    if "," in given.get("dates", "") and "[" not in given["dates"]:
+        given["dates"] = f"[{', '.join(map(str.strip, given['dates'].split(',')))}]"
+    overrides = [(f"{keys[flag]}={text}", f"--{flag}") for flag, text in given.items()]
     if {"xi", "sigma"} <= set(given):
         raise ConfigError("--xi and --sigma say the same thing twice; keep one")
     if {"steps", "paths"} & set(given) and "scheme" not in given and not settings:
@@ -45,38 +40,38 @@ def _read(flags: Mapping[str, Any], settings: Overrides) -> Spec:
         raise ConfigError("give a named set (--parameters set3) or the parameters; see --help")
     # The stand-in tolerance is displaced by --tol, or by --steps and --paths.
     spec = load({"model": "heston", "tolerance": 1e12}, [*overrides, *settings])
-    sweeps = (spec.cases, spec.cases[0].contracts, spec.cases[0].steps, spec.paths, spec.tolerance)
+    sweeps = (spec.cases, spec.cases[0].products, spec.cases[0].steps, spec.paths, spec.tolerance)
     if any(len(values) > 1 for values in (*sweeps, spec.schemes, spec.estimators)):
         raise ConfigError("price gives one price; put a sweep in a config for `sdecli run`")
     if spec.tolerance == (1e12,):
-        model, contract = spec.cases[0].model, spec.cases[0].contracts[0]
-        pays_one = contract.is_digital or contract.type == "bond"
-        scale = 1.0 if pays_one else max(abs(model.initial), abs(contract.strike)) or 1.0
+        scale = spec.cases[0].products[0].scale(spec.cases[0].model)
         spec = replace(spec, tolerance=(_DEFAULT_TOLERANCE * scale,))
     return spec
 
 
-def _choose(spec: Spec, simulate: bool) -> Spec:
-    model, contract = spec.cases[0].model, spec.cases[0].contracts[0]
-    if simulate or spec.schemes or spec.estimators or spec.experiment != "pricing":
-        return spec
-    if references(model, (contract,))[0] is not None:
-        return replace(spec, experiment="analytic")
-    is_continuous_barrier = contract.has_barrier and not (contract.dates or contract.average)
-    if isinstance(model, Heston) and (contract.exercise == "american" or is_continuous_barrier):
-        return replace(spec, experiment="pde", methods=("adi",))
-    return spec
+def _attempts(spec: Spec, simulate: bool) -> Iterator[Spec]:
+    """The methods that apply, cheapest first."""
+    model, (product,) = spec.cases[0].model, spec.cases[0].products
+    if not (simulate or spec.schemes or spec.estimators or spec.experiment != "pricing"):
+        if closed_forms(model, (product,))[0] is not None:
+            yield replace(spec, experiment="analytic")
+        dynamics, conditions = model.dynamics, product.conditions
+        if dynamics and conditions and not pde.why_not(dynamics, conditions):
+            # Simulation leaves an exercise rule's shortfall uncounted, so it is no rival there.
+            share = _PDE_SHARE if product.exercise == "european" else 1.0
+            yield replace(
+                spec, experiment="pde", methods=pde.METHODS[:1], budget=share * spec.budget
+            )
+    yield spec
 
 
 def _method_and_error(spec: Spec, row: Row) -> tuple[str, float | None]:
     if spec.experiment == "analytic":
-        share = (
-            _ASIAN_FORM_ERROR if row["average"] and row["model"] == "heston" else _CLOSED_FORM_ERROR
-        )
-        return f"closed form ({row['formula']})", share * (abs(spec.cases[0].model.initial) or 1)
+        model, (product,) = spec.cases[0].model, spec.cases[0].products
+        form = product.closed_form(model)
+        return f"closed form ({row['formula']})", form and form.accuracy * (abs(model.initial) or 1)
     if spec.experiment == "pde":
-        grid = "×".join(str(row[f"{axis}_steps"]) for axis in ("spot", "variance", "time"))
-        return f"PDE (adi) on a {grid} grid", row["error_estimate"]
+        return f"PDE ({row['method']}) on a {grid_of(row)} grid", row["error_estimate"]
     names = f"{method_name(row, 'scheme')} with {method_name(row, 'estimator')}"
     sizes = f", steps {row['steps']}, paths {row['paths']}" if row["price"] is not None else ""
     error = row["std_error"] if row["error_estimate"] is None else row["error_estimate"]
@@ -91,13 +86,19 @@ def print_price(
     as_json: bool,
 ) -> int:
     """Returns the exit status: 1 unless the price is sound."""
-    spec = _read(flags, settings)
+    refusals = []
     with feedback(as_json, "Interrupted.") as report:
-        spec = _choose(spec, simulate)
-        (row,) = execute(spec, None, read_threads(threads), report=report).rows
+        for spec in _attempts(_read(flags, settings), simulate):
+            (row,) = execute(spec, None, read_threads(threads), report=report).rows
+            if row["status"] == "ok":
+                break
+            refusals.append(f"note: {spec.experiment} gave no sound price: {row['note']}")
+        else:
+            refusals.pop()
     method, error = _method_and_error(spec, row)
     if as_json:
-        print(json.dumps(row | {"method": method, "error": error}))
+        every = dict.fromkeys(key for name in _METHODS for key in EXPERIMENTS[name].all_columns)
+        print(json.dumps(row | (every | row) | {"method": method, "error": error}))
     elif row["price"] is not None:
         is_noise_only = spec.experiment == "pricing" and row["error_estimate"] is None
         kind = " (one standard error; the bias is not included)" if is_noise_only else ""
@@ -106,7 +107,7 @@ def print_price(
         print(f"method  {method}")
         print(f"time    {duration(row['seconds'])}")
     if row["note"]:
-        print(
-            f"{'note' if row['status'] == 'ok' else row['status']}: {row['note']}", file=sys.stderr
-        )
+        refusals.append(f"{'note' if row['status'] == 'ok' else row['status']}: {row['note']}")
+    for line in refusals:
+        print(line, file=sys.stderr)
     return 0 if row["status"] == "ok" else 1

@@ -5,8 +5,8 @@ import sys
 from pathlib import Path
 
 from sdecli.config.reader import read_threads
-from sdecli.estimators.tails import has_infinite_variance
-from sdecli.experiments.cautions import INFINITE_VARIANCE, feller_note
+from sdecli.estimators.tails import INFINITE_VARIANCE, tail_warning
+from sdecli.experiments.cautions import feller_note
 from sdecli.experiments.registry import EXPERIMENTS
 from sdecli.experiments.spec import Spec
 from sdecli.output.files import RESULTS
@@ -51,6 +51,8 @@ def describe_spec(config: str, spec: Spec) -> None:
     print(f"{config} is valid: {spec.experiment}, {rows} row{'s' * (rows != 1)}{repeats}")
     if note := feller_note(spec):
         print(f"note: {note}", file=sys.stderr)
-    pairs = ((case.model, contract) for case in spec.cases for contract in case.contracts)
-    if spec.experiment == "pricing" and any(has_infinite_variance(*pair) for pair in pairs):
+    warnings = (
+        tail_warning(case.model, product) for case in spec.cases for product in case.products
+    )
+    if spec.experiment == "pricing" and any(INFINITE_VARIANCE in (text or "") for text in warnings):
         print(f"warning: {INFINITE_VARIANCE}", file=sys.stderr)

@@ -30,7 +30,9 @@ def inline(function: Callable[..., Any]) -> Any:
 
 def _numba_type(annotation: Any) -> Any:
     if is_record(annotation):
-        return types.BaseTuple.from_types([*map(_numba_type, parts_of(annotation).values())], annotation)
+        return types.BaseTuple.from_types(
+            [*map(_numba_type, parts_of(annotation).values())], annotation
+        )
     if metadata := getattr(annotation, "__metadata__", None):
         return types.Array(getattr(types, metadata[0]), metadata[1], "C")
     return {float: types.float64, int: types.int64, bool: types.boolean}[annotation]

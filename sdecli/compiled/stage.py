@@ -129,7 +129,9 @@ class _Traced:
         """The key holds the instructions themselves, so no edit can leave a stale entry."""
         with clock.compiling():
             writer = module_digest("sdecli.compiled.vector_code")
-            key = native.key_of([*map(tuple, self._instructions)], writer, __import__("os").environ.get("REG"))
+            key = native.key_of(
+                [*map(tuple, self._instructions)], writer, __import__("os").environ.get("REG")
+            )
             if (code := cache.read(key)) is None:
                 from sdecli.compiled.vector_code import object_code
 

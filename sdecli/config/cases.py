@@ -1,32 +1,31 @@
-"""Multiplies out models, maturities and payoffs, and checks that the steps fit each."""
+"""Multiplies out models, maturities and payoffs."""
 
 import math
-from collections.abc import Sequence
 
 from sdecli.config.models import Family
-from sdecli.config.payoff import Payoff
+from sdecli.config.payoff import Entry
 from sdecli.config.section import Section
-from sdecli.estimators.bias import MOST_STEPS
-from sdecli.experiments.spec import Case, Method
-from sdecli.models.contract import Contract
-from sdecli.models.options import POSITIVE, Number
+from sdecli.experiments.spec import Case
+from sdecli.models.options import Time
+from sdecli.products.base import Product
+from sdecli.products.timeline import MOST_STEPS
 
-MATURITY = Number(1e-9, 1e6)
+MATURITY = Time(1e-9, 1e6, above=False)
 
 
 class Cases:
     def __init__(
-        self, top: Section, families: list[Family], payoffs: list[Payoff], steps: list[int]
+        self, top: Section, families: list[Family], payoffs: list[Entry], steps: list[int]
     ) -> None:
         self._top, self._families, self._payoffs, self._steps = top, families, payoffs, steps
         self._maturities = top.sweep("maturity", MATURITY)
-        self._step_sizes = top.sweep("dt", POSITIVE)
+        self._step_sizes = top.sweep("dt", Time())
         if any(family.named_set is None for family in families):
             top.require("maturity", "the time to expiry in years, such as maturity: 1")
 
     @property
     def count(self) -> int:
-        """Of models, maturities and contracts together, found without building any."""
+        """Of models, maturities and products together, found without building any."""
         models = sum(family.size for family in self._families) * max(len(self._maturities), 1)
         return models * max(sum(payoff.size for payoff in self._payoffs), 1)
 
@@ -34,23 +33,25 @@ class Cases:
     def step_count(self) -> int:
         return len(self._steps) or len(self._step_sizes)
 
-    def build(self, schemes: Sequence[Method]) -> list[Case]:
-        cases, own_steps = [], {count for scheme in schemes for count in scheme.steps}
+    def build(self) -> list[Case]:
+        cases = []
         steps: dict[float, tuple[int, ...]] = {}
-        contracts: dict[tuple[float, float], tuple[Contract, ...]] = {}
+        products: dict[tuple[float, float], tuple[Product, ...]] = {}
         for family in self._families:
             named = family.named_set
             maturities = self._maturities or ([named.maturity] if named else [])
             for model in family.models():
+                if faults := model.faults():
+                    self._top.complain("model", faults[0])
+                    break
                 strike = named.strike if named else model.initial
                 for maturity in maturities:
                     if maturity not in steps:
                         steps[maturity] = self._steps_over(maturity)
-                    if (key := (maturity, strike)) not in contracts:
-                        contracts[key] = tuple(c for p in self._payoffs for c in p.contracts(*key))
-                        self._check_dates(contracts[key], {*steps[maturity], *own_steps})
+                    if (key := (maturity, strike)) not in products:
+                        products[key] = tuple(c for p in self._payoffs for c in p.products(*key))
                     cases.append(
-                        Case(model, family.set_name, maturity, contracts[key], steps[maturity])
+                        Case(model, family.set_name, maturity, products[key], steps[maturity])
                     )
         return cases
 
@@ -69,12 +70,3 @@ class Cases:
             else:
                 counts.append(round(ratio))
         return tuple(counts)
-
-    def _check_dates(self, contracts: Sequence[Contract], steps: set[int]) -> None:
-        for multiple in {contract.step_multiple for contract in contracts}:
-            if missed := sorted(count for count in steps if count % multiple):
-                self._top.complain(
-                    "dt" if self._step_sizes else "steps",
-                    f"{missed[0]} steps miss the payoff's monitoring or start dates; use a "
-                    f"multiple of {multiple}",
-                )

@@ -4,23 +4,24 @@ import math
 from dataclasses import replace
 from typing import Any
 
-from sdecli.config import payoff
 from sdecli.config.cases import Cases
+from sdecli.config.equation import warn_of_unused
 from sdecli.config.methods import STEPS, read_estimators, read_grids, read_schemes
-from sdecli.config.models import Family, read_models
+from sdecli.config.models import read_models
 from sdecli.config.names import match
+from sdecli.config.payoff import read_payoffs
 from sdecli.config.published import read_published
 from sdecli.config.section import Section, refuse
 from sdecli.config.tree import MOST_ROWS, Text, Tree
 from sdecli.config.values import read_text
 from sdecli.estimators.quadrature import NODES
-from sdecli.experiments.kind import Kind
+from sdecli.experiments.kind import LATER_COLUMNS, Kind
 from sdecli.experiments.registry import EXPERIMENTS
 from sdecli.experiments.spec import Spec
 from sdecli.models.options import Flag, Number, OneOf, Rule
-from sdecli.models.registry import MODELS
-from sdecli.pde.uniform.accuracy import REFERENCES
-from sdecli.pde.uniform.solve import BOUNDARIES
+from sdecli.models.registry import parameter_names
+from sdecli.pde.pricing import BOUNDARIES, REFERENCES
+from sdecli.products.registry import payoff_keys
 
 MOST_REPLICATES = 500_000
 _COMMON = (
@@ -69,10 +70,15 @@ def _top_section(
     name = first.one("experiment", OneOf(tuple(EXPERIMENTS)), "pricing")
     kind = EXPERIMENTS[name]
     valid = TOP_KEYS if len(problems) > known else (*_COMMON, *kind.keys)
-    hints = {key: "belongs under parameters" for model in MODELS.values() for key in model.rules}
-    hints |= dict.fromkeys(payoff.KEYS, "belongs under payoff")
+    hints = dict.fromkeys(parameter_names(), "belongs under parameters")
+    hints |= dict.fromkeys(payoff_keys(), "belongs under payoff")
     hints |= dict.fromkeys(TOP_KEYS, f"does not apply to the {name} experiment; remove it")
     rest = {key: value for key, value in entries.items() if key not in named}
+    if any(key.overrides for key in named):  # The file's keys for another experiment give way.
+        is_spare = [
+            k for k in rest if not k.overrides and match(k, TOP_KEYS) and not match(k, valid)
+        ]
+        rest = {key: value for key, value in rest.items() if key not in is_spare}
     top = Section(rest, valid, problems, origin=label, hints=hints)
     top.resolved["experiment"] = name
     return top, kind
@@ -84,10 +90,9 @@ def read_experiment(entries: dict[Text, Tree], label: str, name: str, problems: 
     top.exclude("tolerance", "steps", "dt", "paths", "grid")
     name = top.one("name", read_text) or name
     description = top.one("description", read_text, "")
-    model, families = read_models(top, kind.all_columns)
-    if model and kind.models and model not in kind.models:
-        top.complain("model", f"the {kind.name} experiment needs {' or '.join(kind.models)}")
-    cases = Cases(top, families, payoff.read_payoffs(top, model), top.sweep("steps", STEPS))
+    models = read_models(top, [key for key in kind.all_columns if key not in LATER_COLUMNS])
+    payoffs = read_payoffs(top, models, kind.all_columns)
+    cases = Cases(top, models.families, payoffs, top.sweep("steps", STEPS))
     settings: dict[str, Any] = {
         key: top.one(key, rule, getattr(Spec, key))
         for key, rule in _SINGLE.items()
@@ -98,16 +103,19 @@ def read_experiment(entries: dict[Text, Tree], label: str, name: str, problems: 
         kind.name,
         name,
         description,
-        schemes=tuple(read_schemes(top, model)),
+        schemes=tuple(read_schemes(top, models)),
         estimators=tuple(read_estimators(top)),
         methods=tuple(top.sweep("methods", OneOf(kind.methods), kind.methods[:1])),
         grid=tuple(read_grids(top)),
+        states=tuple(top.sweep("states", read_text)),
         has_payoff="payoff" in top,
-        published=tuple(read_published(top, [*_parameter_names(families), *kind.all_columns])),
+        published=tuple(
+            read_published(top, [*parameter_names(), *models.names, *kind.all_columns])
+        ),
         **settings,
     )
     _check_presence(top, kind, spec)
-    rows = cases.count * kind.rows_per_contract(spec, cases.step_count)
+    rows = cases.count * kind.rows_per_product(spec, cases.step_count)
     if max(rows, cases.count) > MOST_ROWS:
         size = f"{max(rows, cases.count):,}" if rows < 1e15 else f"1e{math.log10(rows):.0f}"
         top.complain(
@@ -116,21 +124,24 @@ def read_experiment(entries: dict[Text, Tree], label: str, name: str, problems: 
     elif rows * spec.replications > MOST_REPLICATES:
         top.complain("replications", f"times the rows may be at most {MOST_REPLICATES:,}; cut it")
     else:
-        spec = replace(spec, cases=tuple(cases.build(spec.schemes)))
+        spec = replace(spec, cases=tuple(cases.build()))
         for key, message in () if problems else kind.check(spec):
             top.complain(key, message)
     if problems:
         raise refuse(problems)
+    _warn_of_unused(spec)
     return replace(
         spec, resolved={key: top.resolved[key] for key in TOP_KEYS if key in top.resolved}
     )
 
 
-def _parameter_names(families: list[Family]) -> list[str]:
-    builtin = [key for model in MODELS.values() for key in model.rules]
-    return list(
-        dict.fromkeys([*builtin, *(key for family in families[:1] for key in family.sweeps)])
-    )
+def _warn_of_unused(spec: Spec) -> None:
+    """A parameter that the user named, and no formula reads."""
+    model = spec.cases[0].model
+    if own := [name for name in model.parameters if name not in model.declared()]:
+        steps = (scheme.choice.formulas for scheme in spec.schemes)
+        readers = (model.equation, *steps, *spec.cases[0].products)
+        warn_of_unused(own, set().union(*(reader.names for reader in readers if reader)))
 
 
 def _check_presence(top: Section, kind: Kind, spec: Spec) -> None:

@@ -4,13 +4,15 @@ import itertools
 import math
 from collections.abc import Mapping
 
+from sdecli.config import typed_scheme
+from sdecli.config.models import Models
 from sdecli.config.names import match, unknown
 from sdecli.config.section import Section
 from sdecli.config.tree import Text, Tree, shown, spelled_out
-from sdecli.estimators.bias import MOST_STEPS
-from sdecli.estimators.registry import ESTIMATORS
+from sdecli.estimators.registry import BEST, ESTIMATORS
 from sdecli.experiments.spec import Method
 from sdecli.models.options import Choice, Number, Rule
+from sdecli.products.timeline import MOST_STEPS
 from sdecli.schemes.registry import SCHEMES
 
 STEPS = Number(1, MOST_STEPS, whole=True)
@@ -33,12 +35,25 @@ def _combinations(section: Section, rules: Mapping[str, Rule]) -> list[dict[str,
 
 
 def _read_methods(
-    top: Section, key: str, known: Mapping[str, Mapping[str, Rule]], what: str, own_steps: bool
+    top: Section,
+    key: str,
+    known: Mapping[str, Mapping[str, Rule]],
+    what: str,
+    models: Models | None = None,
 ) -> list[Method]:
-    """Each entry is a name, or a mapping of a name and its options."""
+    """Each entry is a name, or a mapping of a name and its options.
+
+    With `models` they are schemes, which may have their own steps, or be typed.
+    """
     methods: dict[Method, None] = {}
-    resolved = []
+    resolved: list[object] = []
     for item in top.items(key):
+        if models and isinstance(item, dict) and typed_scheme.is_typed_scheme(item):
+            section = top.child(key, item, [*typed_scheme.KEYS, "steps"])
+            taken = [*known, *(method.choice.name for method in methods)]
+            methods |= dict.fromkeys(_typed_scheme(section, models, taken))
+            resolved.append(section.resolved)
+            continue
         entries = spelled_out(item, "name")
         entries = entries if isinstance(entries, dict) else {}
         names = [value for written, value in entries.items() if match(written, ["name"])]
@@ -49,7 +64,7 @@ def _read_methods(
         if name is None:
             top.complain(key, unknown(names[0], known, what), names[0])
             continue
-        section = top.child(key, entries, ["name", *known[name], *["steps"] * own_steps])
+        section = top.child(key, entries, ["name", *known[name], *["steps"] * bool(models)])
         steps = tuple(section.sweep("steps", STEPS))
         for options in _combinations(section, known[name]):
             method = Method(Choice.of(name, **options), steps)
@@ -65,16 +80,28 @@ def _read_methods(
     return list(methods)
 
 
-def read_schemes(top: Section, model: str | None) -> list[Method]:
+def _typed_scheme(section: Section, models: Models, taken: list[str]) -> list[Method]:
+    steps, model = tuple(section.sweep("steps", STEPS)), models.sample
+    equation = model and model.equation
+    if model and equation is None:
+        section.complain("update", f"the model {model.name} declares no equation to take a step of")
+    found = equation and typed_scheme.read_typed_scheme(section, equation, models.names, taken)
+    return [Method(Choice(found[0], formulas=found[1]), steps)] if found else []
+
+
+def read_schemes(top: Section, models: Models) -> list[Method]:
     """With the model at fault, any model's scheme passes."""
-    tables = [SCHEMES[model]] if model else SCHEMES.values()
+    kind = models.kind
+    tables = [SCHEMES[kind.scheme_family]] if kind else SCHEMES.values()
     known = {name: scheme.options for table in tables for name, scheme in table.items()}
-    return _read_methods(top, "schemes", known, f"a scheme of {model or 'any model'}", True)
+    return _read_methods(
+        top, "schemes", known, f"a scheme of {kind.name if kind else 'any model'}", models
+    )
 
 
 def read_estimators(top: Section) -> list[Choice]:
-    known = {name: kind.options for name, kind in ESTIMATORS.items()}
-    return [m.choice for m in _read_methods(top, "estimators", known, "an estimator", False)]
+    known = {name: kind.options for name, kind in ESTIMATORS.items()} | {BEST: {}}
+    return [m.choice for m in _read_methods(top, "estimators", known, "an estimator")]
 
 
 def read_grids(top: Section) -> list[tuple[int, int, int]]:

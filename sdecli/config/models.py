@@ -1,16 +1,19 @@
 """Reads `model` and `parameters` into families of models, one for each entry of `parameters`."""
 
+import functools
 import itertools
 import math
 from collections.abc import Callable, Collection, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
-from sdecli.config.equation import check_name, read_equation
+from sdecli.config.equation import read_equation
+from sdecli.config.formula import check_name
 from sdecli.config.section import Section
 from sdecli.config.tree import Text, Tree, shown, spelled_out
-from sdecli.models.custom import Custom, Model
-from sdecli.models.options import REAL, OneOf
+from sdecli.models.base import Model
+from sdecli.models.custom import Custom
+from sdecli.models.options import REAL, OneOf, RateOrCurve
 from sdecli.models.registry import MODELS
 from sdecli.models.sets import SETS, NamedSet
 
@@ -21,7 +24,7 @@ _ELSEWHERE = {"maturity": "belongs at the top level", "strike": "belongs under p
 @dataclass(frozen=True)
 class Family:
     build: Callable[..., Model]
-    sweeps: dict[str, list[float]]
+    sweeps: dict[str, list[Any]]
     set_name: str | None = None
 
     @property
@@ -37,55 +40,81 @@ class Family:
             yield self.build(**dict(zip(self.sweeps, values, strict=True)))
 
 
-def read_models(top: Section, columns: Collection[str]) -> tuple[str | None, list[Family]]:
-    """The model's name, or None if it is at fault, and its parameter families.
+@dataclass
+class Models:
+    kind: type[Model] | None = None  # None if it is at fault
+    families: list[Family] = field(default_factory=list)
 
-    The parameters of a custom model become columns, so they may not be named as `columns` are.
-    """
+    @functools.cached_property
+    def _firsts(self) -> list[Model]:
+        """A value that is at fault is stood in for, so that formulas can still be checked."""
+        firsts = ({k: (v or [0.0])[0] for k, v in f.sweeps.items()} for f in self.families)
+        return [f.build(**values) for f, values in zip(self.families, firsts, strict=True)]
+
+    @property
+    def sample(self) -> Model | None:
+        return next(iter(self._firsts), None)
+
+    @property
+    def names(self) -> list[str]:
+        """The parameters that every model has a value for."""
+        names = self.sample.parameters if self.sample else ()
+        return [n for n in names if all(m.parameters[n] is not None for m in self._firsts)]
+
+
+def read_models(top: Section, columns: Collection[str]) -> Models:
+    """The parameters of a custom model become columns, so they may not be named as `columns` are."""
     if isinstance(entries := top.raw("model"), dict):
-        return "custom", _custom_families(top, entries, columns)
+        return Models(Custom, _custom_families(top, entries, columns))
     items = top.items("parameters")
     if "model" not in top and not any(isinstance(i, str) or "base" in (i or ()) for i in items):
         top.require("model", f"one of {', '.join(MODELS)}")
-        return None, []
+        return Models()
     name = top.one("model", OneOf(tuple(MODELS)), None if "model" in top else "heston")
     if name is None:
-        return None, []
-    top.require("parameters", f"a mapping of {', '.join(MODELS[name].rules)}")
-    families, resolved = [], []
+        return Models()
+    kind, families, resolved = MODELS[name], [], []
+    top.require("parameters", f"a mapping of {', '.join(kind.declared())}")
     for item in items:
         entries = spelled_out(item, "base")
         if not isinstance(entries, dict):
             top.complain("parameters", f"found {shown(item)}; give a mapping or a set's name")
             continue
-        section = top.child("parameters", entries, [*MODELS[name].rules, "base"], hints=_ELSEWHERE)
-        families += _builtin_families(name, section)
+        section = top.child("parameters", entries, [*kind.declared(), "base"], hints=_ELSEWHERE)
+        families += _builtin_families(kind, section)
         resolved.append(section.resolved)
     top.resolved["parameters"] = resolved[0] if len(resolved) == 1 else resolved
-    return name, families
+    return Models(kind, families)
 
 
-def _builtin_families(name: str, section: Section) -> list[Family]:
-    kind = MODELS[name]
-    if name == "gbm":
-        section.exclude("mu", "r", "q")
-    sweeps = {key: section.sweep(key, rule) for key, rule in kind.rules.items() if key in section}
+def _builtin_families(kind: type[Model], section: Section) -> list[Family]:
+    declared = kind.declared()
+    for key, parameter in declared.items():
+        section.exclude(key, *parameter.rivals)
+    sweeps = {key: section.sweep(key, p.rule) for key, p in declared.items() if key in section}
     if "base" not in section:
-        for key in kind.required:
-            section.require(key, f"{kind.rules[key]}")
-        if name == "gbm" and not {"mu", "r", "q"} & set(sweeps):
-            section.require("mu", "either mu, or r and q")
-        return [Family(kind.build, {key: [] for key in kind.required} | sweeps)]
-    if name != "heston":
-        section.complain("base", f"named sets are Heston's; give {name} a mapping of parameters")
-        return []
-    families = [
-        Family(kind.build, {key: [v] for key, v in vars(SETS[base].model).items()} | sweeps, base)
-        for base in section.sweep("base", OneOf(tuple(SETS)))
-    ]
-    if len(families) == 1:
-        section.resolved = vars(SETS[section.resolved["base"]].model) | section.resolved
+        return [_completed(kind, section, sweeps)]
+    families = []
+    for name in section.sweep("base", OneOf(tuple(SETS))):
+        base = SETS[name].model
+        if not base.parameters.keys() <= declared.keys():
+            advice = f"give {kind.name} a mapping of parameters"
+            section.complain("base", f"{name} is a set of {base.name.title()}'s; {advice}")
+            continue
+        given = {key: [value] for key, value in base.parameters.items()} | sweeps
+        families.append(_completed(kind, section, given, name))
+    if len(families) == 1 and families[0].named_set:
+        section.resolved = {**families[0].named_set.model.parameters, **section.resolved}
     return families
+
+
+def _completed(
+    kind: type[Model], section: Section, sweeps: dict[str, list[Any]], name: str | None = None
+) -> Family:
+    for key, example in kind.lacking(sweeps):
+        section.require(key, example)
+    required: dict[str, list[Any]] = {k: [] for k, p in kind.declared().items() if p.is_required}
+    return Family(kind, required | sweeps, name)
 
 
 def _custom_families(
@@ -98,7 +127,10 @@ def _custom_families(
     section = top.child("parameters", given, None)
     for key in section.given():
         check_name(section, key, columns)
-    sweeps = {key: section.sweep(key, REAL) for key in sorted(section.given())}
+    sweeps = {
+        key: section.sweep(key, RateOrCurve() if key in ("r", "q") else REAL)
+        for key in sorted(section.given())
+    }
     top.resolved["parameters"] = section.resolved
     equation = read_equation(top, entries, sweeps)
     if equation is None:

@@ -1,105 +1,121 @@
-"""Reads `payoff`, and checks each contract against the model and the maturity."""
+"""Reads `payoff`, and checks each product against the model and the maturity."""
 
 import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from typing import Any
 
-from sdecli.config.names import match
+from sdecli.config import typed_payoff
+from sdecli.config.models import Models
 from sdecli.config.section import Section
-from sdecli.config.tree import Tree, shown, spelled_out
-from sdecli.config.values import Invalid, read_value
-from sdecli.estimators.bias import MOST_STEPS
-from sdecli.models.contract import TYPES, Contract
-from sdecli.models.options import POSITIVE, REAL, Number, OneOf
+from sdecli.config.tree import MOST_ROWS, shown, spelled_out
+from sdecli.models.base import Model
+from sdecli.models.options import POSITIVE, Level, Time
+from sdecli.products.base import ModelKind, Product
+from sdecli.products.registry import payoff_keys, product_for
+from sdecli.products.timeline import A_YEAR, MOST_STEPS, Dates
 
-KEYS = ("type", "average", "lower", "upper", "knock", "monitoring", "start", "exercise", "strike")
-_DATES = Number(1, MOST_STEPS, whole=True)
-
-
-def _monitoring(tree: Tree) -> int | str:
-    if isinstance(tree, str) and match(tree, ["continuous"]):
-        return "continuous"
-    try:
-        return int(read_value(tree, _DATES))
-    except Invalid:
-        raise Invalid(f"{shown(tree)} must be continuous, or dates: {_DATES}") from None
+_HINTS = {"maturity": "belongs at the top level"}
 
 
-class Payoff:
+class Entry:
     """One entry of `payoff`, whose keys may be sweeps."""
 
-    def __init__(self, section: Section, model: str | None) -> None:
-        self.section = section
-        level = POSITIVE if model in ("gbm", "heston") else REAL
-        readers: dict[str, Any] = {
-            "type": OneOf(TYPES),
-            "average": OneOf(("arithmetic", "geometric")),
-            "knock": OneOf(("out", "in")),
-            "monitoring": _monitoring,
-            "start": POSITIVE,
-            "exercise": OneOf(("european", "american")),
-        }
-        self.sweeps = {k: section.sweep(k, readers.get(k, level)) for k in KEYS if k in section}
-        self._check(model)
+    def __init__(self, section: Section, model: ModelKind, more: dict[str, list[Any]]) -> None:
+        self.section, self._keys = section, payoff_keys()
+        section.exclude("monitoring", "dates")
+        self.sweeps = dict(more)
+        # The strike is innermost, so that a smile's rows stand together.
+        for name in sorted(self._keys, key=lambda name: name == "strike"):
+            rule = self._keys[name].rule
+            if name in section:
+                is_price = isinstance(rule, Level) and model and model.is_positive
+                self.sweeps[name] = section.sweep(name, POSITIVE if is_price else rule)
+        self._kinds = {t: product_for([t, *self.sweeps]) for t in self.sweeps.get("type") or [None]}
+        for kind in dict.fromkeys(self._kinds.values()):
+            self._check(kind, model)
 
     @property
     def size(self) -> int:
         return math.prod(len(values) or 1 for values in self.sweeps.values())
 
-    def _check(self, model: str | None) -> None:
-        section, sweeps = self.section, self.sweeps
-        has_barrier = "lower" in section or "upper" in section
-        is_monitored = has_barrier or "average" in section
-        if "bond" in sweeps.get("type", ()):
-            if model not in ("ou", "cir", None):
-                section.complain("type", "a bond needs a short-rate model: ou or cir")
-            for key in (key for key in KEYS if key in section and key != "type"):
-                section.complain(key, "does not apply to a bond; remove it")
-        if "knock" in section and not has_barrier:
-            section.complain("knock", "needs a barrier; add lower or upper")
-        if "monitoring" in section and not is_monitored:
-            section.complain("monitoring", "needs something to watch; add average, lower or upper")
-        if "start" in section and is_monitored:
-            section.complain("start", "a forward start cannot have an average or a barrier")
-        if "geometric" in sweeps.get("average", ()) and model in ("brownian", "ou"):
-            section.complain("average", f"geometric needs a positive process, and {model} is not")
-        if max(sweeps.get("lower") or [-math.inf]) >= min(sweeps.get("upper") or [math.inf]):
-            section.complain("lower", f"{max(sweeps['lower']):g} must be below upper")
+    def _check(self, kind: type[Product], model: ModelKind) -> None:
+        own = {key.name for key in kind.keys}
+        for name in (name for name in self.sweeps if name in self._keys and name not in own):
+            needs = "" if kind.chosen_by else self._keys[name].needs
+            self.section.complain(name, needs or f"does not apply to {kind.title}; remove it")
+        for name, message in kind.faults(self.sweeps, model):
+            self.section.complain(name, message)
+        if "bermudan" in self.sweeps.get("exercise", ()) and "dates" not in self.sweeps:
+            if "continuous" in self.sweeps.get("monitoring", ["continuous"]):
+                self.section.complain(
+                    "exercise", "bermudan needs its dates; add monitoring or dates"
+                )
 
-    def contracts(self, maturity: float, at_the_money: float) -> Iterator[Contract]:
-        for values in itertools.product(*self.sweeps.values()):
-            terms = dict(zip(self.sweeps, values, strict=True))
-            if terms.get("start", 0) >= maturity:
-                late = f"{terms['start']:g} must be before the maturity, {maturity:g}"
-                self.section.complain("start", late)
-                return
-            if terms.get("type") != "bond":
-                terms.setdefault("strike", 1.0 if "start" in terms else at_the_money)
-            dates = terms.pop("monitoring", "continuous")
-            contract = Contract(maturity, **terms, dates=None if dates == "continuous" else dates)
-            if contract.start and not _starts_on_a_grid(contract):
-                self.section.complain("start", "must be a simple fraction of the maturity")
-                return
-            yield contract
+    def _schedule(self, terms: dict[str, Any], maturity: float) -> Dates:
+        if dates := terms.pop("dates", None):
+            if dates[-1] > maturity * (1 + 1e-9):
+                self.section.complain("dates", f"{dates[-1]:g} is past the maturity, {maturity:g}")
+            last = maturity if dates[-1] > maturity * (1 - 1e-9) else dates[-1]
+            return (*(time for time in dates[:-1] if time < last), last)
+        count = terms.pop("monitoring", "continuous")
+        if count in A_YEAR:
+            count = max(math.floor(A_YEAR[count] * maturity + 0.5), 1)
+            if count > MOST_STEPS:
+                self.section.complain("monitoring", f"gives over {MOST_STEPS:,} dates; take fewer")
+        return None if count == "continuous" else int(count)
+
+    def products(self, maturity: float, at_the_money: float) -> Iterator[Product]:
+        if self.section.problems and self._is_at_fault:
+            return
+        outer = {name: values for name, values in self.sweeps.items() if name != "strike"}
+        strikes = (
+            [{"strike": k} for k in self.sweeps["strike"]] if "strike" in self.sweeps else [{}]
+        )
+        for values in itertools.product(*outer.values()):
+            terms = dict(zip(outer, values, strict=True))
+            for name, key in self._keys.items():
+                if isinstance(key.rule, Time) and terms.get(name, 0) >= maturity:
+                    late = f"{terms[name]:g} must be before the maturity, {maturity:g}"
+                    self.section.complain(name, late)
+            terms |= {"maturity": maturity, "dates": self._schedule(terms, maturity)}
+            kind = self._kinds[terms.get("type")]
+            yield from (kind.of(at_the_money, **terms, **strike) for strike in strikes)
+
+    @property
+    def _is_at_fault(self) -> bool:
+        """Whether some product would be given a key that it lacks."""
+        given = self.sweeps.keys() & self._keys.keys()
+        return any(given - {key.name for key in kind.keys} for kind in self._kinds.values())
 
 
-def _starts_on_a_grid(contract: Contract) -> bool:
-    place = contract.step_multiple * (contract.start or 0) / contract.maturity
-    on_grid = abs(place - round(place)) < 1e-7 and 0 < round(place) < contract.step_multiple
-    return on_grid and contract.step_multiple <= MOST_STEPS // 16
+def _typed_entry(top: Section, item: Any, models: Models, columns: Collection[str]) -> Entry | None:
+    section = top.child("payoff", item, [*typed_payoff.KEYS, *payoff_keys()], hints=_HINTS)
+    sample: Model | None = models.sample
+    found = sample and typed_payoff.read_typed_payoff(section, sample.states, models.names, columns)
+    if not found:
+        return None
+    formulas, sweeps = found
+    if math.prod(map(len, sweeps.values())) > MOST_ROWS:
+        section.complain("constants", f"the sweeps give over {MOST_ROWS:,} rows; split them")
+        return None
+    constants = list(itertools.product(*sweeps.values()))
+    return Entry(section, models.kind, {"formulas": [formulas], "constants": constants})
 
 
-def read_payoffs(top: Section, model: str | None) -> list[Payoff]:
-    payoffs = []
+def read_payoffs(top: Section, models: Models, columns: Collection[str]) -> list[Entry]:
+    """A typed payoff's constants become columns, so they may not be named as `columns` are."""
+    entries: list[Entry | None] = []
     for item in top.items("payoff") if "payoff" in top else [{}]:
-        entries = spelled_out(item, "type")
-        if isinstance(entries, dict):
-            hints = {"maturity": "belongs at the top level"}
-            payoffs.append(Payoff(top.child("payoff", entries, KEYS, hints=hints), model))
+        if typed_payoff.is_typed_payoff(item):
+            entries.append(_typed_entry(top, item, models, columns))
+        elif isinstance(keys := spelled_out(item, "type"), dict):
+            entries.append(
+                Entry(top.child("payoff", keys, payoff_keys(), hints=_HINTS), models.kind, {})
+            )
         else:
             top.complain("payoff", f"found {shown(item)}; write {{type: call, strike: 100}}")
+    resolved = [entry.section.resolved for entry in entries if entry]
     if "payoff" in top:
-        resolved = [payoff.section.resolved for payoff in payoffs]
         top.resolved["payoff"] = resolved[0] if len(resolved) == 1 else resolved
-    return payoffs
+    return [entry for entry in entries if entry]

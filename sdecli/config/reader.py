@@ -25,7 +25,9 @@ _PROBLEM_KEYS = ("parameters", "maturity", "payoff")
 
 def _combinations(tree: Tree) -> int:
     if isinstance(tree, dict):
-        return math.prod(map(_combinations, tree.values()))
+        # These hold one value each, however long their lists.
+        swept = (value for key, value in tree.items() if not match(key, ("dates", "update")))
+        return math.prod(map(_combinations, swept))
     return sum(map(_combinations, tree)) if isinstance(tree, list) else 1
 
 

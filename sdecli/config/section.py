@@ -4,10 +4,11 @@ from collections.abc import Callable, Collection, Mapping
 from typing import Any
 
 from sdecli.config.names import match, unknown
+from sdecli.config.times import as_written, is_range, read_by_rule, spread_out
 from sdecli.config.tree import Text, Tree, located, shown
-from sdecli.config.values import Invalid, read_value
+from sdecli.config.values import Invalid
 from sdecli.errors import ConfigError
-from sdecli.models.options import Rule
+from sdecli.models.options import DateList, RateOrCurve, Rule
 
 _MOST_PROBLEMS = 30
 Reader = Rule | Callable[[Tree], Any]
@@ -100,7 +101,7 @@ class Section:
 
     def _read(self, key: str, tree: Tree, reader: Reader) -> Any:
         try:
-            return reader(tree) if callable(reader) else read_value(tree, reader)
+            return reader(tree) if callable(reader) else read_by_rule(tree, reader)
         except Invalid as error:
             self.complain(key, str(error), tree)
             return None
@@ -126,7 +127,7 @@ class Section:
     def sweep(self, key: str, reader: Reader, default: Collection[Any] = ()) -> list[Any]:
         """The key's valid values; the default if it is absent."""
         values: dict[Any, None] = {}
-        for tree in self.items(key):
+        for tree in self._swept(key, reader):
             value = self._read(key, tree, reader)
             if value in values:
                 self.complain(key, f"{shown(tree)} is in the list twice; keep one", tree)
@@ -134,5 +135,20 @@ class Section:
                 values[value] = None
         found = list(values if key in self else default)
         if found:
-            self.resolved[key] = found if len(found) > 1 else found[0]
+            written = (
+                [*map(as_written, found)] if isinstance(reader, DateList | RateOrCurve) else found
+            )
+            self.resolved[key] = written if len(found) > 1 else written[0]
         return found
+
+    def _swept(self, key: str, reader: Reader) -> list[Tree]:
+        items = self.items(key)
+        if isinstance(reader, DateList):  # A list is one schedule, and a list of lists a sweep.
+            return items if all(isinstance(item, list) for item in items) else [items]
+        if callable(reader) or not any(map(is_range, items)):
+            return items
+        try:
+            return spread_out(items, reader)
+        except Invalid as error:
+            self.complain(key, str(error))
+            return []

@@ -57,7 +57,9 @@ class Problem:
     def coarsest_grid(self) -> Grid:
         """That meets the dates, and is fine enough for differences between grids to mean much."""
         wanted = self.model.least_steps(self.product.maturity)
-        wanted = min(max(wanted, 4 if self.product.watches_between_steps() else 2), MOST_STEPS // 64)
+        wanted = min(
+            max(wanted, 4 if self.product.watches_between_steps() else 2), MOST_STEPS // 64
+        )
         return self.timeline.grid(2 ** math.ceil(math.log2(wanted)))
 
 

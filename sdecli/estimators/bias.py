@@ -79,7 +79,11 @@ def usual_fall(problem: Problem, grid: Grid) -> float:
 def believed_order(problem: Problem, design: Design) -> float:
     """The fastest that the bias may be taken to fall."""
     variance = problem.model.variance
-    if variance and variance.feller_ratio < 1 and scheme_of(problem.model, problem.scheme).feller_bound:
+    if (
+        variance
+        and variance.feller_ratio < 1
+        and scheme_of(problem.model, problem.scheme).feller_bound
+    ):
         return max(variance.feller_ratio, 0.1)
     return design.weak_order(problem) + design.richardson
 
@@ -97,7 +101,10 @@ def truncation_bias(problem: Problem, grid: Grid) -> float:
     cuts = (stepper_of(problem.model, problem.scheme, s.h).truncation for s in grid.stretches)
     pays_one = problem.product.rare_payout(0.0) > 0
     scale = problem.product.scale(problem.model)
-    return max((cut.probability if pays_one else cut.price for cut in cuts if cut), default=0.0) * scale
+    return (
+        max((cut.probability if pays_one else cut.price for cut in cuts if cut), default=0.0)
+        * scale
+    )
 
 
 def sharpened(problem: Problem, grid: Grid, allowed: float) -> Problem:

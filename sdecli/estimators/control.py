@@ -85,13 +85,19 @@ def fit_controls(problem: Problem, grid: Grid, conditional: bool, with_variance:
     offered = [product.controls(model) for product in products]
     if not any(offered):
         raise Skipped("a control needs a known mean, and this model or payoff has none; use sobol")
-    extra = _variance_controls(model.variance, grid.maturity) if with_variance and model.variance else []
+    extra = (
+        _variance_controls(model.variance, grid.maturity)
+        if with_variance and model.variance
+        else []
+    )
     parities = [bounding_parity(product, model) for product in products]
     fitted = [[c for c in each if not _is_heavy(c.payoff, model)] + extra for each in offered]
     chosen = [c for each in (filter(None, parities), *fitted) for c in each]
     # Those that share their summaries stand side by side.
     watchers = [*dict.fromkeys(control.payoff.watcher for control in chosen)]
-    payoffs = sorted(dict.fromkeys(c.payoff for c in chosen), key=lambda p: watchers.index(p.watcher))
+    payoffs = sorted(
+        dict.fromkeys(c.payoff for c in chosen), key=lambda p: watchers.index(p.watcher)
+    )
     output = {payoff: len(products) + place for place, payoff in enumerate(payoffs)}
 
     track = Track(model, problem.scheme, grid, Payoffs((*products, *payoffs)))

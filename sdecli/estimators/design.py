@@ -66,7 +66,9 @@ class Design:
     def controls(self, problem: Problem, grid: Grid) -> Controls | None:
         if not self.control:
             return None
-        return fit_controls(problem, grid, self.conditional, self.conditional and problem.is_unbiased)
+        return fit_controls(
+            problem, grid, self.conditional, self.conditional and problem.is_unbiased
+        )
 
     def sampler(
         self, problem: Problem, blends: Sequence[Blend], controls: Controls | None = None
@@ -82,7 +84,9 @@ class Design:
         )
         mixes = tuple(tuple(b.get(t.grid, 0.0) / len(sides) for t in tracks) for b in blends)
         walk = Walk(tracks, problem.label, self.sobol, self.conditional)
-        return PayoffSampler(walk, mixes, controls.terms if controls else ((),) * len(problem.products))
+        return PayoffSampler(
+            walk, mixes, controls.terms if controls else ((),) * len(problem.products)
+        )
 
 
 def combine(*terms: tuple[float, Blend]) -> Blend:

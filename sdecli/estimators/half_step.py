@@ -21,12 +21,12 @@ def half_step_note(what: str, move: float, noise: float, error: float) -> str | 
     """If the move is clear of its own noise, and far beyond the figure's error bar."""
     if abs(move) <= 4 * noise + 1e-14 or abs(move) - 2 * noise <= 3 * error:
         return None
-    return (
-        f"at half the step the {what} moves by {move:+.2g}, far beyond its error bar; take more steps"
-    )
+    return f"at half the step the {what} moves by {move:+.2g}, far beyond its error bar; take more steps"
 
 
-def check_prices(problem: Problem, design: Design, estimates: list[Estimate], context: Context) -> None:
+def check_prices(
+    problem: Problem, design: Design, estimates: list[Estimate], context: Context
+) -> None:
     """Adds a note to each estimate that moves."""
     grid = estimates[0].grid
     if problem.is_unbiased or grid.steps > MOST_STEPS // 2:
@@ -39,7 +39,9 @@ def check_prices(problem: Problem, design: Design, estimates: list[Estimate], co
     except RowError:
         return
     for series, estimate in enumerate(estimates):
-        error = max(estimate.std_error or estimate.error_estimate or 0.0, 1e-9 * abs(estimate.price))
+        error = max(
+            estimate.std_error or estimate.error_estimate or 0.0, 1e-9 * abs(estimate.price)
+        )
         move, noise = moments.mean(series), sampler.error(moments, series)
         if not math.isfinite(move):
             estimate.notes.append("at half the step some paths blow up; check the equation")

@@ -83,7 +83,9 @@ class Multilevel(Estimator):
         grid, coarsest = problem.timeline.grid(least_steps), problem.coarsest_grid()
         if grid.halved() or not problem.timeline.dates:
             return grid
-        grid = (coarsest if 2 * coarsest.steps <= grid.steps else problem.timeline.grid()).refined(2)
+        grid = (coarsest if 2 * coarsest.steps <= grid.steps else problem.timeline.grid()).refined(
+            2
+        )
         while grid.longest_step * least_steps > grid.maturity * (1 + 1e-9):
             grid = grid.refined(2)
         return grid

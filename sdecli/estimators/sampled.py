@@ -21,7 +21,6 @@ from sdecli.noise.sobol import SCRAMBLINGS
 from sdecli.products.timeline import Grid
 from sdecli.simulation.moments import Moments
 
-
 _FEW_PATHS_NOTE = "a few paths carry the variance, so the error bar is unreliable; take more paths"
 # A search looks at its sample many times, so it needs more than a single row does.
 _ENOUGH_PATHS = 3 * FEW_PATHS

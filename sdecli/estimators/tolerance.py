@@ -22,7 +22,9 @@ def pick_scheme(model: Model, product: Product, estimator: Choice | None) -> Cho
     needs = ESTIMATORS[estimator.name].needs if estimator else {}
     if estimator and estimator.options.get("richardson"):
         needs = {**needs, "bias": True}
-    return family_of(model).pick(model, Needs(product.maturity, product.watches_between_steps(), **needs))
+    return family_of(model).pick(
+        model, Needs(product.maturity, product.watches_between_steps(), **needs)
+    )
 
 
 def pick_estimator(problem: Problem, keeps_bias: bool = False) -> Choice:
@@ -42,8 +44,17 @@ def pick_estimator(problem: Problem, keeps_bias: bool = False) -> Choice:
     if stepper.streams and not conditional:
         return Choice("control" if may_control else "plain")
     name = "conditional" if stepper.streams else "conditional-sobol" if conditional else "sobol"
-    is_smooth = conditional and model.variance and not nears_zero(model.variance, product.maturity, 2)
-    if is_smooth and may_control and not keeps_bias and stepper.keeps_mean and not stepper.streams and problem.weak_order == 2:
+    is_smooth = (
+        conditional and model.variance and not nears_zero(model.variance, product.maturity, 2)
+    )
+    if (
+        is_smooth
+        and may_control
+        and not keeps_bias
+        and stepper.keeps_mean
+        and not stepper.streams
+        and problem.weak_order == 2
+    ):
         return Choice.of(name, control=True, richardson=1)
     # Sobol points already integrate a linear control.
     is_worth_it = stepper.streams or is_heavy or not are_forwards

@@ -8,16 +8,18 @@ import hashlib
 import math
 import time
 from collections.abc import Callable, Iterator
-from typing import Protocol
+from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
 
 from sdecli.compiled.clock import compile_seconds
 from sdecli.compiled.tracing import LANES
-from sdecli.execution.checkpoint import Checkpoint
 from sdecli.execution.pools import Pool
 from sdecli.simulation.moments import Moments
 from sdecli.simulation.walk import Walk
+
+if TYPE_CHECKING:  # A run that writes nothing need not load SQLite.
+    from sdecli.execution.checkpoint import Checkpoint
 
 _BLOCK_NANOSECONDS = 16e6
 _MOST_TILES = 256
@@ -54,7 +56,7 @@ class Context:
     def __init__(
         self,
         pool: Pool | None = None,
-        checkpoint: Checkpoint | None = None,
+        checkpoint: "Checkpoint | None" = None,
         advance: Callable[[float], None] | None = None,
     ) -> None:
         self._pool, self._checkpoint, self._advance = pool or Pool(), checkpoint, advance

@@ -3,14 +3,16 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from sdecli.errors import RowError, RunError
 from sdecli.execution.blocks import Context
-from sdecli.execution.checkpoint import Checkpoint
 from sdecli.execution.pools import Pool
+
+if TYPE_CHECKING:
+    from sdecli.execution.checkpoint import Checkpoint
 
 Row = dict[str, Any]
 Columns = dict[str, list[Any]]
@@ -97,7 +99,7 @@ def _bundles(indices: list[int], costs: list[float], pool: Pool) -> Iterator[lis
 def run_jobs(
     jobs: Sequence[Job],
     pool: Pool,
-    checkpoint: Checkpoint | None = None,
+    checkpoint: "Checkpoint | None" = None,
     report: Callable[[float], None] = lambda share: None,
 ) -> list[Outcome]:
     """Large jobs spread their paths over the pool; many small ones are sent to it whole."""

@@ -1,15 +1,11 @@
 """Where tasks run. Results come back in order, with a bounded number of tasks in flight."""
 
-import math
-import os
 import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from queue import SimpleQueue
 from typing import Any, Generic, TypeVar
-
-from sdecli.execution.cgroups import cpu_quota
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")
@@ -96,9 +92,3 @@ class Threads(Pool):
         self._is_closed = True
         for _ in range(self._started):
             self._calls.put(None)
-
-
-def available_cores() -> int:
-    """The cores that this process may run on, or fewer under a container's CPU quota."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return math.ceil(min(cores or 1, cpu_quota()))

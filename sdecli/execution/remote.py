@@ -12,7 +12,7 @@ _INSTALLATION = """
 import sys
 try:
     from sdecli import __version__
-    from sdecli.compiled.cache import package_digest
+    from sdecli.compiled.sources import package_digest
     found = f"sdecli {__version__} (code {package_digest()})"
 except ImportError as error:
     found = f"no usable sdecli ({error})"

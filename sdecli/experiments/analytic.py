@@ -2,55 +2,57 @@
 
 from dataclasses import dataclass, replace
 
-from sdecli.analytic.greeks import analytic_values
-from sdecli.analytic.reference import closed_form_name, strike_batches
-from sdecli.errors import RowError
+import numpy as np
+
+from sdecli.compiled.jit import Floats
+from sdecli.errors import RowError, Skipped
 from sdecli.execution.blocks import Context
 from sdecli.execution.jobs import Job, Outcome, Row, failure
-from sdecli.experiments.kind import Kind, case_columns, payoff_columns
+from sdecli.experiments.kind import Kind, input_rows
 from sdecli.experiments.spec import Case, Spec
-from sdecli.models.contract import Contract
-from sdecli.models.custom import Custom
-from sdecli.models.registry import MODELS
+from sdecli.products.base import Product
+from sdecli.products.closed_forms import closed_form_of, figures, strike_batches
 
 _BATCH = 1000
-_NO_CLOSED_FORM = {"status": "skipped", "note": "there is no closed form; use experiment: pricing"}
 
 
 @dataclass(frozen=True)
 class AnalyticJob(Job):
     divisible = False
+
     case: Case
 
     def inputs(self) -> list[Row]:
-        shared = case_columns(self.case)
-        return [shared | payoff_columns(contract) for contract in self.case.contracts]
+        return input_rows(self.case)
 
     def run(self, context: Context) -> Outcome:
-        return Outcome(self._rows(self.case.contracts))
+        rows: dict[int, Row] = {}
+        for product, indices, strikes in strike_batches(self.case.products):
+            try:
+                rows.update(zip(indices, self._rows(product, strikes), strict=True))
+            except (RowError, OverflowError) as error:
+                rows.update((index, failure(error)) for index in indices)
+        return Outcome([rows[index] for index in range(len(rows))])
 
-    def _rows(self, contracts: tuple[Contract, ...]) -> list[Row]:
-        model = self.case.model
-        assert not isinstance(model, Custom)
-        try:
-            found = analytic_values(model, contracts)
-        except RowError as error:
-            if len(contracts) == 1:
-                return [failure(error)]
-            return [self._rows((contract,))[0] for contract in contracts]
-        rows: list[Row] = [dict(values or _NO_CLOSED_FORM) for values in found]
-        for terms, indices, _ in strike_batches(contracts):
-            formula = closed_form_name(model, terms)
-            for index in indices:
-                rows[index]["formula"] = formula
+    def _rows(self, product: Product, strikes: Floats) -> list[Row]:
+        if (form := closed_form_of(self.case.model, product)) is None:
+            raise Skipped("there is no closed form; use experiment: pricing")
+        found = figures(self.case.model, product, form, strikes)
+        table = np.column_stack([*found.values()]) + 0.0  # Adding zero turns -0.0 into 0.0.
+        lines = np.where(np.isfinite(table), table, None).tolist()  # type: ignore[call-overload]
+        names, formula = ("formula", *found), form.name
+        rows: list[Row] = [dict(zip(names, (formula, *line), strict=True)) for line in lines]
+        for place in np.flatnonzero(~np.isfinite(found["price"])):
+            why = f"the {formula} does not converge at strike {strikes[place]:g}, or overflows"
+            rows[place] = failure(RowError(f"{why}: the law is too extreme there; simulate it"))
         return rows
 
 
 def _plan(spec: Spec) -> list[AnalyticJob]:
     return [
-        AnalyticJob(replace(case, contracts=case.contracts[first : first + _BATCH]))
+        AnalyticJob(replace(case, products=case.products[first : first + _BATCH]))
         for case in spec.cases
-        for first in range(0, len(case.contracts), _BATCH)
+        for first in range(0, len(case.products), _BATCH)
     ]
 
 
@@ -60,6 +62,5 @@ KIND = Kind(
     required=(),
     columns=("price", "implied_vol", "delta", "gamma", "vega", "formula"),
     plan=_plan,
-    rows_per_contract=lambda spec, step_count: 1,
-    models=tuple(MODELS),
+    rows_per_product=lambda spec, step_count: 1,
 )

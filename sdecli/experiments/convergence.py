@@ -7,25 +7,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sdecli.analytic.laws import exact_moments
-from sdecli.compiled.stage import CONTROL
 from sdecli.errors import Diverged, RowError, Skipped
 from sdecli.estimators.base import Problem
-from sdecli.estimators.bias import MOST_STEPS
-from sdecli.estimators.design import is_unbiased
+from sdecli.estimators.tails import INFINITE_VARIANCE
 from sdecli.execution.blocks import Context
 from sdecli.execution.jobs import Job, Outcome, Row, failure
-from sdecli.experiments.cautions import NO_EARLY_EXERCISE, contract_notes
-from sdecli.experiments.kind import Kind, case_columns, choice_columns, join_notes, payoff_columns
+from sdecli.experiments.cautions import NO_EARLY_EXERCISE, naming_the_cause, unsaid_discount
+from sdecli.experiments.kind import Kind, case_columns, choice_columns, join_notes
 from sdecli.experiments.orders import Point, order_columns, why_no_order
-from sdecli.experiments.references import references
+from sdecli.experiments.references import closed_forms
 from sdecli.experiments.spec import Case, Spec
-from sdecli.models.contract import Contract
-from sdecli.models.custom import Custom
 from sdecli.models.options import Choice
-from sdecli.payoffs.summaries import PayoffObserver
-from sdecli.payoffs.values import path_values
-from sdecli.schemes.registry import pathwise_solution, scheme_of, stepper_of
+from sdecli.products.base import Payoffs, Product
+from sdecli.products.option import asset_tail
+from sdecli.products.process import FinalValue
+from sdecli.products.timeline import MOST_STEPS, Grid, Timeline
+from sdecli.schemes.registry import family_of, scheme_of, stepper_of
 from sdecli.simulation.moments import Moments
 from sdecli.simulation.walk import Track, Walk
 
@@ -37,7 +34,8 @@ _VALUE, _DIFFERENCE, _DISTANCE = range(3)
 
 
 class _Truth(NamedTuple):
-    track: Track
+    scheme: Choice
+    grid: Grid
     name: str
     steps: float = math.inf  # finite where a grid stands in, with a bias of its own
 
@@ -47,13 +45,10 @@ class _ErrorSampler:
     """Three series for each track, against the last: its value, difference and distance."""
 
     walk: Walk
-    contract: Contract | None
 
     def sample(self, first: int, count: int) -> Moments:
-        tracks = self.walk.summaries(self.walk.run(first, count))
-        ends = values = [track[CONTROL] for track in tracks]
-        if self.contract:
-            values = [path_values(self.contract, self.walk.model.rate, track) for track in tracks]
+        out = self.walk.run(first, count)
+        values, ends = out[:, 0], out[:, -1]
         series = []
         for value, end in zip(values, ends, strict=True):
             series += [value, value - values[-1], np.abs(end - ends[-1])]
@@ -62,74 +57,86 @@ class _ErrorSampler:
 
 @dataclass(frozen=True)
 class ConvergenceJob(Job):
-    case: Case  # with this scheme's steps
-    contract: Contract | None  # None measures the weak error of the mean
+    case: Case
+    product: Product | None  # None measures the weak error of the mean
     scheme: Choice
+    grids: tuple[Grid, ...]
     paths: int
     seed: int
 
     def inputs(self) -> list[Row]:
         case, scheme = self.case, scheme_of(self.case.model, self.scheme)
-        shared = case_columns(case) | (payoff_columns(self.contract) if self.contract else {})
+        shared = self.product.columns if self.product else {}
         shared |= choice_columns("scheme", self.scheme) | {"seed": self.seed, "paths": self.paths}
         shared |= {"strong_theory": scheme.strong_order, "weak_theory": scheme.weak_order}
-        return [shared | {"steps": steps, "dt": case.maturity / steps} for steps in case.steps]
+        shared |= {"discount": case.model.discounting if self.product else None} | case_columns(
+            case
+        )
+        return [shared | {"steps": g.steps, "dt": case.maturity / g.steps} for g in self.grids]
 
     def rough_seconds(self) -> float:
-        return self.paths * self._walk(self.case.steps).nanoseconds * 1e-9
+        return self.paths * self._walk(self.grids).nanoseconds * 1e-9
 
     @property
     def _shares_paths(self) -> bool:
-        model, finest = self.case.model, self.case.maturity / max(self.case.steps)
-        follows_the_path = pathwise_solution(model) == self.scheme
-        if scheme_of(model, self.scheme).exact and model.name != "brownian":
-            return follows_the_path
-        return not stepper_of(model, self.scheme, finest).own_stream
+        model, finest = self.case.model, min(grid.longest_step for grid in self.grids)
+        scheme, solution = scheme_of(model, self.scheme), family_of(model).solution(model)
+        if scheme.exact:
+            return solution == Choice(scheme.alias_of or scheme.name)
+        return not stepper_of(model, self.scheme, finest).streams
 
     @property
     def _is_unbiased(self) -> bool:
-        contract = self.contract or Contract(self.case.maturity)
-        return is_unbiased(Problem(self.case.model, self.scheme, (contract,), ()))
+        if self.product is None:
+            return scheme_of(self.case.model, self.scheme).exact
+        return Problem(self.case.model, self.scheme, (self.product,), ()).is_unbiased
 
     def _closed_form(self) -> float | None:
-        model = self.case.model
-        if self.contract:
-            return references(model, (self.contract,))[0]
-        return None if isinstance(model, Custom) else exact_moments(model, self.case.maturity)[0]
+        if self.product:
+            return closed_forms(self.case.model, (self.product,))[0]
+        law = self.case.model.law(self.case.maturity)
+        return law and law.mean
 
-    def _truth(self, steps: tuple[int, ...]) -> _Truth:
-        finest, solution = math.lcm(*steps), pathwise_solution(self.case.model)
+    def _truth(self, grids: tuple[Grid, ...]) -> _Truth:
+        model, first = self.case.model, min(grids, key=lambda grid: grid.steps)
+        finest = first.refined(math.lcm(*(grid.steps for grid in grids)) // first.steps)
+        solution = family_of(model).solution(model)
         if not self._shares_paths and self._closed_form() is not None:
-            return _Truth(Track(self.scheme, min(steps)), "")
-        if solution and not (self.contract and self.contract.watches_continuously):
-            return _Truth(Track(solution, finest), "the exact solution")
-        fine = finest * _REFINEMENT
-        return _Truth(Track(solution or self.scheme, fine), f"a grid of {fine} steps", fine)
+            return _Truth(self.scheme, first, "")
+        between = self.product and (
+            self.product.watches_between_steps() or model.discounts_along_path
+        )
+        if solution and not between:
+            return _Truth(solution, finest, "the exact solution")
+        fine = finest.refined(_REFINEMENT)
+        return _Truth(solution or self.scheme, fine, f"a grid of {fine.steps} steps", fine.steps)
 
-    def _walk(self, steps: tuple[int, ...]) -> Walk:
-        case = self.case
-        tracks = (*(Track(self.scheme, count) for count in steps), self._truth(steps).track)
-        observer = PayoffObserver(self.contract or Contract(case.maturity), control="final")
-        return Walk(case.model, case.maturity, tracks, observer, (self.seed, self.paths))
+    def _walk(self, grids: tuple[Grid, ...]) -> Walk:
+        observer = Payoffs((self.product, FinalValue()) if self.product else (FinalValue(),))
+        methods = [*((self.scheme, grid) for grid in grids), self._truth(grids)[:2]]
+        return Walk(
+            tuple(Track(self.case.model, *each, observer) for each in methods), (self.seed, 0)
+        )
 
     def run(self, context: Context) -> Outcome:
-        if self.contract and self.contract.exercise == "american":
+        if self.product and self.product.exercise != "european":
             raise Skipped(NO_EARLY_EXERCISE)
         rows: dict[int, Row] = {}
+        rising = tuple(sorted(self.grids, key=lambda grid: grid.steps))
         # A grid too coarse for the scheme costs its own row, not the study.
-        for coarsest in sorted(self.case.steps):
-            steps = tuple(sorted(count for count in self.case.steps if count >= coarsest))
+        for first, coarsest in enumerate(rising):
             try:
-                sampler = _ErrorSampler(self._walk(steps), self.contract)
-                rows |= self._measure(steps, context.total(sampler, self.paths))
+                sampler = _ErrorSampler(self._walk(rising[first:]))
+                rows |= self._measure(sampler.walk, context.total(sampler, self.paths))
                 break
             except RowError as error:
-                rows[coarsest] = failure(error)
-        return Outcome([rows[count] for count in self.case.steps])
+                rows[coarsest.steps] = failure(error)
+        return Outcome([rows[grid.steps] for grid in self.grids])
 
-    def _measure(self, steps: tuple[int, ...], moments: Moments) -> dict[int, Row]:
-        truth, closed, shares = 3 * len(steps), self._closed_form(), self._shares_paths
-        _, name, truth_steps = self._truth(steps)
+    def _measure(self, walk: Walk, moments: Moments) -> dict[int, Row]:
+        grids = tuple(track.grid for track in walk.tracks[:-1])
+        truth, closed, shares = 3 * len(grids), self._closed_form(), self._shares_paths
+        *_, name, truth_steps = self._truth(grids)
         # A fine grid that is itself visibly biased would hide the error that it shares.
         is_direct = closed is not None and (
             not shares
@@ -141,9 +148,11 @@ class ConvergenceJob(Job):
         floor = _ROUNDING * (abs(moments.mean(truth)) + math.sqrt(moments.variance(truth)))
         rows: dict[int, Row] = {}
         strong, weak = [], []
-        for first, count in zip(range(0, truth, 3), steps, strict=True):
+        for first, track in zip(range(0, truth, 3), walk.tracks, strict=False):
+            count = track.grid.steps
             try:
-                moments.require_finite(range(first, first + 3))
+                with naming_the_cause(track, walk.label):
+                    moments.require_finite(range(first, first + 3))
             except Diverged as error:
                 rows[count] = failure(error)
                 continue
@@ -169,7 +178,14 @@ class ConvergenceJob(Job):
 
     def _notes(self, summary: Row, points: dict[str, list[Point]]) -> Iterator[str]:
         scheme = scheme_of(self.case.model, self.scheme)
-        yield from contract_notes(self.case.model, self.contract) if self.contract else ()
+        model = self.case.model
+        yield from self.product.notes(model) if self.product else ()
+        if (
+            tail := self.product.tail(model)
+            if self.product
+            else asset_tail(model, self.case.maturity)
+        ) and tail.finite_moments < 2:
+            yield INFINITE_VARIANCE
         if not self._shares_paths:
             yield "the scheme cannot share a Brownian path, so it has a weak error only"
         if self._is_unbiased:
@@ -180,29 +196,47 @@ class ConvergenceJob(Job):
                 yield why_no_order(name, points[name], self.paths, theory)
 
 
+def _nested(timeline: Timeline, steps: tuple[int, ...]) -> tuple[Grid, ...]:
+    """Grids that one Brownian path can drive: those asked for, or else the coarsest's halvings."""
+    grids = tuple(dict.fromkeys(map(timeline.grid, steps)))
+    if not timeline.dates:
+        return grids
+    coarsest, shared = timeline.grid(min(steps)), math.lcm(*(grid.steps for grid in grids))
+    is_one_path = len({grid.refined(shared // grid.steps) for grid in grids}) == 1
+    if is_one_path and all(grid.steps == count for grid, count in zip(grids, steps, strict=False)):
+        return grids
+    ratios = (count * coarsest.longest_step / timeline.maturity for count in steps)
+    halvings = (max(math.ceil(math.log2(ratio) - 1e-9), 0) for ratio in ratios)
+    return tuple(dict.fromkeys(coarsest.refined(2**count) for count in halvings))
+
+
 def _plan(spec: Spec) -> list[ConvergenceJob]:
     return [
         ConvergenceJob(
-            replace(case, contracts=(), steps=scheme.steps or case.steps),
-            contract,
+            replace(case, products=()),
+            product,
             scheme.choice,
+            _nested(
+                product.timeline if product else Timeline(case.maturity), scheme.steps or case.steps
+            ),
             paths,
             spec.seed,
         )
         for case in spec.cases
-        for contract in (case.contracts if spec.has_payoff else [None])
+        for product in (case.products if spec.has_payoff else [None])
         for scheme in spec.schemes
         for paths in spec.paths
     ]
 
 
 def _check(spec: Spec) -> Iterator[tuple[str, str]]:
-    for steps in {scheme.steps or case.steps for case in spec.cases for scheme in spec.schemes}:
+    for steps in {tuple(grid.steps for grid in job.grids) for job in _plan(spec)}:
         if len(steps) > _MOST_GRIDS:
             yield "steps", f"a study may have at most {_MOST_GRIDS} grids; take fewer"
         elif (shared := math.lcm(*steps)) > min(16 * max(steps), _MOST_SHARED_STEPS):
             advice = f"use steps that divide the largest, of at most {_MOST_SHARED_STEPS:,}"
             yield "steps", f"the grids would share one Brownian path of {shared:,} steps; {advice}"
+    yield from unsaid_discount(spec) if spec.has_payoff else ()
 
 
 KIND = Kind(
@@ -210,13 +244,13 @@ KIND = Kind(
     keys=("payoff", "schemes", "steps", "dt", "paths"),
     required=("schemes", "steps", "paths"),
     columns=(
-        *("seed", "scheme", "scheme_options", "steps", "dt", "paths"),
+        *("discount", "seed", "scheme", "scheme_options", "steps", "dt", "paths"),
         *("strong_error", "strong_se", "weak_error", "weak_se"),
         *("strong_order", "strong_order_low", "strong_order_high", "strong_theory"),
         *("weak_order", "weak_order_low", "weak_order_high", "weak_theory"),
         *("strong_truth", "weak_truth"),
     ),
     plan=_plan,
-    rows_per_contract=lambda spec, step_count: spec.grid_count(step_count) * len(spec.paths),
+    rows_per_product=lambda spec, step_count: spec.grid_count(step_count) * len(spec.paths),
     check=_check,
 )

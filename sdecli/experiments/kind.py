@@ -3,37 +3,32 @@
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 
+from sdecli.analytic.rates import Curve, mean_rate
 from sdecli.execution.jobs import Columns, Job, Outcome, Row
 from sdecli.experiments.spec import Case, Spec
-from sdecli.models.contract import Contract
 from sdecli.models.options import Choice
-from sdecli.models.registry import parameters_of
+from sdecli.products.registry import payoff_keys
 
-PAYOFF_COLUMNS = (
-    *("payoff", "strike", "average", "lower", "upper"),
-    *("knock", "monitoring", "start", "exercise"),
-)
+# Columns that a user's own parameter of the same name hides, as it was allowed before they came.
+LATER_COLUMNS = ("dates", "discount", "reference_error", "state")
 LAST_COLUMNS = ("seconds", "status", "note")
 _LABELS = ("parameter_set", "scheme", "estimator", "method", "boundary", "steps", "h")
 
 
 def case_columns(case: Case) -> Row:
-    model = {"model": case.model.name, "parameter_set": case.parameter_set}
-    return {**model, **parameters_of(case.model), "maturity": case.maturity}
-
-
-def payoff_columns(contract: Contract) -> Row:
-    return {
-        "payoff": contract.type,
-        "strike": None if contract.type == "bond" else contract.strike,
-        "average": contract.average,
-        "lower": contract.lower,
-        "upper": contract.upper,
-        "knock": contract.knock if contract.has_barrier else None,
-        "monitoring": (contract.dates or "continuous") if contract.is_monitored else None,
-        "start": contract.start,
-        "exercise": contract.exercise,
+    """A curve is shown as its zero rate to maturity."""
+    parameters = {
+        name: mean_rate(value, 0.0, case.maturity) if isinstance(value, Curve) else value
+        for name, value in case.model.parameters.items()
     }
+    model = {"model": case.model.name, "parameter_set": case.parameter_set}
+    return {**model, **parameters, "maturity": case.maturity}
+
+
+def input_rows(case: Case, shared: Row | None = None) -> list[Row]:
+    """One for each product."""
+    own = case_columns(case)
+    return [{**(shared or {}), **product.columns, **own} for product in case.products]
 
 
 def choice_columns(key: str, choice: Choice) -> Row:
@@ -52,6 +47,8 @@ def as_columns(rows: Sequence[Row]) -> Columns:
 class Results:
     rows: list[Row] = field(default_factory=list)
     tables: dict[str, Columns] = field(default_factory=dict)
+    record: Row = field(default_factory=dict)  # merged into run.json
+    files: dict[str, str] = field(default_factory=dict)  # further text files, by name
 
     def extend_table(self, name: str, columns: Columns, labels: Row) -> None:
         """Append lines, each led by the labels. A column that a part lacks is left empty."""
@@ -69,7 +66,7 @@ def gather(spec: Spec, jobs: Sequence[Job], outcomes: Sequence[Outcome]) -> Resu
 
     It is the job's first, plus the table's own `offset` column if it has one.
     """
-    results = Results()
+    results, hidden = Results(), spec.cases[0].model.parameters.keys() & set(LATER_COLUMNS)
     for job, outcome in zip(jobs, outcomes, strict=True):
         inputs = job.inputs()
         for name, columns in outcome.tables.items():
@@ -79,7 +76,10 @@ def gather(spec: Spec, jobs: Sequence[Job], outcomes: Sequence[Outcome]) -> Resu
             if offsets := lines.pop("offset", None):
                 lines["row"] = [first + offset for offset in offsets]
             results.extend_table(name, lines, {"row": first, **labels})
-        results.rows += [given | found for given, found in zip(inputs, outcome.rows, strict=True)]
+        for given, found in zip(inputs, outcome.rows, strict=True):
+            own = {key: given[key] for key in hidden} if hidden else None
+            given |= found | own if own else found
+        results.rows += inputs
     return results
 
 
@@ -90,14 +90,14 @@ class Kind:
     required: tuple[str, ...]  # unless there is a tolerance
     columns: tuple[str, ...]
     plan: Callable[[Spec], Sequence[Job]]
-    rows_per_contract: Callable[[Spec, int], int]  # given how many numbers of steps there are
+    rows_per_product: Callable[[Spec, int], int]  # given how many numbers of steps there are
     finish: Callable[[Spec, Sequence[Job], Sequence[Outcome]], Results] = gather
     check: Callable[[Spec], Iterable[tuple[str, str]]] = lambda spec: ()  # keys and their faults
-    models: tuple[str, ...] = ()  # all, if empty
     methods: tuple[str, ...] = ()  # the first is the default
 
     @property
     def all_columns(self) -> tuple[str, ...]:
         """Apart from the model's parameters."""
-        payoff = PAYOFF_COLUMNS if "payoff" in self.keys else ()
+        keys = payoff_keys() if "payoff" in self.keys else ()
+        payoff = ("payoff" if key == "type" else key for key in keys)
         return "model", "parameter_set", "maturity", *payoff, *self.columns, *LAST_COLUMNS

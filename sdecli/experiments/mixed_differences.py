@@ -2,18 +2,20 @@
 
 import itertools
 import math
+import statistics
 from dataclasses import dataclass, replace
-from statistics import linear_regression
 
-from sdecli.errors import RowError
+from sdecli.errors import RowError, Skipped
 from sdecli.estimators.base import Problem
 from sdecli.estimators.design import Design
 from sdecli.estimators.quadrature import NODES, Quadrature
 from sdecli.execution.blocks import Context
 from sdecli.execution.jobs import Job, Outcome, Row
-from sdecli.experiments.kind import Kind, case_columns, choice_columns, payoff_columns
+from sdecli.experiments.cautions import NO_EARLY_EXERCISE
+from sdecli.experiments.kind import Kind, choice_columns, input_rows
 from sdecli.experiments.spec import Case, Spec
 from sdecli.models.options import Choice
+from sdecli.products.timeline import Grid
 
 _ROUNDING = 1e-13  # of the price
 
@@ -21,27 +23,28 @@ _ROUNDING = 1e-13  # of the price
 @dataclass(frozen=True)
 class DifferencesJob(Job):
     divisible = False
-    case: Case  # with one contract
+    case: Case  # with one product
     scheme: Choice
-    steps: int
+    grid: Grid
     levels: int
     dimensions: int  # the first ones, which are studied
 
     @property
     def _problem(self) -> Problem:
-        return Problem(self.case.model, self.scheme, self.case.contracts, ())
+        return Problem(self.case.model, self.scheme, self.case.products, ())
 
     def _directions(self) -> list[tuple[int, ...]]:
         try:
-            drivers = max(self._problem.stepper(self.steps).normals - 1, 1)
+            drivers = max(len(self._problem.stepper(self.grid).noises) - 1, 1)
         except RowError:
             drivers = 1
-        axes = range(min(self.dimensions, self.steps * drivers))
+        axes = range(min(self.dimensions, self.grid.steps * drivers))
         return [*itertools.combinations(axes, 1), *itertools.combinations(axes, 2)]
 
     def inputs(self) -> list[Row]:
-        shared = case_columns(self.case) | payoff_columns(self.case.contracts[0])
-        shared |= choice_columns("scheme", self.scheme) | {"steps": self.steps}
+        (shared,) = input_rows(
+            self.case, choice_columns("scheme", self.scheme) | {"steps": self.grid.steps}
+        )
         return [
             shared
             | {
@@ -54,7 +57,9 @@ class DifferencesJob(Job):
         ]
 
     def run(self, context: Context) -> Outcome:
-        rule = Quadrature(self._problem, Design(conditional=True), self.steps)
+        if self._problem.product.exercise != "european":
+            raise Skipped(NO_EARLY_EXERCISE)
+        rule = Quadrature(self._problem, Design(conditional=True), self.grid)
         floor, rows = _ROUNDING * max(abs(rule.surplus(())), 1e-300), []
         for direction in self._directions():
             sizes = [
@@ -62,17 +67,27 @@ class DifferencesJob(Job):
                 for level in range(1, self.levels + 1)
             ]
             clear = [(level, -math.log2(size)) for level, size in enumerate(sizes) if size > floor]
-            rate = linear_regression(*zip(*clear, strict=True)).slope if len(clear) > 1 else None
+            rate = (
+                statistics.linear_regression(*zip(*clear, strict=True)).slope
+                if len(clear) > 1
+                else None
+            )
             rows += [{"difference": size, "rate": rate} for size in sizes]
         return Outcome(rows)
 
 
 def _plan(spec: Spec) -> list[DifferencesJob]:
     return [
-        DifferencesJob(replace(case, contracts=(c,)), scheme, steps, spec.levels, spec.directions)
+        DifferencesJob(
+            replace(case, products=(c,)),
+            scheme,
+            c.timeline.grid(steps),
+            spec.levels,
+            spec.directions,
+        )
         for case in spec.cases
-        for c in case.contracts
-        for scheme, steps in spec.grids_of(case)
+        for c in case.products
+        for scheme, steps in spec.steps_of(case)
     ]
 
 
@@ -89,6 +104,5 @@ KIND = Kind(
         *("difference", "rate"),
     ),
     plan=_plan,
-    rows_per_contract=_rows,
-    models=("heston",),
+    rows_per_product=_rows,
 )

@@ -5,15 +5,15 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import chdtri, ndtri
 
+from sdecli.analytic.student import chi_square_quantile
 from sdecli.compiled.jit import Floats
 from sdecli.execution.jobs import Row
 
 NOISE = 2.0  # An error within this many standard errors of zero is left out.
 _LEAST_RELATIVE_ERROR = 5e-3
 # Grids that share their paths have correlated errors, which makes a slope about 30% less sure.
-_NORMAL_95 = 1.3 * float(ndtri(0.975))
+_NORMAL_95 = 1.3 * 1.96
 _CLEARLY_OFF = 1e-3  # the chance of so large a misfit, were the points on one line
 
 
@@ -80,7 +80,7 @@ def fit_order(
     kept = usable(points)
     while len(kept) > 3 and (
         len({point.error > 0 for point in kept}) > 1
-        or _line(kept)[2] > chdtri(len(kept) - 2, _CLEARLY_OFF)
+        or _line(kept)[2] > chi_square_quantile(len(kept) - 2, 1 - _CLEARLY_OFF)
     ):
         kept = kept[1:]
     if len(kept) < 3 or len({point.error > 0 for point in kept}) > 1:

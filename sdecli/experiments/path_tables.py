@@ -1,20 +1,18 @@
 """The longer tables of a paths experiment: whole paths, the histogram, and the overlay."""
 
-import contextlib
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from sdecli.analytic.laws import density
-from sdecli.compiled.jit import Floats
-from sdecli.compiled.stage import LANES, OWN
-from sdecli.errors import RowError
+from sdecli.compiled.jit import Floats, Floats3
+from sdecli.execution.blocks import block_paths
 from sdecli.execution.jobs import Columns
-from sdecli.models.builtin import Heston
-from sdecli.models.custom import Custom, Model
-from sdecli.payoffs.process import StateObserver
-from sdecli.schemes.registry import pathwise_solution
+from sdecli.models.laws import Law
+from sdecli.products.process import History
+from sdecli.products.timeline import Timeline
+from sdecli.schemes.registry import family_of, scheme_of
 from sdecli.simulation.walk import Track, Walk
 
 MOST_DRAWN_STEPS = 4096
@@ -28,24 +26,26 @@ def spread_over(steps: int, most: int) -> tuple[int, ...]:
     return tuple(part * steps // parts for part in range(parts + 1))
 
 
-def _other_states(model: Model) -> dict[str, int]:
-    if isinstance(model, Custom):
-        return {f"state_{name}": OWN + i for i, name in enumerate(model.equation.states) if i}
-    return {"state_v": OWN} if isinstance(model, Heston) else {}
+def first_paths(walk: Walk, history: History, count: int) -> Floats3:
+    """The walk's own, by state, path and time. An observer has no part in the random numbers."""
+    watched = replace(walk, tracks=(replace(walk.tracks[0], observer=history),))
+    paths, size = np.empty((history.width, count, len(history.steps))), block_paths(watched)
+    for first in range(0, count, size):
+        out = watched.run(first, min(size, count - first))[0]
+        paths[:, first : first + size] = out.reshape(
+            len(history.steps), history.width, -1
+        ).transpose(1, 2, 0)
+    return paths
 
 
-def _whole_paths(walk: Walk, count: int, snapshots: tuple[int, ...]) -> Columns:
-    """The walk's own first paths, as the observer takes no part in the random numbers."""
-    others = _other_states(walk.model)
-    observer = StateObserver(walk.maturity, tuple(others.values()))
-    watched = replace(walk, observer=observer, snapshots=snapshots)
-    tiles = [watched.run(i, min(LANES, count - i))[0].copy() for i in range(0, count, LANES)]
-    states = np.concatenate(tiles, axis=2).transpose(1, 2, 0).reshape(1 + len(others), -1)
-    times = [walk.maturity * taken / walk.steps for taken in snapshots]
+def _whole_paths(walk: Walk, count: int, snapshots: Sequence[int]) -> Columns:
+    (track,) = walk.tracks
+    names = ["value", *(f"state_{name}" for name in track.model.states[1:])]
+    states = first_paths(walk, History(snapshots, tuple(range(len(names)))), count)
     return {
-        "path": np.repeat(np.arange(1, count + 1), len(times)).tolist(),
-        "time": times * count,
-        **dict(zip(("value", *others), states.tolist(), strict=True)),
+        "path": np.repeat(np.arange(1, count + 1), len(snapshots)).tolist(),
+        "time": [*map(track.grid.time_after, snapshots)] * count,
+        **dict(zip(names, states.reshape(len(names), -1).tolist(), strict=True)),
     }
 
 
@@ -54,41 +54,40 @@ def drawn_paths(walk: Walk, paths: int) -> Columns:
 
 
 def saved_paths(walk: Walk, count: int) -> Columns:
-    return _whole_paths(walk, count, tuple(range(walk.steps + 1)))
+    return _whole_paths(walk, count, range(walk.steps + 1))
 
 
-def histogram(walk: Walk, ends: Floats) -> Columns:
+def histogram(state: str, law: Law | None, ends: Floats) -> list[dict[str, object]]:
     """Densities over the central 99.5% of the final values, as shares of all of them."""
     low, high = np.quantile(ends, [0.0025, 0.9975])
     if high - low <= 1e-12 * abs(high):
-        return {}
+        return []
     counts, edges = np.histogram(ends, _BINS, (low, high))
-    width, model, exact = edges[1] - edges[0], walk.model, None
-    if not isinstance(model, Custom):
-        with contextlib.suppress(RowError):
-            exact = density(model, walk.maturity, edges[:-1] + width / 2)
-    return {
-        "low": edges[:-1].tolist(),
-        "high": edges[1:].tolist(),
-        "density": (counts / (width * len(ends))).tolist(),
-        "exact_density": [None] * _BINS if exact is None else exact.tolist(),
-    }
+    width = edges[1] - edges[0]
+    exact = law.density(edges[:-1] + width / 2) if law and law.variance else np.full(_BINS, np.nan)
+    lines = np.column_stack([edges[:-1], edges[1:], counts / (width * len(ends)), exact]).tolist()
+    return [
+        {"state": state, "low": a, "high": b, "density": d, "exact_density": e if e == e else None}
+        for a, b, d, e in lines
+    ]
 
 
 def overlay(walk: Walk, steps: tuple[int, ...]) -> Columns:
     """One Brownian path, followed exactly (or on a fine grid) and by each coarse grid."""
-    scheme, solution = walk.tracks[0].scheme, pathwise_solution(walk.model)
-    if walk.steppers[0].own_stream or scheme.name == "exact":
+    (track,) = walk.tracks
+    model, scheme, timeline = track.model, track.scheme, Timeline(track.grid.maturity)
+    if track.stepper.streams or scheme_of(model, scheme).name == "exact":
         return {}
-    fine = math.lcm(*steps)
+    fine, solution = math.lcm(*steps), family_of(model).solution(model)
     fine *= max(512 // fine, 1)
-    tracks = (Track(solution or scheme, fine), *(Track(scheme, count) for count in steps))
-    observer, every_step = StateObserver(walk.maturity), tuple(range(fine + 1))
-    out = replace(walk, tracks=tracks, observer=observer, snapshots=every_step).run(0, 1)
     names = ["exact" if solution else f"{fine} steps, as truth", *(f"{n} steps" for n in steps)]
     table: Columns = {"line": [], "time": [], "value": []}
-    for name, track, values in zip(names, tracks, out[:, :, 0, 0], strict=True):
-        table["line"] += [name] * (track.steps + 1)
-        table["time"] += np.linspace(0, walk.maturity, track.steps + 1).tolist()
-        table["value"] += values[:: fine // track.steps].tolist()
+    for name, count in zip(names, (fine, *steps), strict=True):
+        choice = solution if solution and name == names[0] else scheme
+        line = Track(model, choice, timeline.grid(count), History(range(count + 1)))
+        # Beside the finest grid, so that every line has the same Brownian path.
+        finest = Track(model, solution or scheme, timeline.grid(fine), line.observer)
+        table["line"] += [name] * (count + 1)
+        table["time"] += np.linspace(0, timeline.maturity, count + 1).tolist()
+        table["value"] += replace(walk, tracks=(line, finest)).run(0, 1)[0, :, 0].tolist()
     return table

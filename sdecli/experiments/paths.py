@@ -6,18 +6,21 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sdecli.analytic.laws import exact_moments
 from sdecli.compiled.jit import Floats
-from sdecli.execution.blocks import Context, block_paths
+from sdecli.errors import RowError
+from sdecli.estimators.half_step import half_step_note, pilot_paths
+from sdecli.estimators.sampler import FEW_PATHS
+from sdecli.execution.blocks import Context
 from sdecli.execution.jobs import Job, Outcome, Row
 from sdecli.experiments import path_tables
-from sdecli.experiments.kind import Kind, case_columns, choice_columns, join_notes
+from sdecli.experiments.cautions import naming_the_cause
+from sdecli.experiments.kind import Kind, as_columns, case_columns, choice_columns, join_notes
 from sdecli.experiments.spec import Case, Spec
-from sdecli.models.custom import Custom
+from sdecli.models.laws import Law
 from sdecli.models.options import Choice
-from sdecli.models.registry import variance_process
-from sdecli.payoffs.process import StateObserver
-from sdecli.schemes.registry import stepper_of
+from sdecli.products.process import History
+from sdecli.products.timeline import MOST_STEPS, Timeline
+from sdecli.schemes.registry import scheme_of
 from sdecli.simulation.moments import Moments
 from sdecli.simulation.walk import Track, Walk
 
@@ -35,8 +38,19 @@ class _TimeSampler:
     walk: Walk
 
     def sample(self, first: int, count: int) -> Moments:
-        out = self.walk.run(first, count)[0]
-        return Moments.of(count, (row for snapshot in out for row in snapshot))
+        return Moments.of(count, self.walk.run(first, count)[0])
+
+
+@dataclass(frozen=True)
+class _HalfStepSampler:
+    """For each state at maturity: how its value and its squared deviation move at half the step."""
+
+    walk: Walk
+    means: tuple[float, ...]
+
+    def sample(self, first: int, count: int) -> Moments:
+        coarse, fine = self.walk.run(first, count) - np.array(self.means)[:, None]
+        return Moments.of(count, [*(fine - coarse), *(fine**2 - coarse**2)])
 
 
 @dataclass(frozen=True)
@@ -48,106 +62,172 @@ class PathsJob(Job):
     seed: int
     save: int
     overlay: tuple[int, ...]  # the steps of the coarse paths to draw over the exact one
+    states: tuple[str, ...]
 
     @property
-    def _snapshots(self) -> tuple[int, ...]:
-        return path_tables.spread_over(self.steps, _MOST_TIMES)
+    def _history(self) -> History:
+        model, snapshots = self.case.model, path_tables.spread_over(self.steps, _MOST_TIMES)
+        return History(snapshots, tuple(map(model.states.index, self.states)), bool(model.variance))
+
+    @property
+    def _walk(self) -> Walk:
+        grid = Timeline(self.case.maturity).grid(self.steps)
+        return Walk((Track(self.case.model, self.scheme, grid, self._history),), (self.seed, 0))
 
     def inputs(self) -> list[Row]:
-        shared = case_columns(self.case) | choice_columns("scheme", self.scheme)
+        shared = choice_columns("scheme", self.scheme)
         shared |= {"seed": self.seed, "steps": self.steps, "paths": self.paths}
-        return [shared | {"time": self.case.maturity * k / self.steps} for k in self._snapshots]
+        return [
+            shared
+            | {"state": state, "time": self.case.maturity * k / self.steps}
+            | case_columns(self.case)
+            for state in self.states
+            for k in self._history.steps
+        ]
 
     def rough_seconds(self) -> float:
-        return self.paths * self._walk().nanoseconds * 1e-9
-
-    def _walk(self) -> Walk:
-        model, maturity = self.case.model, self.case.maturity
-        restarts = stepper_of(model, self.scheme, maturity / self.steps).restarts
-        observer = StateObserver(maturity, (), variance_process(model), restarts)
-        tracks, label = (Track(self.scheme, self.steps),), (self.seed, self.paths)
-        return Walk(model, maturity, tracks, observer, label, snapshots=self._snapshots)
+        return self.paths * self._walk.nanoseconds * 1e-9
 
     def run(self, context: Context) -> Outcome:
-        walk, kept = self._walk(), min(self.paths, _MOST_KEPT)
-        moments = context.total(_TimeSampler(walk), self.paths)
-        moments.require_finite()
-        size = block_paths(walk)
-        parts = [walk.run(i, min(size, kept - i))[0, :, 0].copy() for i in range(0, kept, size)]
-        levels = np.concatenate(parts, axis=1)
-        rows = [self._row(walk, moments, place, values) for place, values in enumerate(levels)]
+        walk, history, rows, bins = self._walk, self._history, [], []
+        with naming_the_cause(walk.tracks[0], walk.label):
+            moments = context.total(_TimeSampler(walk), self.paths)
+            moments.require_finite()
+        for place, state in enumerate(self.states):
+            alone = History(history.steps, (history.states[place],))
+            (levels,) = path_tables.first_paths(walk, alone, min(self.paths, _MOST_KEPT))
+            rows.append(
+                [self._row(moments, place, k, levels[:, k]) for k in range(levels.shape[1])]
+            )
+            law = self.case.model.state_law(state, self.case.maturity)
+            bins += path_tables.histogram(state, law, levels[:, -1])
+        self._check_step(context, [state_rows[-1] for state_rows in rows])
         tables = {
             "samples": path_tables.drawn_paths(walk, self.paths),
-            "histogram": path_tables.histogram(walk, levels[-1]),
+            "histogram": as_columns(bins),
         }
         if self.save:
             tables["paths"] = path_tables.saved_paths(walk, min(self.save, self.paths))
         if self.overlay:
             tables["overlay"] = path_tables.overlay(walk, self.overlay)
-        return Outcome(rows, tables)
+        return Outcome([row for state_rows in rows for row in state_rows], tables)
 
-    def _row(self, walk: Walk, moments: Moments, place: int, levels: Floats) -> Row:
-        model, taken = walk.model, self._snapshots[place]
-        series = place * len(walk.observer.rows)
-        variance, kurtosis = moments.variance(series), moments.kurtosis(series)
+    def _row(self, moments: Moments, place: int, snapshot: int, levels: Floats) -> Row:
+        model, history = self.case.model, self._history
+        taken, first = history.steps[snapshot], snapshot * history.width
+        variance, kurtosis = moments.variance(first + place), moments.kurtosis(first + place)
         scatter = (kurtosis - 1) / moments.count if math.isfinite(kurtosis) else 0.0
+        quantiles = np.quantile(levels, [*_QUANTILES.values()]).tolist()
         row: Row = {
-            "mean": moments.mean(series),
-            "mean_se": moments.std_error(series),
+            "mean": moments.mean(first + place),
+            "mean_se": moments.std_error(first + place),
             "variance": variance,
             "variance_se": variance * math.sqrt(max(scatter, 0.0)),
-            **dict(
-                zip(_QUANTILES, np.quantile(levels, [*_QUANTILES.values()]).tolist(), strict=True)
-            ),
+            **dict(zip(_QUANTILES, quantiles, strict=True)),
             "quantile_paths": len(levels),
         }
-        notes = [walk.steppers[0].note]
-        if not isinstance(model, Custom):
-            mean, variance = exact_moments(model, walk.maturity * taken / self.steps)
-            row |= {"exact_mean": mean, "exact_variance": variance if variance < math.inf else None}
-            if variance == math.inf:
-                notes.append("the exact variance is infinite, so the standard errors mean nothing")
-        if cir := variance_process(model):
-            row["feller_ratio"] = cir.feller_ratio if cir.sigma else None
+        time = self.case.maturity * taken / self.steps
+        law = model.state_law(self.states[place], time)
+        if law:
+            exact = law.variance
+            row |= {"exact_mean": law.mean, "exact_variance": exact if exact < math.inf else None}
+        if model.variance:
+            row["feller_ratio"] = model.variance.feller_ratio if model.variance.xi else None
             if taken:
-                row["negative_share"] = moments.mean(series + 1) / taken
-                row["negative_probability"] = moments.mean(series + 2) / taken
-        return row | {"note": join_notes(notes)}
+                row["negative_share"] = moments.mean(first + history.width - 2) / taken
+                row["negative_probability"] = moments.mean(first + history.width - 1) / taken
+        doubt = self._doubt(law, time, history.states[place] == 0, kurtosis)
+        if doubt and history.states[place] == 0 and time >= model.explosion_time(4):
+            row["variance_se"] = None
+        return row | {"note": join_notes([self._walk.tracks[0].stepper.note, doubt])}
+
+    def _doubt(self, law: Law | None, time: float, is_first: bool, kurtosis: float) -> str | None:
+        """The variance's error rests on the fourth moment, and is itself sure only with the eighth."""
+        model = self.case.model
+        if law and law.variance == math.inf:
+            return "the exact variance is infinite, so the standard errors mean nothing"
+        if is_first and time >= model.explosion_time(4):
+            return "the fourth moment is infinite, so the variance is likely too low and has no error bar"
+        is_hidden = is_first and (
+            time >= model.explosion_time(6) or math.log(self.paths) < 12 * model.log_variance(time)
+        )
+        if is_hidden or (10 < kurtosis < math.inf and self.paths < FEW_PATHS * kurtosis**2):
+            return "the tail is heavy for these paths, so the variance and its error are likely too low"
+        return None
+
+    def _check_step(self, context: Context, ends: list[Row]) -> None:
+        """Where no exact moment stands beside a figure, a pilot at half the step tests it."""
+        model, (track,) = self.case.model, self._walk.tracks
+        is_known = all("exact_mean" in row for row in ends) or scheme_of(model, self.scheme).exact
+        if is_known or self.steps > MOST_STEPS // 2:
+            return
+        grids, states = (track.grid, track.grid.refined(2)), self._history.states
+        tracks = tuple(replace(track, grid=g, observer=History((g.steps,), states)) for g in grids)
+        pilot = _HalfStepSampler(
+            Walk(tracks, (self.seed, "half step")), tuple(r["mean"] for r in ends)
+        )
+        try:
+            moves = context.total(pilot, pilot_paths(self.paths))
+        except RowError:
+            return
+        for series, (key, row) in enumerate(
+            (key, row) for key in ("mean", "variance") for row in ends
+        ):
+            error = max(row[f"{key}_se"] or 0.0, 1e-9 * abs(row[key]))
+            note = half_step_note(key, moves.mean(series), moves.std_error(series), error)
+            row["note"] = join_notes([row["note"], note])
 
 
 def _plan(spec: Spec) -> list[PathsJob]:
     jobs = []
     for case in spec.cases:
+        states = case.model.states
+        states = states if spec.states == ("all",) != states else spec.states or states[:1]
         for scheme in spec.schemes:
             counts = scheme.steps or case.steps
             for steps in counts:
                 for paths in spec.paths:
                     is_first = spec.overlay and (steps, paths) == (counts[0], spec.paths[0])
-                    settings = (steps, paths, spec.seed, spec.save, counts if is_first else ())
-                    jobs.append(PathsJob(replace(case, contracts=()), scheme.choice, *settings))
+                    settings = (
+                        steps,
+                        paths,
+                        spec.seed,
+                        spec.save,
+                        counts if is_first else (),
+                        states,
+                    )
+                    jobs.append(PathsJob(replace(case, products=()), scheme.choice, *settings))
     return jobs
 
 
 def _check(spec: Spec) -> Iterator[tuple[str, str]]:
-    steps = [count for case in spec.cases for _, count in spec.grids_of(case)]
+    steps = [count for case in spec.cases for _, count in spec.steps_of(case)]
     values = sum(count + 1 for count in steps) * sum(min(spec.save, n) for n in spec.paths)
     if values > _MOST_SAVED_VALUES or (spec.save and max(steps) > _MOST_SAVED_STEPS):
         limits = f"{_MOST_SAVED_VALUES:,} points in all and {_MOST_SAVED_STEPS:,} steps"
         yield "save", f"{spec.save} paths are {values:,} points; keep within {limits}"
     if spec.overlay and math.lcm(*steps) > path_tables.MOST_DRAWN_STEPS:
         yield "overlay", f"needs steps that divide one grid of up to {path_tables.MOST_DRAWN_STEPS}"
+    model = spec.cases[0].model
+    if spec.states != ("all",) and (unknown := [s for s in spec.states if s not in model.states]):
+        yield (
+            "states",
+            f"{unknown[0]!r} is not a state; write all, or any of {', '.join(model.states)}",
+        )
+    if spec.states and "state" in model.parameters:
+        yield "states", "your parameter `state` hides the column that names each state; rename it"
 
 
 KIND = Kind(
     "paths",
-    keys=("schemes", "steps", "dt", "paths", "save", "overlay"),
+    keys=("schemes", "steps", "dt", "paths", "save", "overlay", "states"),
     required=("schemes", "steps", "paths"),
     columns=(
-        *("seed", "scheme", "scheme_options", "steps", "paths", "time"),
+        *("seed", "scheme", "scheme_options", "steps", "paths", "state", "time"),
         *("mean", "mean_se", "exact_mean", "variance", "variance_se", "exact_variance"),
         *(*_QUANTILES, "quantile_paths", "feller_ratio", "negative_share", "negative_probability"),
     ),
     plan=_plan,
-    rows_per_contract=lambda spec, n: spec.grid_count(n) * len(spec.paths) * (_MOST_TIMES + 1),
+    rows_per_product=lambda spec, n: spec.grid_count(n) * len(spec.paths) * (_MOST_TIMES + 1),
     check=_check,
 )

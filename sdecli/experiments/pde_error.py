@@ -8,14 +8,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sdecli.compiled.jit import Floats
+from sdecli.errors import Skipped
 from sdecli.execution.blocks import Context
 from sdecli.execution.jobs import Job, Outcome, Row
 from sdecli.experiments.kind import Kind, Results, as_columns, case_columns, gather
 from sdecli.experiments.spec import Case, Spec
-from sdecli.models.builtin import Heston
-from sdecli.pde.uniform.accuracy import fields, reference_fields, relative_errors
+from sdecli.pde.pricing import UNIFORM_METHODS
 from sdecli.pde.uniform.grid import UniformGrid
-from sdecli.pde.uniform.solve import METHODS, solve
 
 _LINES = (3.0, 4.0)  # the spots, and the variances, along which the solution is kept
 _PLOTTED_STEP = 0.1
@@ -39,12 +38,17 @@ class PdeErrorJob(Job):
         return 0.03 + 1e-4 / self.h**3
 
     def run(self, context: Context) -> Outcome:
-        model, maturity = self.case.model, self.case.maturity
-        assert isinstance(model, Heston)
+        # These need SciPy, which most runs do without.
+        from sdecli.pde.uniform.accuracy import fields, reference_fields, relative_errors
+        from sdecli.pde.uniform.solve import solve
+
+        process, maturity = self.case.model.variance, self.case.maturity
+        if process is None or self.case.model.dynamics is None:
+            raise Skipped("the uniform-grid methods solve the PDE of the model heston")
         grid = UniformGrid.from_step(self.h, maturity)
-        surface = solve(model, maturity, self.method, self.boundary, grid)
+        surface = solve(process, maturity, self.method, self.boundary, grid)
         row = {"sweeps": surface.sweeps, "seconds": context.seconds}
-        found, truth = fields(surface), reference_fields(model, maturity, grid, self.reference)
+        found, truth = fields(surface), reference_fields(process, maturity, grid, self.reference)
         tables = {"lines": as_columns(_lines(grid, found, truth))} if self.keeps_lines else {}
         return Outcome([row | relative_errors(found, truth)], tables)
 
@@ -68,7 +72,7 @@ def _lines(grid: UniformGrid, found: dict[str, Floats], truth: dict[str, Floats]
 def _plan(spec: Spec) -> list[PdeErrorJob]:
     plotted = min(spec.h, key=lambda h: abs(h - _PLOTTED_STEP))
     return [
-        PdeErrorJob(replace(case, contracts=()), method, boundary, h, spec.reference, h == plotted)
+        PdeErrorJob(replace(case, products=()), method, boundary, h, spec.reference, h == plotted)
         for case in spec.cases
         for method, boundary, h in itertools.product(spec.methods, spec.boundaries, spec.h)
     ]
@@ -95,8 +99,7 @@ KIND = Kind(
         *("delta_error", "gamma_error", "vega_error", "sweeps"),
     ),
     plan=_plan,
-    rows_per_contract=lambda spec, _: len(spec.methods) * len(spec.boundaries) * len(spec.h),
+    rows_per_product=lambda spec, _: len(spec.methods) * len(spec.boundaries) * len(spec.h),
     finish=_finish,
-    models=("heston",),
-    methods=METHODS,
+    methods=UNIFORM_METHODS,
 )

@@ -8,81 +8,93 @@ from dataclasses import dataclass, replace
 
 from sdecli.errors import Skipped
 from sdecli.estimators.base import Estimate, Goal, Problem
-from sdecli.estimators.registry import estimator_of
-from sdecli.estimators.tails import paths_to_see_tail
+from sdecli.estimators.half_step import check_prices
+from sdecli.estimators.registry import BEST, estimator_of
+from sdecli.estimators.tails import tail_warning
 from sdecli.estimators.tolerance import pick_estimator, pick_scheme, reach
 from sdecli.execution.blocks import Context
 from sdecli.execution.jobs import Job, Outcome, Row
-from sdecli.experiments.cautions import (
-    HIDDEN_TAIL,
-    INFINITE_VARIANCE,
-    NO_EARLY_EXERCISE,
-    contract_notes,
-)
+from sdecli.experiments.cautions import naming_the_cause, unsaid_discount
 from sdecli.experiments.kind import (
     Kind,
     Results,
     as_columns,
-    case_columns,
     choice_columns,
     gather,
+    input_rows,
     join_notes,
-    payoff_columns,
 )
 from sdecli.experiments.orders import Point, order_columns
-from sdecli.experiments.references import references
+from sdecli.experiments.references import PDE_WORK, Reference, references
 from sdecli.experiments.replicates import interval, pool_replicates
 from sdecli.experiments.spec import Case, Spec
-from sdecli.models.contract import Contract
 from sdecli.models.options import Choice
+from sdecli.products.base import Payoffs, Product
+from sdecli.products.timeline import Grid
 from sdecli.schemes.registry import scheme_of
+from sdecli.simulation.walk import Track
 
-_MOST_SHARING = 256  # Contracts on one simulation. More repeat it, so that a block stays short.
+_MOST_SHARING = 256  # Products on one simulation. More repeat it, so that a block stays short.
+_PDE_REFERENCES = 4  # A run spends on its references the work of this many full ones.
+_LEAST_PDE_SHARE = 1 / 16  # With less, a reference is too rough to show a bias.
 
 
 @dataclass(frozen=True)
 class PricingJob(Job):
-    case: Case  # with only this job's contracts
+    case: Case  # with only this job's products
     scheme: Choice
     estimator: Choice
     seed: int
-    steps: int | None = None
+    grid: Grid | None = None
     paths: int | None = None
     tolerance: float | None = None
     budget: float = math.inf
     replicate: int = 0
+    pde_work: float = 0.0  # for each reference
 
     @property
     def problem(self) -> Problem:
-        label = (self.seed, self.replicate, self.estimator, self.paths, self.tolerance)
-        return Problem(self.case.model, self.scheme, self.case.contracts, label)
+        return Problem(
+            self.case.model, self.scheme, self.case.products, (self.seed, self.replicate)
+        )
 
     def inputs(self) -> list[Row]:
-        method = choice_columns("scheme", self.scheme) | choice_columns("estimator", self.estimator)
-        size = {"steps": self.steps, "paths": self.paths, "tolerance": self.tolerance}
-        shared = case_columns(self.case) | method | size | {"seed": self.seed, "replications": 1}
-        shared["weak_theory"] = scheme_of(self.case.model, self.scheme).weak_order
-        return [shared | payoff_columns(contract) for contract in self.case.contracts]
+        model, steps = self.case.model, self.grid and self.grid.steps
+        shared = choice_columns("scheme", self.scheme) | choice_columns("estimator", self.estimator)
+        shared |= {"steps": steps, "paths": self.paths, "tolerance": self.tolerance}
+        shared |= {"seed": self.seed, "replications": 1, "discount": model.discounting}
+        return input_rows(
+            self.case, shared | {"weak_theory": scheme_of(model, self.scheme).weak_order}
+        )
 
     def rough_seconds(self) -> float:
-        if self.steps is None or self.paths is None:
+        if self.grid is None or self.paths is None:
             return 0.1
-        return self.paths * (10 + self.steps * self.problem.stepper(self.steps).nanoseconds) * 1e-9
+        return (
+            self.paths * (10 + self.grid.steps * self.problem.stepper(self.grid).nanoseconds) * 1e-9
+        )
+
+    def _estimates(self, context: Context) -> list[Estimate]:
+        problem, estimator = self.problem, estimator_of(self.estimator)
+        if problem.product.exercise != "european":
+            raise Skipped("simulation does not price early exercise; use experiment: pde")
+        grid = self.grid or problem.coarsest_grid().refined(16)
+        with naming_the_cause(
+            Track(problem.model, self.scheme, grid, Payoffs(problem.products)), problem.label
+        ):
+            if self.tolerance is not None:
+                return [reach(estimator, problem, Goal(self.tolerance, self.budget, context))]
+            return estimator.on_grid(problem, grid, self.paths or 0, context)
 
     def run(self, context: Context) -> Outcome:
-        problem, estimator = self.problem, estimator_of(self.estimator)
-        if problem.contract.exercise == "american":
-            raise Skipped(NO_EARLY_EXERCISE)
-        if self.tolerance is not None:
-            estimates = [reach(estimator, problem, Goal(self.tolerance, self.budget, context))]
-        else:
-            assert self.steps is not None and self.paths is not None
-            estimates = estimator.on_grid(problem, self.steps, self.paths, context)
+        estimates, problem = self._estimates(context), self.problem
         seconds = context.seconds
-        known = references(problem.model, problem.contracts)
+        known = references(problem.model, problem.products, self.pde_work)
+        if self.grid and not self.replicate and any(r.price is None for r in known):
+            check_prices(problem, estimator_of(self.estimator).design, estimates, context)
         rows = [
             self._row(*each) | {"seconds": seconds}
-            for each in zip(problem.contracts, estimates, known, strict=True)
+            for each in zip(problem.products, estimates, known, strict=True)
         ]
         levels = [
             {"offset": offset} | level
@@ -93,66 +105,73 @@ class PricingJob(Job):
             rows, {"levels": as_columns(levels)} if levels and not self.replicate else {}
         )
 
-    def _row(self, contract: Contract, estimate: Estimate, reference: float | None) -> Row:
-        model, missed = self.case.model, estimate.missed
-        notes = [*contract_notes(model, contract, estimate.is_bounded), *estimate.notes]
-        notes.append(self.problem.stepper(estimate.steps).note)
-        if missed:
+    def _row(self, product: Product, estimate: Estimate, reference: Reference) -> Row:
+        model = self.case.model
+        tail = None if estimate.is_bounded else tail_warning(model, product, estimate.paths)
+        notes = [
+            tail,
+            *product.notes(model),
+            *estimate.notes,
+            self.problem.stepper(estimate.grid).note,
+        ]
+        if estimate.missed:
             reached = f"it reached an error of about {estimate.error_estimate:.2g}"
             notes.insert(0, f"tolerance not met within the budget of {self.budget:g} s: {reached}")
-        if not estimate.is_bounded and estimate.paths < paths_to_see_tail(model, contract):
-            notes.append(HIDDEN_TAIL)
-        if self.tolerance is not None and {HIDDEN_TAIL, INFINITE_VARIANCE} & set(notes):
-            missed = True
         return {
-            "steps": estimate.steps,
+            "steps": estimate.grid.steps,
             "paths": estimate.paths,
             "price": estimate.price,
             "std_error": estimate.std_error,
             **interval(estimate.price, estimate.std_error, estimate.degrees),
             "degrees": estimate.degrees,
             "error_estimate": estimate.error_estimate,
-            "reference": reference,
-            "bias": None if reference is None else estimate.price - reference,
-            "status": "diverged" if missed else "ok",
+            "reference": reference.price,
+            "reference_error": reference.error,
+            "bias": None if reference.price is None else estimate.price - reference.price,
+            "status": "diverged" if estimate.missed or (tail and self.tolerance) else "ok",
             "note": join_notes(notes),
         }
 
 
 def _sharing(case: Case) -> Iterator[Case]:
-    """The case, split into groups of contracts that can share their paths."""
+    """The case, split into groups of products that can share their paths."""
     groups = defaultdict(list)
-    for c in case.contracts:
-        watched = (c.type == "bond", c.average, c.lower, c.upper, c.dates, c.start, c.exercise)
-        groups[watched].append(c)
+    for product in case.products:
+        groups[product.watcher].append(product)
     for group in groups.values():
         for first in range(0, len(group), _MOST_SHARING):
-            yield replace(case, contracts=tuple(group[first : first + _MOST_SHARING]))
+            yield replace(case, products=tuple(group[first : first + _MOST_SHARING]))
 
 
 def _on_grids(spec: Spec, case: Case) -> Iterator[PricingJob]:
-    for group, scheme in itertools.product(_sharing(case), spec.schemes):
-        for estimator, steps, paths in itertools.product(
-            spec.estimators or (Choice("plain"),), scheme.steps or case.steps, spec.paths
-        ):
-            yield PricingJob(group, scheme.choice, estimator, spec.seed, steps, paths)
+    estimators = spec.estimators or (Choice("plain"),)
+    for group, scheme, estimator in itertools.product(_sharing(case), spec.schemes, estimators):
+        problem = Problem(case.model, scheme.choice, group.products, ())
+        if estimator.name == BEST:
+            estimator = pick_estimator(problem, keeps_bias=True)
+        grids = (estimator_of(estimator).grid_for(problem, n) for n in scheme.steps or case.steps)
+        for grid, paths in itertools.product(dict.fromkeys(grids), spec.paths):
+            yield PricingJob(group, scheme.choice, estimator, spec.seed, grid, paths)
 
 
 def _to_tolerances(spec: Spec, case: Case) -> Iterator[PricingJob]:
     schemes: list[Choice | None] = [scheme.choice for scheme in spec.schemes]
-    for contract, scheme, estimator, tolerance in itertools.product(
-        case.contracts, schemes or [None], spec.estimators or [None], spec.tolerance
+    for product, scheme, estimator, tolerance in itertools.product(
+        case.products, schemes or [None], spec.estimators or [None], spec.tolerance
     ):
-        scheme = scheme or pick_scheme(case.model, contract, estimator)
-        estimator = estimator or pick_estimator(Problem(case.model, scheme, (contract,), ()))
-        single = replace(case, contracts=(contract,))
+        estimator = None if estimator and estimator.name == BEST else estimator
+        scheme = scheme or pick_scheme(case.model, product, estimator)
+        estimator = estimator or pick_estimator(Problem(case.model, scheme, (product,), ()))
+        single = replace(case, products=(product,))
         yield PricingJob(single, scheme, estimator, spec.seed, None, None, tolerance, spec.budget)
 
 
 def _plan(spec: Spec) -> list[PricingJob]:
     jobs_of = _to_tolerances if spec.tolerance else _on_grids
+    share = min(_PDE_REFERENCES / sum(len(case.products) for case in spec.cases), 1.0)
+    work = PDE_WORK * share if share >= _LEAST_PDE_SHARE else 0.0
     return [
-        replace(job, replicate=replicate) if replicate else job
+        replace(job, replicate=replicate, pde_work=work)
         for case in spec.cases
         for job in jobs_of(spec, case)
         for replicate in range(spec.replications)
@@ -166,25 +185,27 @@ def _finish(spec: Spec, jobs: Sequence[Job], outcomes: Sequence[Outcome]) -> Res
     results = gather(spec, firsts, outcomes)
     ladders = defaultdict(list)
     keys = (
-        (job.case.model, job.case.parameter_set, contract, job.scheme, job.estimator, job.paths)
+        (job.case.model, job.case.parameter_set, product, job.scheme, job.estimator, job.paths)
         for job in firsts
         if isinstance(job, PricingJob)
-        for contract in job.case.contracts
+        for product in job.case.products
     )
     for key, row in zip(keys, results.rows, strict=True):
-        row.pop("degrees", None)
-        if not spec.tolerance and row.get("bias") is not None:
+        is_exact = scheme_of(key[0], key[3]).exact
+        if not (spec.tolerance or is_exact) and row.get("bias") is not None:
             ladders[key].append(row)
-    for rows in ladders.values():
-        if len(rows) >= 3 and rows[0]["weak_theory"] is not None:
-            points = [
-                Point(row["steps"], row["bias"], row["std_error"] or row["error_estimate"] or 0.0)
-                for row in rows
-            ]
-            orders = order_columns("weak", points)
-            for row in rows:
-                row |= orders
+    for rows in (rows for rows in ladders.values() if len(rows) >= 3):
+        points = [Point(row["steps"], row["bias"], _bias_error(row)) for row in rows]
+        orders = order_columns("weak", points)
+        for row in rows:
+            row |= orders
     return results
+
+
+def _bias_error(row: Row) -> float:
+    return math.hypot(
+        row["std_error"] or row["error_estimate"] or 0.0, row["reference_error"] or 0.0
+    )
 
 
 def _rows(spec: Spec, step_count: int) -> int:
@@ -200,12 +221,13 @@ KIND = Kind(
     ),
     required=("schemes", "steps", "paths"),
     columns=(
-        *("seed", "scheme", "scheme_options", "estimator", "estimator_options", "steps", "paths"),
-        *("tolerance", "replications", "price", "std_error", "ci_low", "ci_high", "reference"),
-        *("bias", "sd", "rmse", "error_estimate"),
+        *("discount", "seed", "scheme", "scheme_options", "estimator", "estimator_options"),
+        *("steps", "paths", "tolerance", "replications", "price", "std_error", "ci_low", "ci_high"),
+        *("reference", "reference_error", "bias", "sd", "rmse", "error_estimate"),
         *("weak_theory", "weak_order", "weak_order_low", "weak_order_high"),
     ),
     plan=_plan,
-    rows_per_contract=_rows,
+    rows_per_product=_rows,
     finish=_finish,
+    check=unsaid_discount,
 )

@@ -1,21 +1,55 @@
-"""Closed-form prices for the rows to be compared with."""
+"""Prices for simulated rows to be compared with. No search for a tolerance reads them."""
 
+import contextlib
 import functools
+import math
+from typing import NamedTuple
 
-from sdecli.analytic.reference import reference_prices
 from sdecli.errors import RowError
-from sdecli.models.contract import Contract
-from sdecli.models.custom import Custom, Model
+from sdecli.models.base import Model
+from sdecli.products.base import Product
+from sdecli.products.closed_forms import closed_form_of, strike_batches
+
+# Nodes times steps, which unlike seconds give the same price on any machine.
+PDE_WORK = 3e7
+_PDE_TOLERANCE = 1e-6  # of the product's scale
+
+
+class Reference(NamedTuple):
+    price: float | None = None
+    error: float | None = None  # None for a closed form, whose error is rounding
 
 
 @functools.lru_cache(maxsize=64)
-def references(model: Model, contracts: tuple[Contract, ...]) -> list[float | None]:
-    """None where there is no closed form, or it cannot be trusted for that contract."""
-    if isinstance(model, Custom):
-        return [None] * len(contracts)
-    try:
-        return reference_prices(model, contracts)
-    except RowError:
-        if len(contracts) == 1:
-            return [None]
-        return [references(model, (contract,))[0] for contract in contracts]
+def closed_forms(model: Model, products: tuple[Product, ...]) -> list[float | None]:
+    """None where there is no closed form, or it cannot be trusted for that product."""
+    prices: list[float | None] = [None] * len(products)
+    for product, indices, strikes in strike_batches(products):
+        with contextlib.suppress(RowError, OverflowError):
+            if form := closed_form_of(model, product):
+                for index, price in zip(indices, form.prices(strikes).tolist(), strict=True):
+                    prices[index] = price if math.isfinite(price) else None
+    return prices
+
+
+@functools.lru_cache(maxsize=256)
+def _from_pde(model: Model, product: Product, work: float) -> Reference:
+    from sdecli.pde import pricing as pde
+
+    if model.dynamics and product.conditions:
+        with contextlib.suppress(RowError, OverflowError):
+            tolerance = _PDE_TOLERANCE * product.scale(model)
+            found = pde.to_tolerance(
+                model.dynamics, product.conditions, tolerance, math.inf, most_work=work
+            )
+            if found.error_estimate is not None and not found.doubt:
+                return Reference(found.value.price, found.error_estimate)
+    return Reference()
+
+
+def references(model: Model, products: tuple[Product, ...], pde_work: float) -> list[Reference]:
+    """The closed form, or else the PDE's price within this much work for each product."""
+    return [
+        _from_pde(model, product, pde_work) if price is None and pde_work else Reference(price)
+        for product, price in zip(products, closed_forms(model, products), strict=True)
+    ]

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 
-from sdecli.execution.jobs import Job, Outcome
+from sdecli.execution.jobs import Job, Outcome, Row
 from sdecli.experiments import (
     analytic,
     convergence,
@@ -14,10 +14,9 @@ from sdecli.experiments import (
     pricing,
     stability,
 )
-from sdecli.experiments.kind import Results, join_notes
+from sdecli.experiments.kind import Kind, Results, join_notes
 from sdecli.experiments.published import add_published
 from sdecli.experiments.spec import Spec
-from sdecli.models.registry import parameters_of
 
 EXPERIMENTS = {
     module.KIND.name: module.KIND
@@ -38,15 +37,34 @@ def assemble(spec: Spec, jobs: Sequence[Job], outcomes: Sequence[Outcome]) -> Re
     """Rows with every column in order, and no figure that is not finite marked `ok`."""
     kind = EXPERIMENTS[spec.experiment]
     results = kind.finish(spec, jobs, outcomes)
-    for row in results.rows:
-        broken = [k for k, v in row.items() if isinstance(v, float) and not math.isfinite(v)]
-        row |= dict.fromkeys(broken)
-        if broken and row["status"] == "ok":
-            note = join_notes([f"{broken[0]} is not finite", row.get("note")])
-            row |= {"status": "failed", "note": note}
     add_published(results, spec.published)
-    published = [f"published_{figure.column}" for figure in spec.published]
-    columns, parameters = kind.all_columns, parameters_of(spec.cases[0].model)
-    order = dict.fromkeys([*columns[:2], *parameters, *columns[2:-3], *published, *columns[-3:]])
-    results.rows = [{key: row.get(key) for key in order} for row in results.rows]
+    order = _column_order(spec, kind)
+    empty = dict.fromkeys(order)
+    for place, row in enumerate(results.rows):
+        # Only a sum that is not finite can hide a term that is not.
+        if not math.isfinite(sum([value for value in row.values() if isinstance(value, float)])):
+            _blank_broken(row)
+        results.rows[place] = whole = empty | row
+        for key in () if len(whole) == len(order) else whole.keys() - empty.keys():
+            del whole[key]
     return results
+
+
+def _blank_broken(row: Row) -> None:
+    floats = {key: value for key, value in row.items() if isinstance(value, float)}
+    broken = [key for key, value in floats.items() if not math.isfinite(value) and key != "degrees"]
+    row |= dict.fromkeys(broken)
+    if broken and row["status"] == "ok":
+        row |= {
+            "status": "failed",
+            "note": join_notes([f"{broken[0]} is not finite", row.get("note")]),
+        }
+
+
+def _column_order(spec: Spec, kind: Kind) -> list[str]:
+    """The model's parameters follow `parameter_set`, and a product's own columns `maturity`."""
+    columns, case = kind.all_columns, spec.cases[0]
+    own = [key for product in case.products for key in product.own_columns]
+    published = [f"published_{figure.column}" for figure in spec.published]
+    first = [*columns[:2], *case.model.parameters, columns[2], *own]
+    return [*dict.fromkeys([*first, *columns[3:-3], *published, *columns[-3:]])]

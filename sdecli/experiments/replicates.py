@@ -4,8 +4,7 @@ import math
 import statistics
 from collections.abc import Sequence
 
-from scipy.special import stdtrit
-
+from sdecli.analytic.student import t_quantile
 from sdecli.execution.jobs import Outcome, Row
 from sdecli.experiments.kind import as_columns, join_notes
 
@@ -16,7 +15,7 @@ def interval(price: float, std_error: float | None, degrees: float) -> Row:
     """95%, by Student's t."""
     if std_error is None:
         return {}
-    reach = float(stdtrit(min(degrees, 1e9), 0.975)) * std_error
+    reach = t_quantile(degrees, 0.975) * std_error
     return {"ci_low": price - reach, "ci_high": price + reach}
 
 
@@ -49,6 +48,7 @@ def _pool(rows: Sequence[Row]) -> Row:
         **interval(price, std_error, sum(row["degrees"] for row in rows)),
         "error_estimate": root_mean_square("error_estimate"),
         "reference": reference,
+        "reference_error": rows[0]["reference_error"],
         "bias": None if reference is None else price - reference,
         "sd": statistics.stdev(prices),
         "rmse": root_mean_square("bias"),

@@ -3,9 +3,9 @@
 from dataclasses import dataclass, field
 from typing import Any
 
-from sdecli.models.contract import Contract
-from sdecli.models.custom import Model
+from sdecli.models.base import Model
 from sdecli.models.options import Choice
+from sdecli.products.base import Product
 
 
 @dataclass(frozen=True)
@@ -19,7 +19,7 @@ class Case:
     model: Model
     parameter_set: str | None
     maturity: float
-    contracts: tuple[Contract, ...]
+    products: tuple[Product, ...]
     steps: tuple[int, ...]
 
 
@@ -53,6 +53,7 @@ class Spec:
     seed: int = 1
     save: int = 0
     overlay: bool = False
+    states: tuple[str, ...] = ()
     levels: int = 6
     directions: int = 4
     methods: tuple[str, ...] = ()
@@ -63,7 +64,7 @@ class Spec:
     published: tuple[Figure, ...] = ()
     resolved: dict[str, Any] = field(default_factory=dict)  # a config that gives this run again
 
-    def grids_of(self, case: Case) -> list[tuple[Choice, int]]:
+    def steps_of(self, case: Case) -> list[tuple[Choice, int]]:
         """Each scheme with each of its numbers of steps."""
         return [(s.choice, steps) for s in self.schemes for steps in s.steps or case.steps]
 

@@ -10,14 +10,15 @@ from typing import Any
 
 import numpy as np
 
+from sdecli.errors import Skipped
 from sdecli.execution.blocks import Context
 from sdecli.execution.jobs import Columns, Job, Outcome, Row
 from sdecli.experiments.kind import Kind, Results, case_columns, choice_columns, gather
 from sdecli.experiments.path_tables import spread_over
 from sdecli.experiments.spec import Case, Spec
-from sdecli.models.builtin import Gbm
 from sdecli.models.options import Choice
-from sdecli.payoffs.process import StateObserver
+from sdecli.products.process import History
+from sdecli.products.timeline import Timeline
 from sdecli.simulation.moments import Moments
 from sdecli.simulation.walk import Track, Walk
 
@@ -30,7 +31,7 @@ class _SquareSampler:
     walk: Walk
 
     def sample(self, first: int, count: int) -> Moments:
-        return Moments.of(count, self.walk.run(first, count)[0, :, 0] ** 2)
+        return Moments.of(count, self.walk.run(first, count)[0] ** 2)
 
 
 def mean_square_factor(drift: Any, spread: Any, implicitness: float, milstein: bool) -> Any:
@@ -60,10 +61,10 @@ def _finish(spec: Spec, jobs: Sequence[Job], outcomes: Sequence[Outcome]) -> Res
     return results
 
 
-def _step_limit(model: Gbm, implicitness: float, milstein: bool) -> float | None:
+def _step_limit(mu: float, sigma: float, implicitness: float, milstein: bool) -> float | None:
     """The step at which the factor reaches 1, for a stable equation; None if there is no limit."""
-    damping = -(2 * model.drift + model.sigma**2)
-    curvature = (1 - 2 * implicitness) * model.drift**2 + milstein * model.sigma**4 / 2
+    damping = -(2 * mu + sigma**2)
+    curvature = (1 - 2 * implicitness) * mu**2 + milstein * sigma**4 / 2
     return damping / curvature if damping > 0 and curvature > 0 else None
 
 
@@ -89,21 +90,23 @@ class StabilityJob(Job):
 
     def run(self, context: Context) -> Outcome:
         model, maturity = self.case.model, self.case.maturity
-        assert isinstance(model, Gbm)
+        mu, sigma = model.growth_rate, model.volatility
+        if sigma is None or model.breaks or self.scheme.formulas:
+            raise Skipped(
+                "the test equation is the model gbm with flat rates, by euler or milstein"
+            )
         h, milstein = maturity / self.steps, self.scheme.name == "milstein"
         snapshots = tuple(sorted({1, *spread_over(self.steps, _MOST_TIMES)}))
-        tracks, label = (Track(self.scheme, self.steps),), (self.seed, self.paths)
-        walk = Walk(model, maturity, tracks, StateObserver(maturity), label, snapshots=snapshots)
+        track = Track(model, self.scheme, Timeline(maturity).grid(self.steps), History(snapshots))
+        walk = Walk((track,), (self.seed, 0))
         moments = context.total(_SquareSampler(walk), self.paths)
-        factor = mean_square_factor(
-            model.drift * h, model.sigma**2 * h, self._implicitness, milstein
-        )
-        rate, start = 2 * model.drift + model.sigma**2, model.s0**2
+        factor = mean_square_factor(mu * h, sigma**2 * h, self._implicitness, milstein)
+        rate, start = 2 * mu + sigma**2, model.initial**2
         row: Row = {
             "growth_factor": float(factor),
             "measured_factor": moments.mean(1) / start,
             "measured_se": moments.std_error(1) / start,
-            "step_limit": _step_limit(model, self._implicitness, milstein),
+            "step_limit": _step_limit(mu, sigma, self._implicitness, milstein),
             "stable": bool(factor < 1),
             "equation_stable": bool(rate < 0),
         }
@@ -121,9 +124,9 @@ class StabilityJob(Job):
 
 def _plan(spec: Spec) -> list[StabilityJob]:
     return [
-        StabilityJob(replace(case, contracts=()), scheme, steps, paths, spec.seed)
+        StabilityJob(replace(case, products=()), scheme, steps, paths, spec.seed)
         for case in spec.cases
-        for scheme, steps in spec.grids_of(case)
+        for scheme, steps in spec.steps_of(case)
         for paths in spec.paths
     ]
 
@@ -143,8 +146,7 @@ KIND = Kind(
         *("stable", "equation_stable"),
     ),
     plan=_plan,
-    rows_per_contract=lambda spec, step_count: spec.grid_count(step_count) * len(spec.paths),
+    rows_per_product=lambda spec, step_count: spec.grid_count(step_count) * len(spec.paths),
     finish=_finish,
     check=_check,
-    models=("gbm",),
 )

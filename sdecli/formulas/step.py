@@ -1,13 +1,12 @@
 """One step of a scheme as formulas, whether a user typed it or it was derived from an equation."""
 
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from typing import TypeVar
 
 from sdecli.formulas.algebra import Term, apply, plain, total
 from sdecli.formulas.block import read_updates
 from sdecli.formulas.equation import Equation
-from sdecli.formulas.evaluation import evaluate
 from sdecli.formulas.expression import DT, TIME, Expression, Formulas, calls_in, names_in
 from sdecli.formulas.mistakes import BlockError, ExpressionError
 from sdecli.formulas.scope import Scope

@@ -41,7 +41,11 @@ def _extreme(beats: Callable[[Lanes, Lanes], Lanes]) -> Callable[[Lanes, Lanes],
 
 def _power(base: Lanes, exponent: Lanes) -> Lanes:
     base = lifted(base)
-    if isinstance(exponent, float) and abs(exponent) <= _MOST_MULTIPLICATIONS and exponent % 0.5 == 0:
+    if (
+        isinstance(exponent, float)
+        and abs(exponent) <= _MOST_MULTIPLICATIONS
+        and exponent % 0.5 == 0
+    ):
         factors = [base] * int(abs(exponent)) + [sqrt(base)] * (exponent % 1 != 0)
         product = functools.reduce(operator.mul, factors) if factors else 1.0
         return 1.0 / product if exponent < 0 else product

@@ -139,6 +139,9 @@ class Model:
         """Of the first state. Gives it exact moments and European prices."""
         return self.transform and AssetLaw(self.transform, self.forward(time), time)
 
+    def state_law(self, state: str, time: float) -> Law | None:
+        return self.law(time) if state == self.states[0] else None
+
     @property
     def volatility(self) -> float | None:
         """Of a lognormal asset. Gives it the formulas of Black and Scholes's world."""

@@ -4,17 +4,11 @@ from dataclasses import dataclass
 from functools import partial
 
 from sdecli.analytic.bonds import cir_bond
-from sdecli.analytic.chi_square import CirLaw
 from sdecli.analytic.square_root import SquareRoot
 from sdecli.formulas.equation import Equation
 from sdecli.models.base import SIZE, Model, ShortRate, equation_of, parameter
-from sdecli.models.laws import Law
+from sdecli.models.laws import ChiSquareLaw, Law
 from sdecli.models.options import NON_NEGATIVE
-
-
-class _ChiSquareLaw(CirLaw, Law):
-    name = "non-central chi-square"
-    mean = variance = 0.0
 
 
 @dataclass(frozen=True)
@@ -40,7 +34,7 @@ class Cir(Model):
         return SquareRoot(self.x0, self.kappa, self.theta, self.sigma)
 
     def law(self, time: float) -> Law:
-        return _ChiSquareLaw(self.variance, time)
+        return ChiSquareLaw(self.variance, time)
 
     @property
     def short_rate(self) -> ShortRate:

@@ -7,6 +7,7 @@ from sdecli.analytic.square_root import SquareRoot
 from sdecli.analytic.transform import HestonTransform
 from sdecli.formulas.equation import Equation
 from sdecli.models.base import SIZE, Model, dividend_yield, equation_of, interest_rate, parameter
+from sdecli.models.laws import ChiSquareLaw, Law
 from sdecli.models.options import POSITIVE, Number
 from sdecli.pde.problem import Dynamics
 
@@ -49,6 +50,9 @@ class Heston(Model):
     @property
     def transform(self) -> HestonTransform:
         return HestonTransform(self.variance)
+
+    def state_law(self, state: str, time: float) -> Law | None:
+        return ChiSquareLaw(self.variance, time) if state == "v" else self.law(time)
 
     @property
     def dynamics(self) -> Dynamics:

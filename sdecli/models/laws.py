@@ -15,6 +15,7 @@ from sdecli.analytic.black import (
     log_moneyness,
     normal_density,
 )
+from sdecli.analytic.chi_square import CirLaw
 from sdecli.analytic.transform import BlackTransform, Transform, log_moment
 from sdecli.compiled.jit import Floats
 
@@ -53,6 +54,11 @@ class NormalLaw(Law):
 
     def mean_payoffs(self, strikes: Floats, type: str) -> Floats:
         return bachelier(self.mean, strikes, self.variance, type)
+
+
+class ChiSquareLaw(CirLaw, Law):
+    name = "non-central chi-square"
+    mean = variance = 0.0
 
 
 @dataclass(frozen=True)

@@ -58,7 +58,9 @@ def small_poisson(uniform: Lanes, mean: Lanes) -> Lanes:
 
     mass = exp(-mean)
     left = select(mean < _LARGE_MEAN, uniform - mass, 0.0)
-    return repeat_while(lambda n, left, _: (left > 0.0) & (n < _MOST_TERMS), search, 0.0, left, mass)[0]
+    return repeat_while(
+        lambda n, left, _: (left > 0.0) & (n < _MOST_TERMS), search, 0.0, left, mass
+    )[0]
 
 
 def poisson(seed: Lanes, mean: Lanes) -> Lanes:

@@ -12,7 +12,17 @@ from sdecli.compiled.stage import Constants, Rows, When, stage
 from sdecli.compiled.tracing import Lanes
 from sdecli.models.base import Model
 from sdecli.models.options import OneOf
-from sdecli.products.base import EXERCISE, SCHEDULE, ClosedForm, Control, Faults, Key, ModelKind, Sweeps, Tail
+from sdecli.products.base import (
+    EXERCISE,
+    SCHEDULE,
+    ClosedForm,
+    Control,
+    Faults,
+    Key,
+    ModelKind,
+    Sweeps,
+    Tail,
+)
 from sdecli.products.observation import Observation, Scene
 from sdecli.products.option import TERMS, Option, asset_tail
 from sdecli.products.vanilla import Vanilla

@@ -64,7 +64,11 @@ class Barrier(Option):
     @property
     def option(self) -> Option:
         """The same without its barriers."""
-        terms: dict[str, Any] = {"maturity": self.maturity, "type": self.type, "strike": self.strike}
+        terms: dict[str, Any] = {
+            "maturity": self.maturity,
+            "type": self.type,
+            "strike": self.strike,
+        }
         if self.average:
             return Asian(**terms, average=self.average, dates=self.dates)
         return Vanilla(**terms)
@@ -138,7 +142,9 @@ class Barrier(Option):
 
         def prices(strikes: Floats) -> Floats:
             vanillas = whole.prices(strikes)
-            outs = [knock_out(*terms, self.lower, self.upper, k, self.type) for k in strikes.tolist()]
+            outs = [
+                knock_out(*terms, self.lower, self.upper, k, self.type) for k in strikes.tolist()
+            ]
             clipped = np.clip(discount * np.array(outs), 0.0, vanillas)
             return clipped if self.knock == "out" else vanillas - clipped
 

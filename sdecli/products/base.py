@@ -29,10 +29,17 @@ class Key(NamedTuple):
 
 _NEEDS_WATCHING = "needs something to watch; add average, lower or upper, or exercise: bermudan"
 SCHEDULE = (
-    Key("monitoring", Monitoring(), "A number of dates, daily, monthly..., or continuous.", _NEEDS_WATCHING),
+    Key(
+        "monitoring",
+        Monitoring(),
+        "A number of dates, daily, monthly..., or continuous.",
+        _NEEDS_WATCHING,
+    ),
     Key("dates", DateList(), "The dates, such as [3m, 6m, 1y].", _NEEDS_WATCHING),
 )
-EXERCISE = Key("exercise", OneOf(("european", "bermudan", "american")), "european, bermudan or american.")
+EXERCISE = Key(
+    "exercise", OneOf(("european", "bermudan", "american")), "european, bermudan or american."
+)
 
 
 class ClosedForm(NamedTuple):
@@ -114,9 +121,23 @@ class Product(Payoff):
         columns = {key.name: getattr(self, key.name, None) for key in self.keys}
         if "monitoring" in columns:
             dates = self.dates
-            columns["monitoring"] = len(dates) if isinstance(dates, tuple) else dates or "continuous"
-            columns["dates"] = " ".join(f"{t:.10g}" for t in dates) if isinstance(dates, tuple) else None
+            columns["monitoring"] = (
+                len(dates) if isinstance(dates, tuple) else dates or "continuous"
+            )
+            columns["dates"] = (
+                " ".join(f"{t:.10g}" for t in dates) if isinstance(dates, tuple) else None
+            )
         return columns | {"payoff": columns.pop("type", self.title), "exercise": self.exercise}
+
+    @property
+    def own_columns(self) -> tuple[str, ...]:
+        """Those of its `columns` that are no key's."""
+        return ()
+
+    @property
+    def names(self) -> set[str]:
+        """The model's parameters and states that it reads by name."""
+        return set()
 
     @property
     def timeline(self) -> Timeline:
@@ -190,7 +211,9 @@ class Payoffs:
             observation = watcher.observe(scene) + Observation([scene.discounting(When.END)])
             for place, payoff in enumerate(sharing):
                 row = f"value {place}"
-                observation.calls += [call.on(value=row).at(When.END, call.times) for call in payoff.pay(scene)]
+                observation.calls += [
+                    call.on(value=row).at(When.END, call.times) for call in payoff.pay(scene)
+                ]
                 observation.outputs.append((row, 1))
             observations.append(observation)
         return observations

@@ -56,4 +56,6 @@ class Bond(Product):
     def closed_form(self, model: Model) -> ClosedForm | None:
         if (rate := model.short_rate) is None:
             return None
-        return ClosedForm(rate.formula, lambda strikes: np.full(len(strikes), rate.bond(self.maturity)))
+        return ClosedForm(
+            rate.formula, lambda strikes: np.full(len(strikes), rate.bond(self.maturity))
+        )

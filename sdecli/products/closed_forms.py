@@ -17,7 +17,10 @@ from sdecli.products.base import ClosedForm, Product
 def strike_batches(products: Sequence[Product]) -> Iterator[tuple[Product, list[int], Floats]]:
     """Groups products that differ only in strike: one of them, their indices, their strikes."""
     groups = defaultdict(list)
-    names = {kind: [f.name for f in fields(kind) if f.name != "strike"] for kind in {*map(type, products)}}
+    names = {
+        kind: [f.name for f in fields(kind) if f.name != "strike"]
+        for kind in {*map(type, products)}
+    }
     for index, product in enumerate(products):
         groups[type(product), *map(vars(product).get, names[type(product)])].append(index)
     for indices in groups.values():
@@ -32,7 +35,9 @@ def closed_form_of(model: Model, product: Product) -> ClosedForm | None:
         raise RowError("the forward or the discount factor overflows: check r and q") from None
 
 
-def in_parameter(model: Model, product: Product, strikes: Floats, name: str) -> tuple[Floats, Floats]:
+def in_parameter(
+    model: Model, product: Product, strikes: Floats, name: str
+) -> tuple[Floats, Floats]:
     """The closed form's first two derivatives; NaN where they cannot be trusted."""
 
     def prices(value: float) -> Floats:
@@ -55,7 +60,9 @@ def figures(model: Model, product: Product, form: ClosedForm, strikes: Floats) -
         return found
     found = {"price": form.prices(strikes)}
     if form.is_smooth:
-        found["delta"], found["gamma"] = in_parameter(model, product, strikes, model.start_parameter)
+        found["delta"], found["gamma"] = in_parameter(
+            model, product, strikes, model.start_parameter
+        )
     if form.is_smooth and model.vega_parameter:
         found["vega"] = in_parameter(model, product, strikes, model.vega_parameter)[0]
     return found

@@ -52,7 +52,9 @@ def _two_barriers(row: Rows, c: Constants) -> None:
     row.last_level = row.level
 
 
-def surviving(scene: Scene, lower: float | None, upper: float | None, on_dates: bool) -> Observation:
+def surviving(
+    scene: Scene, lower: float | None, upper: float | None, on_dates: bool
+) -> Observation:
     low = -math.inf if lower is None else scene.as_level(lower)
     high = math.inf if upper is None else scene.as_level(upper)
     if on_dates:

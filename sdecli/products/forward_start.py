@@ -74,8 +74,12 @@ class ForwardStart(Option):
         discount, forward = model.rates.discount(self.maturity), model.forward(self.start)
         growth = model.rates.growth(self.maturity) / model.rates.growth(self.start)
         if model.volatility is None:
-            prices = partial(fourier.forward_start, transform, forward, growth, self.start, self.maturity)
+            prices = partial(
+                fourier.forward_start, transform, forward, growth, self.start, self.maturity
+            )
             return ClosedForm("Fourier integral", lambda k: discount * prices(k, self.type))
         variance = model.volatility**2 * (self.maturity - self.start)
         units = discount * (1.0 if is_digital(self.type) else forward)
-        return ClosedForm("Black–Scholes", lambda k: units * black_scholes(growth, k, variance, self.type))
+        return ClosedForm(
+            "Black–Scholes", lambda k: units * black_scholes(growth, k, variance, self.type)
+        )

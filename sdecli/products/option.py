@@ -28,7 +28,9 @@ def intrinsic(gain: Lanes, type: str) -> Lanes:
     if type == FORWARD:
         return gain
     signed = sign_of(type) * gain
-    return (select(signed > 0.0, 1.0, 0.0) if is_digital(type) else positive_part(signed)) + 0.0 * gain
+    return (
+        select(signed > 0.0, 1.0, 0.0) if is_digital(type) else positive_part(signed)
+    ) + 0.0 * gain
 
 
 def black(forward: Lanes, strike: Lanes, variance: Lanes, type: str) -> Lanes:

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 from sdecli.compiled.gaussian import normal_cdf
 from sdecli.compiled.intrinsics import select, sqrt
-from sdecli.compiled.stage import Constants, Rows, stage
+from sdecli.compiled.stage import Call, Constants, Rows, stage
+from sdecli.products.base import Payoff
 from sdecli.products.observation import Observation, Scene
 from sdecli.schemes.base import Reading
 
@@ -30,6 +31,22 @@ def _record(
         row["history", c.count * len(values) + place] = value
 
 
+@stage
+def _pay_first_state(row: Rows, c: Constants, reading: Reading) -> None:
+    row.value = reading.first(row)
+
+
+@dataclass(frozen=True)
+class FinalValue(Payoff):
+    """The first state at the end, undiscounted."""
+
+    def observe(self, scene: Scene) -> Observation:
+        return Observation()
+
+    def pay(self, scene: Scene) -> list[Call]:
+        return [_pay_first_state(scene.reading)]
+
+
 @dataclass(frozen=True)
 class History:
     """After each of these numbers of steps: these states, and then any counts of negative steps."""
@@ -50,7 +67,11 @@ class History:
         rows = ("went_negative", "euler_odds") if self.counts_negative else ()
         recording = _record(scene.reading, self.states, rows).at(self.steps)
         calls, starts = [recording.deep(history=self.outputs)], {}
-        if self.counts_negative and (variance := scene.model.variance) and scene.stepper.variance_row:
+        if (
+            self.counts_negative
+            and (variance := scene.model.variance)
+            and scene.stepper.variance_row
+        ):
             counting = _count_negative(scene.stepper.restarts).using(**vars(variance))
             calls.insert(0, counting.on(v=scene.stepper.variance_row))
             starts["last_v"] = variance.v0

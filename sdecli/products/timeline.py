@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 MOST_STEPS = 1 << 20
+A_YEAR = {"daily": 252, "weekly": 52, "monthly": 12, "quarterly": 4}
 _ROUNDING = 1e-9
 
 # So many equally spaced dates, the last at maturity; or their times; or None for every moment.

@@ -22,7 +22,9 @@ Variant = tuple[PayoffFormulas, tuple[str, ...], Reading]  # with the names of t
 def _names(row: Rows, c: Constants, variant: Variant, time: Lanes, dt: Lanes) -> Named:
     formulas, states, reading = variant
     memory = {name: row[f"memory{i}"] for i, name in enumerate(formulas.memory)}
-    return Named(c, {**dict(zip(states, reading.states(row), strict=True)), **memory, TIME: time, DT: dt})
+    return Named(
+        c, {**dict(zip(states, reading.states(row), strict=True)), **memory, TIME: time, DT: dt}
+    )
 
 
 @stage
@@ -75,6 +77,14 @@ class Typed(Product):
         return columns | self._constants
 
     @property
+    def own_columns(self) -> tuple[str, ...]:
+        return self.formulas.constants
+
+    @property
+    def names(self) -> set[str]:
+        return self.formulas.names
+
+    @property
     def _pays_on_dates(self) -> bool:
         return self.formulas.coupon is not None or self.formulas.stop is not None
 
@@ -101,7 +111,9 @@ class Typed(Product):
 
     def pay(self, scene: Scene) -> list[Call]:
         grid = scene.grid
-        latest = [steps for run in grid.date_steps()[-2:] for steps in run[-2:] if steps < grid.steps]
+        latest = [
+            steps for run in grid.date_steps()[-2:] for steps in run[-2:] if steps < grid.steps
+        ]
         last_gap = grid.maturity - grid.time_after(latest[-1] if latest else 0)
         return [self._call(_pay, scene).using(maturity=grid.maturity, last_gap=last_gap)]
 

@@ -79,7 +79,9 @@ class Vanilla(Option):
     @property
     def conditions(self) -> Conditions:
         dates = self.timeline.times
-        return Conditions(self.maturity, self.type, self.strike, exercise=self.exercise, dates=dates)
+        return Conditions(
+            self.maturity, self.type, self.strike, exercise=self.exercise, dates=dates
+        )
 
     def closed_form(self, model: Model) -> ClosedForm | None:
         if (law := model.law(self.maturity)) is None:

@@ -32,7 +32,9 @@ def _from_general(general: GeneralScheme) -> Scheme:
         general.summary,
         strong,
         weak,
-        orders_on=lambda model: general.orders(model.equation) if model.equation else (strong, weak),
+        orders_on=lambda model: (
+            general.orders(model.equation) if model.equation else (strong, weak)
+        ),
     )
 
 

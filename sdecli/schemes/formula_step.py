@@ -54,7 +54,9 @@ def _bounded(old: Lanes, new: Lanes, bound: Bound, names: Named) -> Lanes:
 @functools.lru_cache(maxsize=32)
 def _first_variance_rate(equation: Equation) -> Expression:
     loadings = [
-        total(Term(b) * row[k] for b, row in zip(equation.diffusions[0], equation.factor, strict=True))
+        total(
+            Term(b) * row[k] for b, row in zip(equation.diffusions[0], equation.factor, strict=True)
+        )
         for k in range(len(equation.noises))
     ]
     return plain(total(loading * loading for loading in loadings))
@@ -105,6 +107,8 @@ def formula_stepper(step: StepFormulas, model: Model, h: float) -> Stepper:
         {f"state{i}": value_of(start, values) for i, start in enumerate(equation.starts)},
         Reading(others=others),
         nanoseconds=0.6 * step.normals + 0.02 * step.size + 0.3,
-        variance_row=next((f"state{i}" for i, fix in enumerate(fixes) if fix is positive_part), None),
+        variance_row=next(
+            (f"state{i}" for i, fix in enumerate(fixes) if fix is positive_part), None
+        ),
         areas={role(k): role(step.noises + k) for k in range(step.areas)},
     )

@@ -24,9 +24,13 @@ def _add_unseen_noise(row: Rows, c: Constants) -> None:
     row.level += c.deviation * row.z_within
 
 
-def _stepper(slope: float, shift: float, variance: float, sigma2_h: float, keeps_mean: bool = False) -> Stepper:
+def _stepper(
+    slope: float, shift: float, variance: float, sigma2_h: float, keeps_mean: bool = False
+) -> Stepper:
     step = linear_step().using(slope=slope, shift=shift, deviation=math.sqrt(variance))
-    return Stepper((step.using(step_variance=sigma2_h),), ("z",), nanoseconds=0.8, keeps_mean=keeps_mean)
+    return Stepper(
+        (step.using(step_variance=sigma2_h),), ("z",), nanoseconds=0.8, keeps_mean=keeps_mean
+    )
 
 
 def _brownian(model: Brownian, h: float) -> Stepper:

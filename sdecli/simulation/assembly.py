@@ -68,7 +68,9 @@ class Clock:
         if when is When.DATES:
             return self.grid.date_steps()
         if isinstance(when, When):
-            first, last = {When.START: (0, 0), When.STEPS: (1, steps), When.END: (steps, steps)}[when]
+            first, last = {When.START: (0, 0), When.STEPS: (1, steps), When.END: (steps, steps)}[
+                when
+            ]
             return [range(first, last + 1)]
         return [when] if isinstance(when, range) else [*_runs(when)]
 
@@ -192,7 +194,9 @@ class Machine:
         memory = np.zeros(self.rows * LANES + 8)
         tile = memory[-memory.ctypes.data % 64 // 8 :][: self.rows * LANES].reshape(-1, LANES)
         counts = np.empty((2, len(self.calls)), np.int64)
-        if failed := walk(self.program, first // LANES, np.ascontiguousarray(given), out, tile, counts):
+        if failed := walk(
+            self.program, first // LANES, np.ascontiguousarray(given), out, tile, counts
+        ):
             error, message = self.calls[failed - 1].failure
             raise error(message)
         return out[:, :count]

@@ -148,6 +148,8 @@ def _machine(walk: Walk, is_given: bool) -> Machine:
     assembly, finest = Assembly(), Clock(Timeline(1.0).grid(walk.steps))
     for call in _noise(walk, is_given):
         assembly.add(call, lambda name: (_NOISE, name), finest)
-    outputs = [row for number in range(len(walk.tracks)) for row in _add_track(assembly, walk, number)]
+    outputs = [
+        row for number in range(len(walk.tracks)) for row in _add_track(assembly, walk, number)
+    ]
     inputs: dict[Key, int] = {(_NOISE, "points"): walk.steps * len(walk.roles)} if is_given else {}
     return assembly.machine(inputs, outputs)

@@ -26,7 +26,12 @@ class Program(NamedTuple):
 
 @kernel
 def walk(
-    program: Program, first_tile: int, given: Floats2, out: Floats2, tile: Floats2, counts: Integers2
+    program: Program,
+    first_tile: int,
+    given: Floats2,
+    out: Floats2,
+    tile: Floats2,
+    counts: Integers2,
 ) -> int:
     """Fill out[output, path] from given[input, path]. Returns 1 + the entry that failed, or 0."""
     entries, rows, constants, era_steps, era_members, members, starts, inputs, outputs = program

@@ -76,7 +76,7 @@ def test_a_long_sweep_prints_a_summary(cli):
 def test_each_kind_of_contract_keeps_its_price_beside_its_error(cli):
     payoffs = "payoff=[{average: arithmetic, monitoring: 12}, {upper: 130}, {start: 0.5}]"
     ran = cli("run", "heston_set1", "--set", payoffs, "--set", "schemes=qe", "--set", "tolerance=1")
-    headers = [line for line in ran.out.splitlines() if "price" in line]
+    headers = [line for line in ran.out.splitlines() if "price" in line.split()]
     assert len(headers) == 3
     assert all("± error" in header for header in headers)
 

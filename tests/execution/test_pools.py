@@ -6,8 +6,9 @@ import threading
 
 import pytest
 
-from sdecli.execution import cgroups
-from sdecli.execution.pools import Pool, Threads, available_cores
+from sdecli import cores as cgroups
+from sdecli.cores import available_cores
+from sdecli.execution.pools import Pool, Threads
 from tests.support import ROOT
 
 

@@ -61,7 +61,6 @@ def test_a_checkpoint_of_another_config_or_version_is_left_alone(tmp_path, monke
         sdecli.run(config, out=tmp_path)
         return json.loads((tmp_path / "run.json").read_text())["resumed"]
 
-    monkeypatch.setattr(runner, "_files", lambda run, plots, files=runner._files: files(run, False))
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
         patch.setattr(runner, "assemble", interrupt)
         sdecli.run(config, out=tmp_path)

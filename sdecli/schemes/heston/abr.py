@@ -31,5 +31,10 @@ def _build(model: Heston, h: float) -> Stepper:
 
 
 SCHEME = Scheme(
-    "abr", _build, "Lognormal variance with matched moments", 0.5, 1, variance_step=VarianceStep(0.5)
+    "abr",
+    _build,
+    "Lognormal variance with matched moments",
+    0.5,
+    1,
+    variance_step=VarianceStep(0.5),
 )

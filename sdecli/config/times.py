@@ -1,0 +1,134 @@
+"""Reads times, dates, curves and ranges."""
+
+import itertools
+import math
+import re
+from typing import Any
+
+from sdecli.analytic.rates import Curve
+from sdecli.config.names import match
+from sdecli.config.tree import MOST_ROWS, Text, Tree, shown
+from sdecli.config.values import Invalid, read_value
+from sdecli.models.options import DateList, Monitoring, Number, RateOrCurve, Rule, Time
+from sdecli.products.timeline import A_YEAR, MOST_STEPS
+
+MOST_DATES = 10_000
+_UNITS = {"day": (1, 365), "week": (7, 365), "month": (1, 12), "year": (1, 1)}
+_WITH_UNIT = re.compile(r"(.*[\d.])\s*(d|days?|w|wks?|weeks?|m|mos?|months?|y|yrs?|years?)", re.I)
+_COUNT = Number(1, MOST_STEPS, whole=True)
+_RANGE_KEYS = ("from", "to", "step", "times")
+
+
+def read_time(tree: Tree, rule: Number) -> float:
+    """In years."""
+    found = _WITH_UNIT.fullmatch(tree.strip()) if isinstance(tree, str) and len(tree) < 80 else None
+    if found is None:
+        try:
+            return float(read_value(tree, rule))
+        except Invalid as error:
+            raise Invalid(f"{error} (in years, or such as 30d, 2w or 6m)") from None
+    above, below = next(size for unit, size in _UNITS.items() if unit[0] == found[2][0].lower())
+    years = read_value(Text(found[1]), Number()) * above / below
+    if not rule.allows(years):
+        raise Invalid(f"{shown(tree)} must be {rule}, in years")
+    return float(years)
+
+
+def _monitoring(tree: Tree) -> int | str:
+    words = ("continuous", *A_YEAR)
+    if isinstance(tree, str) and (word := match(tree, words)):
+        return word
+    try:
+        return int(read_value(tree, _COUNT))
+    except Invalid:
+        raise Invalid(f"{shown(tree)} must be {', '.join(words)}, or dates: {_COUNT}") from None
+
+
+def _dates(tree: Tree) -> tuple[float, ...]:
+    items = spread_out(tree if isinstance(tree, list) else [tree], Time())
+    if not 0 < len(items) <= MOST_DATES:
+        raise Invalid(f"give from 1 to {MOST_DATES:,} dates, or a number of them as monitoring")
+    times = tuple(read_time(item, Time(-1e12)) for item in items)
+    if times[0] <= 0:
+        raise Invalid(f"{shown(items[0])} must be above 0: the start is never a date")
+    for (earlier, _), (later, item) in itertools.pairwise(zip(times, items, strict=True)):
+        if later <= earlier * (1 + 1e-12):
+            raise Invalid(f"dates must rise, but {shown(item)} is not after {earlier:g}")
+    return times
+
+
+def _curve(entries: dict[Text, Tree], rule: Number) -> Curve | float:
+    points = sorted((read_time(time, Time()), read_value(x, rule)) for time, x in entries.items())
+    if not 0 < len(points) <= MOST_DATES:
+        raise Invalid(f"a curve maps 1 to {MOST_DATES:,} times to zero rates: {{6m: 3%, 2y: 4%}}")
+    for (earlier, _), (later, _) in itertools.pairwise(points):
+        if later <= earlier * (1 + 1e-12):
+            raise Invalid(f"the curve gives the time {later:g} twice; keep one")
+    times, rates = zip(*points, strict=True)
+    return Curve(times, rates) if len(set(rates)) > 1 else float(rates[0])
+
+
+def read_by_rule(tree: Tree, rule: Rule) -> Any:
+    if isinstance(rule, Time):
+        return read_time(tree, rule)
+    if isinstance(rule, Monitoring):
+        return _monitoring(tree)
+    if isinstance(rule, DateList):
+        return _dates(tree)
+    if isinstance(rule, RateOrCurve) and isinstance(tree, dict):
+        return _curve(tree, rule)
+    return read_value(tree, rule)
+
+
+def as_written(value: Any) -> Any:
+    """Plain data that reads back as this value."""
+    if isinstance(value, Curve):
+        return dict(zip(map(repr, value.times), value.zero_rates, strict=True))
+    return list(value) if isinstance(value, tuple) and isinstance(value[0], float) else value
+
+
+def is_range(tree: Tree) -> bool:
+    return isinstance(tree, dict) and any(match(key, ["from"]) for key in tree)
+
+
+def _range(entries: dict[Text, Tree], rule: Rule) -> list[float]:
+    """Both ends included."""
+    given = {match(key, _RANGE_KEYS): value for key, value in entries.items()}
+    if len(entries) != 3 or set(given) not in ({"from", "to", "step"}, {"from", "to", "times"}):
+        raise Invalid("a range is {from: 80, to: 120, step: 5} or {from: 4, to: 256, times: 2}")
+    read = read_time if isinstance(rule, Time) else read_value
+    first, last = read(given["from"], Number()), read(given["to"], Number())
+    if "step" in given:
+        size = abs(read(given["step"], Number()))
+        count = abs(last - first) / size if size else math.nan
+    else:
+        size = read_value(given["times"], Number(0, above=True))
+        is_possible = size != 1 and first * last > 0
+        count = math.log(last / first) / math.log(size) if is_possible else math.nan
+    if count > MOST_ROWS:
+        raise Invalid(f"the range has over {MOST_ROWS:,} values; split the run")
+    if not (count >= 0 and abs(count - round(count)) < 1e-6):
+        raise Invalid(
+            f"the range from {first:g} never lands on {last:g}, and must include both ends; "
+            "change `to`, or write a list"
+        )
+    size = math.copysign(size, last - first) if "step" in given else size
+    inner = (
+        first + n * size if "step" in given else first * size**n for n in range(1, round(count))
+    )
+    # Rounded, so that three steps of 0.1 are the 0.3 that a list would hold.
+    noise = 1e-13 * size if "step" in given else 0.0
+    values = (float(f"{x:.14g}") if abs(x) > abs(noise) else 0.0 for x in inner)
+    return [first, *values, last][: round(count) + 1]
+
+
+def spread_out(items: list[Tree], rule: Rule) -> list[Tree]:
+    """Each range as its values."""
+    spread: list[Tree] = []
+    for item in items:
+        if isinstance(item, dict) and is_range(item) and len(spread) <= MOST_ROWS:
+            origin = next(iter(item)).origin
+            spread += [Text.at(repr(value), origin) for value in _range(item, rule)]
+        else:
+            spread.append(item)
+    return spread
