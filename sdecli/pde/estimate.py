@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from sdecli.pde.result import Refined, Sizes, Solution
 
-_GRIDS_FOR_AN_ESTIMATE = 5
+GRIDS_FOR_AN_ESTIMATE = 5
 _SAFETY = 2.0
 # However slowly the prices settle, the estimate assumes at least this order.
 _LEAST_ORDER = 0.5
@@ -33,7 +33,7 @@ def judge(
     """The last solution. Each is on a grid twice as fine as the one two before it."""
     value, (low, high) = solutions[-1].value, price_range
     error = None
-    if len(solutions) >= _GRIDS_FOR_AN_ESTIMATE:
+    if len(solutions) >= GRIDS_FOR_AN_ESTIMATE:
         error = max(_grid_error(solutions, order), solutions[-1].known_error) + least_error(high)
     # Clipping comes last, so that equal clipped prices cannot pass for convergence.
     price = min(max(value.price, low), high)
@@ -70,7 +70,7 @@ def _believable(solution: Solution, highest_price: float, tolerance: float | Non
 
 def _grid_error(solutions: Sequence[Solution], order: float) -> float:
     """The sum of the moves still to come, from the last three doublings of the grid."""
-    prices = [solution.value.price for solution in solutions[-_GRIDS_FOR_AN_ESTIMATE:]]
+    prices = [solution.value.price for solution in solutions[-GRIDS_FOR_AN_ESTIMATE:]]
     resolution = solutions[-1].resolution
     if resolution < _FULL_RESOLUTION:
         order = min(order, 1)

@@ -9,7 +9,7 @@ from dataclasses import astuple, dataclass, replace
 
 from sdecli.compiled.clock import compile_seconds
 from sdecli.errors import Diverged, RowError, Skipped
-from sdecli.pde.estimate import judge, least_error
+from sdecli.pde.estimate import GRIDS_FOR_AN_ESTIMATE, judge, least_error
 from sdecli.pde.result import Refined, Sizes, Solution
 
 # About 300 MB.
@@ -64,7 +64,11 @@ def to_tolerance(
     best: tuple[Refined, Solution] | None = None
     failure: RowError | None = None
     limit = "on the largest grid"
+    needed = sum(map(_work, itertools.islice(_ladder(solver.first_sizes), GRIDS_FOR_AN_ESTIMATE)))
     while sizes := next(grids, None):
+        if best is not None and needed > most_work:  # No estimate can come of going on.
+            limit = meter.limit(needed)
+            break
         if not meter.affords(_work(sizes)):
             limit = meter.limit(_work(sizes))
             break

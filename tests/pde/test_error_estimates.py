@@ -116,6 +116,11 @@ def test_a_tolerance_out_of_reach_says_what_it_reached(budget, most_work, limit)
     assert limit in found.notes[0]
 
 
+def test_too_little_work_for_an_estimate_is_not_spent():
+    found = refinement.to_tolerance(made_up(lambda sizes: 0.5), 0.01, math.inf, 5e4)
+    assert (found.sizes, found.error_estimate, found.met) == ((10, 10, 10), None, False)
+
+
 def test_a_grid_too_coarse_for_an_estimate_says_so():
     found = on_grid(*at_the_money("thesis"), (24, 12, 10))
     assert found.error_estimate is None
