@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
-from typer.core import TyperCommand, TyperOption
+from typer.core import TyperCommand
 
 from sdecli import __version__
 from sdecli.config.bundled import bundled_configs
@@ -168,14 +168,10 @@ class _PriceCommand(TyperCommand):
     """Adds the declared flags only when they are asked for, as that loads the models."""
 
     def get_params(self, context: Any) -> Any:
-        from sdecli.cli.price_flags import declared_flags
+        from sdecli.cli.price_flags import declared_options
 
         known = {parameter.name for parameter in self.params}
-        self.params[2:2] = [
-            TyperOption(param_decls=[name, *flag.spellings], help=flag.help, metavar=flag.metavar)
-            for name, flag in declared_flags().items()
-            if name not in known
-        ]
+        self.params[2:2] = [option for option in declared_options() if option.name not in known]
         return super().get_params(context)
 
     def invoke(self, context: Any) -> Any:

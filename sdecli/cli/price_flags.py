@@ -1,6 +1,10 @@
 """The flags of `price` that come from the models' and the products' declarations."""
 
-from typing import NamedTuple
+import functools
+import inspect
+from typing import Annotated, Any, NamedTuple
+
+import typer
 
 from sdecli.models.options import Number
 from sdecli.models.registry import MODELS
@@ -35,3 +39,24 @@ def declared_flags() -> dict[str, DeclaredFlag]:
     for name, key in payoff_keys().items():
         flags[name] = _flag("payoff", name, key.help, isinstance(key.rule, Number))
     return flags
+
+
+@functools.cache
+def declared_options() -> list[Any]:
+    """Typer makes options from a function's signature, so one is put together here."""
+
+    def carrier() -> None: ...
+
+    parameters = []
+    for name, flag in declared_flags().items():
+        option = typer.Option(
+            *flag.spellings, help=flag.help, metavar=flag.metavar, show_default=False
+        )
+        kind = inspect.Parameter.KEYWORD_ONLY
+        parameters.append(
+            inspect.Parameter(name, kind, default=None, annotation=Annotated[str | None, option])
+        )
+    carrier.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    alone = typer.Typer(add_completion=False)
+    alone.command()(carrier)
+    return list(typer.main.get_command(alone).params)

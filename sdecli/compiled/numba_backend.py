@@ -97,8 +97,8 @@ def _as_float(typing_context: Any, value: Any) -> Any:
 def _stage_entry(function: Any) -> Any:
     def entry(tile: Any, rows: Any, constants: Any, turn: int, tile_number: int) -> int:
         try:
-            views = carray(tile, (_MANY, LANES)), carray(rows, _MANY), carray(constants, _MANY)
-            return int(function(*views, tile_number))
+            whole, numbers = carray(tile, (_MANY, LANES)), carray(rows, _MANY)
+            return int(function(whole, numbers, carray(constants, _MANY), tile_number))
         except Exception:
             return 1
 

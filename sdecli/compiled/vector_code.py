@@ -30,11 +30,8 @@ _LONG_STAGE = 1000  # instructions
 
 
 def object_code(key: str, instructions: Sequence[Instruction]) -> bytes:
-    # An operation spans several registers, whose work the CPU overlaps. A wider loop waits longer
-    # for its slowest lane, and a long stage has enough to overlap anyway.
-    registers = 2 if any(instruction.name == "loop" for instruction in instructions) else 4
-    registers = 1 if len(instructions) > _LONG_STAGE else registers
-    registers = int(__import__("os").environ.get("REG", registers))
+    # An operation spans two registers, whose work the CPU overlaps. A long stage has enough anyway.
+    registers = 1 if len(instructions) > _LONG_STAGE else 2
     module = _Writer(key, instructions, registers * native.target().vector_width).module
     return native.object_code(native.parse(str(module)))
 
@@ -73,6 +70,8 @@ class _Writer:
         value = self._values[place]
         if self._instructions[place].scope != ONCE:
             return value
+        if isinstance(value, ir.Constant):
+            return ir.VectorType(value.type, self._width)([value] * self._width)
         if place not in self._spread:
             kind = ir.VectorType(value.type, self._width)
             first = self._once.insert_element(kind(None), value, _LANE(0))

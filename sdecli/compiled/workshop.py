@@ -52,7 +52,9 @@ def compile_now(wanted: Compiled) -> bytes:
 
 def _start_child() -> "subprocess.Popen[bytes]":
     environment = {name: text for name, text in os.environ.items() if not name.startswith("NUMBA_")}
-    environment["PYTHONPATH"] = os.pathsep.join(map(os.path.abspath, [PACKAGE.parent, *sys.path]))
+    environment["PYTHONPATH"] = os.pathsep.join(
+        map(os.path.abspath, [str(PACKAGE.parent), *sys.path])
+    )
     environment["OPENBLAS_NUM_THREADS"] = "1"
     environment |= {"NUMBA_CPU_NAME": native.target().cpu}
     environment |= {"NUMBA_CPU_FEATURES": native.target().features}

@@ -100,7 +100,8 @@ def read_schemes(top: Section, models: Models) -> list[Method]:
 
 
 def read_estimators(top: Section) -> list[Choice]:
-    known = {name: kind.options for name, kind in ESTIMATORS.items()} | {BEST: {}}
+    known = {name: kind.options for name, kind in ESTIMATORS.items()}
+    known[BEST] = {}
     return [m.choice for m in _read_methods(top, "estimators", known, "an estimator")]
 
 

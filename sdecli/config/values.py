@@ -80,6 +80,7 @@ def read_value(tree: Tree, rule: Rule) -> Any:
         if tree.lower() not in _FLAGS:
             raise Invalid(f"{shown(tree)} must be {rule}")
         return _FLAGS[tree.lower()]
+    assert isinstance(rule, Number)
     return _number(tree, rule)
 
 

@@ -95,7 +95,7 @@ class ConvergenceJob(Job):
         if self.product:
             return closed_forms(self.case.model, (self.product,))[0]
         law = self.case.model.law(self.case.maturity)
-        return law and law.mean
+        return law.mean if law else None
 
     def _truth(self, grids: tuple[Grid, ...]) -> _Truth:
         model, first = self.case.model, min(grids, key=lambda grid: grid.steps)

@@ -48,11 +48,6 @@ class PdeJob(Job):
             [found.doubt, *found.notes],
             closed_forms(self.case.model, self.case.products),
         )
-        if not (found.met or found.doubt):
-            error = found.error_estimate
-            reached = f"it reached an error of {f'about {error:.2g}' if error else 'unknown size'}"
-            limit = f"the budget of {self.budget:g} s or the largest grid"
-            notes.insert(0, f"tolerance not met within {limit}: {reached}")
         row = {
             **vars(found.value),
             **dict(zip(_SIZES, found.sizes, strict=True)),

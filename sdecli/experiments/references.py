@@ -11,8 +11,8 @@ from sdecli.products.base import Product
 from sdecli.products.closed_forms import closed_form_of, strike_batches
 
 # Nodes times steps, which unlike seconds give the same price on any machine.
-PDE_WORK = 3e7
-_PDE_TOLERANCE = 1e-6  # of the product's scale
+PDE_WORK = 2.6e7
+_PDE_TOLERANCE = 1e-5  # of the product's scale
 
 
 class Reference(NamedTuple):

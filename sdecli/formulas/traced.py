@@ -90,7 +90,7 @@ _TESTS: dict[str, Callable[..., Lanes]] = {
     "or": lambda a, b: (a != 0.0) | (b != 0.0),
     "not": lambda a: a == 0.0,
 }
-_ON_LANES = {
+_ON_LANES: dict[str, Callable[..., Lanes]] = {
     **{name: _on_lanes(function) for name, function in _PLAIN.items()},
     **{name: _truth(test) for name, test in _TESTS.items()},
     "if": _if,

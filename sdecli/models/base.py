@@ -137,7 +137,7 @@ class Model:
 
     def law(self, time: float) -> Law | None:
         """Of the first state. Gives it exact moments and European prices."""
-        return self.transform and AssetLaw(self.transform, self.forward(time), time)
+        return AssetLaw(self.transform, self.forward(time), time) if self.transform else None
 
     def state_law(self, state: str, time: float) -> Law | None:
         return self.law(time) if state == self.states[0] else None

@@ -74,7 +74,7 @@ class Vanilla(Option):
 
     def underlying_mean(self, model: Model) -> float | None:
         law = model.law(self.maturity)
-        return law and law.mean
+        return law.mean if law else None
 
     @property
     def conditions(self) -> Conditions:

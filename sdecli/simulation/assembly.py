@@ -144,7 +144,8 @@ class Assembly:
         keys = sorted(self._depths, key=lambda key: self._depths[key] > 1)
         firsts = [0, *itertools.accumulate(self._depths[key] for key in keys)]
         place = dict(zip(keys, firsts, strict=False))
-        entries, rows = [], []
+        entries: list[tuple[int, ...]] = []
+        rows: list[int] = []
         for call, names, constants, steps in self._entries:
             timing = steps.start, steps.step, call.times
             entries.append((call.stage.address, len(rows), constants, *timing))
@@ -156,11 +157,14 @@ class Assembly:
         def listed(wanted: Iterable[tuple[Key, int]]) -> Any:
             return integers(place[key] + row for key, depth in wanted for row in range(depth))
 
+        era_steps, era_members, members = map(integers, self._eras())
         program = Program(
             integers(entries),
             integers(rows),
             np.concatenate(self._constants),
-            *map(integers, self._eras()),
+            era_steps,
+            era_members,
+            members,
             np.array([self.starts.get(key, 0.0) for key in keys if self._depths[key] == 1], float),
             listed(inputs.items()),
             listed(outputs),
