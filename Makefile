@@ -11,7 +11,7 @@ SPLITTING := splitting_table2 splitting_table4 splitting_table6
 
 run_each = set -e; for name in $(1); do $(BIN)/sdecli run configs/$$name.yaml --out $(OUT)/$$name; done
 
-.PHONY: help run test lint bench lecture thesis schemes splitting reproduce reference clean
+.PHONY: help run test lint bench validate lecture thesis schemes splitting reproduce reference clean
 .NOTPARALLEL:
 
 help: ## List the targets
@@ -30,6 +30,9 @@ lint: .venv/with-dev ## Run ruff and mypy
 
 bench: .venv/with-bench ## Time sdecli against QuantLib, PyFENG and NumPy; ONLY=steps picks a group
 	$(BIN)/python -m benchmarks $(ONLY)
+
+validate: .venv/with-core ## Set closed forms, the PDE and simulation against each other at random
+	$(BIN)/python -m validation $(ONLY)
 
 lecture: .venv/with-core ## GBM, OU, CIR and Heston exercises of Garbelli (2024), and typed SDEs
 	@$(call run_each,$(LECTURE))

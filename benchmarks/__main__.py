@@ -2,15 +2,18 @@
 
 import argparse
 import importlib
+import pkgutil
 import sys
 from importlib.metadata import version
 
 import llvmlite.binding
 
+import benchmarks
 from benchmarks.harness import Finding, WrongPrice
 from sdecli.output.provenance import cpu_name
 
-GROUPS = ("steps", "exact", "tolerance", "fourier", "pde", "payoffs", "scaling", "commands")
+_SHARED = ("__main__", "harness", "peers")
+GROUPS = [m.name for m in pkgutil.iter_modules(benchmarks.__path__) if m.name not in _SHARED]
 _HAS_AVX512 = bool(llvmlite.binding.get_host_cpu_features().get("avx512f"))
 
 

@@ -80,14 +80,20 @@ def rough_decay(x: Lanes) -> Lanes:
 
 
 @inline
+def split_float(x: Lanes) -> tuple[Lanes, Lanes]:
+    """n and m in x = 2**n m, with m within a factor sqrt(2) of 1."""
+    power = (bits_of(x) - _ROOT_HALF_BITS) >> 52
+    return from_bits(power + _ROUNDER_BITS) - _ROUNDER, from_bits(bits_of(x) - (power << 52))
+
+
+@inline
 def log_positive(x: Lanes) -> Lanes:
     """The logarithm of a finite number that is known to be at least SMALLEST."""
-    power = (bits_of(x) - _ROOT_HALF_BITS) >> 52
-    mantissa = from_bits(bits_of(x) - (power << 52))
+    power, mantissa = split_float(x)
     ratio = (mantissa - 1.0) / (mantissa + 1.0)
     square = ratio * ratio
     series = polynomial(square, _LOG) * square + 2.0
-    return (from_bits(power + _ROUNDER_BITS) - _ROUNDER) * 0.6931471805599453 + ratio * series
+    return power * 0.6931471805599453 + ratio * series
 
 
 @inline

@@ -1,6 +1,6 @@
 """The normal distribution function and its inverse, in a form that vectorises."""
 
-from sdecli.compiled.elementary import exp, log_positive, smaller
+from sdecli.compiled.elementary import exp, larger, log_positive, smaller
 from sdecli.compiled.intrinsics import polynomial, select, sqrt
 from sdecli.compiled.jit import inline
 from sdecli.compiled.tracing import Lanes
@@ -41,6 +41,16 @@ _FAR_BOTTOM = (
     2.0442631033899397e-15, 1.421511758316446e-07, 1.8463183175100548e-05,
     0.0007868691311456133, 0.014875361290850615, 0.1369298809227358, 0.599832206555888, 1.0,
 )
+# A minimax rational fit of -ln Phi(-z), for z from -0.9 to 17.
+_LOG_TAIL_TOP = (
+    1.0618366296505344e-05, 0.000502059963460772, 0.007119477301986497, 0.05278649370359317,
+    0.23973487523627895, 0.7008419508527436, 1.3032760672870696, 1.4179209227345864,
+    0.6931471805825378,
+)
+_LOG_TAIL_BOTTOM = (
+    2.1238285654584e-05, 0.0010036901373299133, 0.013997330136223883, 0.097447535845552,
+    0.39131629117039174, 0.8945233845527695, 1.0,
+)
 # fmt: on
 
 
@@ -51,6 +61,13 @@ def normal_cdf(z: Lanes) -> Lanes:
     scaled = polynomial((distance - 5.0) * inverse, _TAIL) * inverse
     tail = scaled * exp(-0.5 * distance * distance)
     return select(z > 0.0, 1.0 - tail, tail)
+
+
+@inline
+def exponential_from_normal(z: Lanes) -> Lanes:
+    """-ln(1 - Phi(z)) to 1e-10 of itself, for z from -0.9 up. Below that it stays at 0.203."""
+    z = larger(z, -0.9)
+    return polynomial(z, _LOG_TAIL_TOP) / polynomial(z, _LOG_TAIL_BOTTOM)
 
 
 @inline

@@ -38,9 +38,10 @@ class Rows:
     _depths: dict[str, int]
     _known: dict[tuple[str, int], Value]
     _effects: dict[tuple[str, int], Value]
+    _source: Callable[[str], Lanes] | None  # in place of the tile
 
-    def __init__(self) -> None:
-        vars(self).update(_depths={}, _known={}, _effects={})
+    def __init__(self, source: Callable[[str], Lanes] | None = None) -> None:
+        vars(self).update(_depths={}, _known={}, _effects={}, _source=source)
 
     def _place(self, key: str | tuple[str, Lanes]) -> tuple[tuple[str, int], int, Value]:
         name, depth = (key, 0) if isinstance(key, str) else key
@@ -50,7 +51,10 @@ class Rows:
 
     def __getitem__(self, key: str | tuple[str, Lanes]) -> Lanes:
         identity, slot, depth = self._place(key)
-        return self._known.setdefault(identity, Value("load", FLOAT, [depth], EACH_LANE, slot))
+        if identity not in self._known:
+            loaded = Value("load", FLOAT, [depth], EACH_LANE, slot)
+            self._known[identity] = self._source(identity[0]) if self._source else loaded
+        return self._known[identity]
 
     def __setitem__(self, key: str | tuple[str, Lanes], value: Lanes) -> None:
         identity, slot, depth = self._place(key)
@@ -77,18 +81,25 @@ class Constants:
 
     def __init__(self) -> None:
         self._names: dict[str, int] = {}
+        self._prefix = ""
         self._turn, self.tile = (Value("counter", INT, (), ONCE, place) for place in range(2))
         self.lane = Value("lane", INT, (), EACH_LANE)
 
     def __getitem__(self, key: str | tuple[str, Lanes]) -> Lanes:
         if isinstance(key, str):
-            place = lifted(self._names.setdefault(key, len(self._names)), INT)
+            place = lifted(self._names.setdefault(self._prefix + key, len(self._names)), INT)
         else:  # A table's constant says where the table starts.
             place = as_int(self[key[0]]) + key[1]
         return Value("constant", FLOAT, [place], ONCE)
 
     def __getattr__(self, name: str) -> Lanes:
         return self[name]
+
+    def prefixed(self, prefix: str) -> "Constants":
+        """A view in which each name stands for that name after the prefix."""
+        view = Constants()
+        view._names, view._prefix = self._names, prefix
+        return view
 
     @property
     def t(self) -> Lanes:
@@ -104,13 +115,15 @@ class Stage(Protocol):
 
     rows: Mapping[str, int]  # with the depth of each stack, as far as the stage itself fixes it
     constants: tuple[str, ...]
+    reads: set[str]
+    writes: set[str]
 
     @property
     def address(self) -> int: ...
 
 
 @dataclass(unsafe_hash=True)
-class _Traced:
+class Traced:
     function: Callable[..., None]
     variant: tuple[object, ...]
     unwanted: tuple[str, ...]
@@ -123,15 +136,29 @@ class _Traced:
             self._instructions = in_order(wanted)
         self.rows: Mapping[str, int] = row._depths
         self.constants = tuple(c._names)
+        names, kinds = [*self.rows], {instruction.name for instruction in self._instructions}
+        self.reads = {names[i.detail] for i in self._instructions if i.name == "load"}
+        self.writes = {names[i.detail] for i in self._instructions if i.name == "store"}
+        self.size = sum(instruction.scope != ONCE for instruction in self._instructions)
+        self.can_fail = "fail" in kinds
+        self.is_simple = "loop" not in kinds and not any(depth for _, depth in row._known)
+
+    def run_within(self, row: Rows, names: Mapping[str, str], c: Constants) -> None:
+        """Trace it as a part of another stage, which has these names for its rows."""
+        own = Rows(lambda name: row[names[name]])
+        self.function(own, c, *self.variant)
+        for (name, _), effect in own._effects.items():
+            if effect.name == "fail":
+                row.fail_where(effect.arguments[0])
+            elif name not in self.unwanted:
+                row[names[name]] = effect.arguments[1]
 
     @functools.cached_property
     def address(self) -> int:
         """The key holds the instructions themselves, so no edit can leave a stale entry."""
         with clock.compiling():
             writer = module_digest("sdecli.compiled.vector_code")
-            key = native.key_of(
-                [*map(tuple, self._instructions)], writer, __import__("os").environ.get("REG")
-            )
+            key = native.key_of([*map(tuple, self._instructions)], writer)
             if (code := cache.read(key)) is None:
                 from sdecli.compiled.vector_code import object_code
 
@@ -139,7 +166,7 @@ class _Traced:
             return native.load(key, code)
 
 
-_traced = functools.lru_cache(512)(_Traced)
+traced = functools.lru_cache(512)(Traced)
 
 
 class _Looping(jit.Compiled):
@@ -148,7 +175,7 @@ class _Looping(jit.Compiled):
     def __init__(self, function: Any, rows: tuple[str, ...], constants: tuple[str, ...]) -> None:
         super().__init__(function)
         self.rows: Mapping[str, int] = dict.fromkeys(rows, 1)
-        self.constants = constants
+        self.constants, self.reads, self.writes = constants, set(rows), set(rows)
 
 
 class When(Enum):
@@ -187,10 +214,10 @@ class Call:
     def without(self, *rows: str) -> "Call":
         """Leave these rows as they are, and drop the work that only they need."""
         rows = tuple(name for name in rows if name in self.stage.rows)
-        if not rows or not isinstance(self.stage, _Traced):
+        if not rows or not isinstance(self.stage, Traced):
             return self
         unwanted = (*self.stage.unwanted, *rows)
-        return replace(self, stage=_traced(self.stage.function, self.stage.variant, unwanted))
+        return replace(self, stage=traced(self.stage.function, self.stage.variant, unwanted))
 
     def failing(self, error: type[RowError], message: str) -> "Call":
         return replace(self, failure=(error, message))
@@ -198,7 +225,7 @@ class Call:
 
 def stage(function: Callable[..., None]) -> Callable[..., Call]:
     """Decorates `f(row, c, *variant)`. Calling the result with a hashable variant traces `f`."""
-    return lambda *variant: Call(_traced(function, variant, ()))
+    return lambda *variant: Call(traced(function, variant, ()))
 
 
 def looping_stage(

@@ -36,6 +36,22 @@ def object_code(key: str, instructions: Sequence[Instruction]) -> bytes:
     return native.object_code(native.parse(str(module)))
 
 
+def _scopes(instructions: Sequence[Instruction]) -> list[int]:
+    """Work that only one loop needs moves into it, as most loops run once or not at all."""
+    scopes = [instruction.scope for instruction in instructions]
+    users: dict[int, set[int]] = defaultdict(set)
+    for place in reversed(range(len(instructions))):
+        if (
+            scopes[place] == EACH_LANE
+            and len(users[place]) == 1
+            and instructions[place].name not in ("loop", "final")
+        ):
+            scopes[place] = users[place].pop()
+        for argument in instructions[place].arguments:
+            users[argument].add(scopes[place])
+    return scopes
+
+
 class _Writer:
     def __init__(self, key: str, instructions: Sequence[Instruction], width: int) -> None:
         self.module, self._instructions, self._width = ir.Module(), instructions, width
@@ -51,9 +67,9 @@ class _Writer:
         self._values: dict[int, Any] = {}
         self._spread: dict[int, Any] = {}
         self._in_loops: dict[int, list[int]] = defaultdict(list)
-        for place, instruction in enumerate(instructions):
-            if instruction.scope > EACH_LANE:
-                self._in_loops[instruction.scope].append(place)
+        for place, scope in enumerate(_scopes(instructions)):
+            if scope > EACH_LANE:
+                self._in_loops[scope].append(place)
             else:
                 self._emit(place)
         following, end = each.add(self._lane, _INT(width)), function.append_basic_block()

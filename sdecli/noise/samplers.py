@@ -6,11 +6,11 @@ stream stays in step between runs whose parameters differ.
 
 import math
 
-from sdecli.compiled.elementary import exp, log1p_positive, log_positive
+from sdecli.compiled.elementary import exp, log1p_positive, log_positive, rough_decay
 from sdecli.compiled.intrinsics import floor, polynomial, select, sqrt
 from sdecli.compiled.stage import Constants, Rows, stage
-from sdecli.compiled.tracing import INT, Lanes, as_float, lifted, repeat_while
-from sdecli.noise.streams import next_word, on_circle, split_mix, to_radius, to_uniform
+from sdecli.compiled.tracing import INT, Lanes, lifted, repeat_while
+from sdecli.noise.streams import next_word, normal_pair, split_mix, to_uniform
 
 _PENDING = -1.0
 _LARGE_MEAN = 10.0  # Transformed rejection holds from here up.
@@ -22,24 +22,27 @@ def _is_pending(draw: Lanes, _: Lanes) -> Lanes:
     return draw == _PENDING
 
 
-def _normal(seed: Lanes, position: Lanes) -> Lanes:
-    return on_circle(to_radius(split_mix(seed, position)), split_mix(seed, position + 1))[0]
-
-
 def gamma(seed: Lanes, shape: Lanes) -> Lanes:
     """Of unit scale (Marsaglia and Tsang 2000). A shape of 0 gives 0, and a NaN gives NaN."""
     d = shape + select(shape < 1.0, 2 / 3, -1 / 3)  # A shape below 1 is raised by 1.
     c = 1.0 / sqrt(9.0 * d)
 
     def attempt(_: Lanes, used: Lanes) -> tuple[Lanes, Lanes]:
-        x = _normal(seed, used)
+        x = normal_pair(split_mix(seed, used))[0]
         cx = c * x  # Their v is (1 + cx)³, and the test is written in v - 1 for a huge shape.
-        odds = exp(0.5 * x * x + d * (3.0 * log1p_positive(cx) - cx * (3.0 + cx * (3.0 + cx))))
-        is_rejected = (to_uniform(split_mix(seed, used + 2)) >= odds) | (cx <= -1.0)
-        return select(is_rejected, _PENDING, d * (1.0 + cx) * (1.0 + cx) * (1.0 + cx)), used + 3
+        odds = rough_decay(
+            d * (cx * (3.0 + cx * (3.0 + cx)) - 3.0 * log1p_positive(cx)) - 0.5 * x * x
+        )
+        is_rejected = (to_uniform(split_mix(seed, used + 1)) >= odds) | (cx <= -1.0)
+        return select(is_rejected, _PENDING, d * (1.0 + cx) * (1.0 + cx) * (1.0 + cx)), used + 2
 
     draw, _ = repeat_while(_is_pending, attempt, _PENDING, lifted(0, INT))
-    return draw * exp(select(shape < 1.0, log_positive(to_uniform(seed)) / shape, 0.0))
+
+    def lower(raised: Lanes, small: Lanes) -> tuple[Lanes, Lanes]:
+        return raised * exp(log_positive(to_uniform(seed)) / small), 1.0
+
+    # At most one round, and none where no path in sight needs it.
+    return repeat_while(lambda _, small: small < 1.0, lower, draw, shape)[0]
 
 
 def small_poisson(uniform: Lanes, mean: Lanes) -> Lanes:
@@ -67,21 +70,19 @@ def poisson(seed: Lanes, mean: Lanes) -> Lanes:
     """A large mean by transformed rejection (Hörmann 1993), in a form that holds for huge ones."""
 
     def attempt(_: Lanes, used: Lanes) -> tuple[Lanes, Lanes]:
-        # Tied to the round, so that paths with small means do not pay for them.
-        mu = mean + 0.0 * as_float(used)
-        b = 0.931 + 2.53 * sqrt(mu)
+        b = 0.931 + 2.53 * sqrt(mean)
         a = -0.059 + 0.02483 * b
         u, v = to_uniform(split_mix(seed, used)) - 0.5, to_uniform(split_mix(seed, used + 1))
         edge = 1.0 / (0.5 - abs(u))
-        k = floor((2.0 * a * edge + b) * u + mu + 0.43)
+        k = floor((2.0 * a * edge + b) * u + mean + 0.43)
         height = v * math.sqrt(2 * math.pi) * (1.1239 * (b - 3.4) + 1.1328)
         hat = (b - 3.4) * (a * edge * edge + b)
         # Stirling's series for k! is taken five places on, where it is accurate.
-        n, per_mean = k + 5.0, 1.0 / mu
+        n, per_mean = k + 5.0, 1.0 / mean
         rising = per_mean
         for offset in (1.0, 2.0, 3.0, 4.0):
             rising = rising * ((k + offset) * per_mean)
-        exponent = n - mu - n * log1p_positive((n - mu) * per_mean)
+        exponent = n - mean - n * log1p_positive((n - mean) * per_mean)
         exponent -= polynomial((1.0 / n) * (1.0 / n), _STIRLING) * (1.0 / n)
         is_rejected = (k < 0.0) | (height > hat * rising * sqrt(n) * exp(exponent))
         return select(is_rejected, _PENDING, k), used + 2
@@ -92,7 +93,7 @@ def poisson(seed: Lanes, mean: Lanes) -> Lanes:
 
 def inverse_gaussian(seed: Lanes, mean: Lanes, variance: Lanes) -> Lanes:
     """Michael, Schucany and Haas (1976). A mean of 0 gives 0."""
-    z = _normal(seed, 0)
+    z = normal_pair(split_mix(seed, 0))[0]
     half = 0.5 * z * z * variance / (mean * mean)
     ratio = 1.0 + half + sqrt(half * (half + 2.0))
     draw = select(to_uniform(seed) * (1.0 + ratio) <= ratio, mean / ratio, mean * ratio)

@@ -85,11 +85,10 @@ def _noise(walk: Walk, is_given: bool) -> Iterator[Call]:
     if walk.sobol and roles and not is_given:
         segments = min(steps, _MOST_SEGMENTS, sobol.MOST_DIMENSIONS // len(roles))
         yield sobol.sobol_points(segments * len(roles), steps, walk.label)
-    for place, role in enumerate(roles):
-        if segments < steps:
-            yield from normal_draws(role, steps, steps, walk.label)
-        if segments:
-            yield from bridged(role, place, len(roles), steps, segments, not is_given)
+    if segments < steps:
+        yield from normal_draws(roles, steps, steps, walk.label)
+    for place, role in enumerate(roles if segments else ()):
+        yield from bridged(role, place, len(roles), steps, segments, not is_given)
     if any(track.mirrored or track.grid.steps < steps for track in walk.tracks):
         for role, area in _with_areas(walk, roles):
             yield coupling.following(role, area)

@@ -8,7 +8,7 @@ steps and has far less bias: the usual choice.
 from functools import partial
 
 from sdecli.compiled.elementary import log_positive, positive_part
-from sdecli.compiled.gaussian import normal_cdf
+from sdecli.compiled.gaussian import exponential_from_normal, normal_cdf
 from sdecli.compiled.intrinsics import select, sqrt
 from sdecli.compiled.stage import Constants, Rows, stage
 from sdecli.errors import TooCoarse
@@ -20,9 +20,13 @@ from sdecli.schemes.heston.variance import safe_to_divide, step_moments
 
 
 @stage
-def _upper_tail(row: Rows, c: Constants) -> None:
-    """1 - U. Taking U = Phi(Z) keeps V' rising in one normal, on whichever branch a path is."""
-    row.tail = normal_cdf(-row.z_v)
+def _exponential(row: Rows, c: Constants, is_usual: bool) -> None:
+    """-ln(1 - U). Taking U = Phi(Z) keeps V' rising in one normal, on either branch.
+
+    With psi_c of 1.5 or more, p is at least 0.2, so only Z above -0.85 matters.
+    """
+    z = row.z_v
+    row.E = exponential_from_normal(z) if is_usual else -log_positive(normal_cdf(-z) + 1e-300)
 
 
 @stage
@@ -41,7 +45,7 @@ def _variance_step(row: Rows, c: Constants, has_tail: bool, corrected: bool) -> 
     # and 1 - p = beta m.
     per_beta = 0.5 * m + a
     if has_tail:
-        exponential = -log_positive(row.tail * per_beta * inverse + 1e-300) * per_beta  # (25)
+        exponential = (row.E - log_positive(per_beta * inverse)) * per_beta  # (25)
         row.v_next = select(is_quadratic, row.v_next, positive_part(exponential))
 
     if corrected:
@@ -79,7 +83,7 @@ def _build(corrected: bool, model: Heston, h: float, psi_c: float = 1.5) -> Step
     return heston_stepper(
         model,
         h,
-        *[_upper_tail()] * has_tail,
+        *[_exponential(psi_c >= 1.5)] * has_tail,
         variance.using(psi_c=psi_c, A=K2 + K4 / 2).failing(TooCoarse, missing),
         _spot_step(corrected).using(K0=K0, K1=K1, K2=K2, K3=K3),
         nanoseconds=2.2 + has_tail + 0.6 * corrected,
