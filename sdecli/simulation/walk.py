@@ -16,7 +16,9 @@ from sdecli.products.observation import OPTIONAL_ROWS, Observer, Scene
 from sdecli.products.timeline import Grid, Timeline
 from sdecli.schemes.base import Stepper
 from sdecli.schemes.registry import stepper_of
-from sdecli.simulation.assembly import Assembly, Clock, Key, Machine, pieces_of
+from sdecli.simulation.assembly import Assembly, Machine
+from sdecli.simulation.clock import Clock, pieces_of
+from sdecli.simulation.joining import Key
 
 _MOST_SEGMENTS = 64  # Finer moves gain nothing from Sobol points, and are drawn pseudo-randomly.
 _NOISE = "noise"

@@ -1,0 +1,77 @@
+"""Joins stages that are due together into one loop, so that what passes between is never stored."""
+
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple, cast
+
+from sdecli.compiled.stage import Call, Constants, Rows, Traced, traced
+
+Key = tuple[object, str]  # whose row it is, and its name
+
+# In a longer loop the CPU no longer overlaps the waits of one lane with the work of the next.
+_MOST_INSTRUCTIONS = 150
+_LOOK_BACK = 8  # groups; an entry further from its fellows stays alone
+
+
+class Entry(NamedTuple):
+    call: Call  # with every constant's value
+    rows: list[Key]
+    steps: range
+
+    def keys(self, names: Iterable[str]) -> set[Key]:
+        pairs = zip(self.call.stage.rows, self.rows, strict=True)
+        return {key for name, key in pairs if name in names}
+
+
+def joined(entries: Iterable[Entry], outputs: set[Key]) -> list[Entry]:
+    groups: list[list[Entry]] = []
+    for entry in entries:
+        latest = (g for g in reversed(groups[-_LOOK_BACK:]) if _overlap(g[0].steps, entry.steps))
+        group = next(latest, [])
+        if group and _can_join([*group, entry]):
+            group.append(entry)
+        else:
+            groups.append([entry])
+    needed = outputs.union(*map(_read_from_tile, groups))
+    return [_as_one(group, needed) if len(group) > 1 else group[0] for group in groups]
+
+
+def _overlap(one: range, other: range) -> bool:
+    return one[0] <= other[-1] and other[0] <= one[-1]
+
+
+def _can_join(group: Sequence[Entry]) -> bool:
+    steps, stages = group[0].steps, [entry.call.stage for entry in group]
+    parts = [stage for stage in stages if isinstance(stage, Traced) and stage.is_simple]
+    return (
+        len(steps) > 1
+        and all(entry.steps == steps and entry.call.times == 1 for entry in group)
+        and len(parts) == len(stages)
+        and sum(part.size for part in parts) <= _MOST_INSTRUCTIONS
+        and sum(part.can_fail for part in parts) <= 1
+    )
+
+
+def _read_from_tile(group: Sequence[Entry]) -> set[Key]:
+    read: set[Key] = set()
+    for entry in reversed(group):
+        read = read - entry.keys(entry.call.stage.writes) | entry.keys(entry.call.stage.reads)
+    return read
+
+
+def _in_turn(row: Rows, c: Constants, *parts: tuple[Traced, tuple[str, ...]]) -> None:
+    """Each part comes with the joint names of its rows. Its constant `x` is the joint `k x`."""
+    for k, (stage, names) in enumerate(parts):
+        stage.run_within(row, dict(zip(stage.rows, names, strict=True)), c.prefixed(f"{k} "))
+
+
+def _as_one(group: Sequence[Entry], needed: set[Key]) -> Entry:
+    keys = dict.fromkeys(key for entry in group for key in entry.rows)
+    names = {key: f"row{place}" for place, key in enumerate(keys)}
+    parts = tuple((cast(Traced, e.call.stage), tuple(names[key] for key in e.rows)) for e in group)
+    stage = traced(_in_turn, parts, tuple(names[key] for key in keys if key not in needed))
+    calls = [entry.call for entry in group]
+    constants = {f"{k} {x}": value for k, c in enumerate(calls) for x, value in c.constants.items()}
+    failing = max(calls, key=lambda call: cast(Traced, call.stage).can_fail)
+    by_name = {name: key for key, name in names.items()}
+    rows = [by_name[name] for name in stage.rows]
+    return Entry(Call(stage, constants, failure=failing.failure), rows, group[0].steps)
