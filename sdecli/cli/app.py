@@ -208,6 +208,9 @@ def price(
     estimator: Annotated[str | None, _option("Simulate with this estimator.", "NAME")] = None,
     steps: Annotated[str | None, _option("With --paths, in place of --tol.", "N")] = None,
     paths: Annotated[str | None, _option("With --steps, in place of --tol.", "N")] = None,
+    dual: Annotated[
+        bool, typer.Option("--dual", help="Simulate, and bound early exercise from above too.")
+    ] = False,
     seed: Annotated[str | None, _option("[default: 1]", "N")] = None,
     budget: Annotated[str | None, _option("Seconds allowed for --tol [default: 20].", "X")] = None,
     settings: Settings = None,

@@ -32,6 +32,7 @@ def _read(flags: Mapping[str, Any], settings: Overrides) -> Spec:
     if "," in given.get("dates", "") and "[" not in given["dates"]:
         given["dates"] = f"[{', '.join(map(str.strip, given['dates'].split(',')))}]"
     overrides = [(f"{keys[flag]}={text}", f"--{flag}") for flag, text in given.items()]
+    overrides += [("dual=true", "--dual")] * bool(flags.get("dual"))
     if {"xi", "sigma"} <= set(given):
         raise ConfigError("--xi and --sigma say the same thing twice; keep one")
     if {"steps", "paths"} & set(given) and "scheme" not in given and not settings:
@@ -52,7 +53,8 @@ def _read(flags: Mapping[str, Any], settings: Overrides) -> Spec:
 def _attempts(spec: Spec, simulate: bool) -> Iterator[Spec]:
     """The methods that apply, cheapest first."""
     model, (product,) = spec.cases[0].model, spec.cases[0].products
-    if not (simulate or spec.schemes or spec.estimators or spec.experiment != "pricing"):
+    must_simulate = simulate or spec.schemes or spec.estimators or spec.dual
+    if not must_simulate and spec.experiment == "pricing":
         if closed_forms(model, (product,))[0] is not None:
             yield replace(spec, experiment="analytic")
         dynamics, conditions = model.dynamics, product.conditions
@@ -104,6 +106,9 @@ def print_price(
         kind = " (one standard error; the bias is not included)" if is_noise_only else ""
         print(f"price   {to_precision(row['price'], error)}")
         print(f"error   {error:.2g}{kind}" if error is not None else "error   unknown")
+        if row.get("dual_price") is not None:
+            bound = to_precision(row["dual_price"], row["dual_se"])
+            print(f"at most {bound} (the dual bound; standard error {row['dual_se']:.2g})")
         print(f"method  {method}")
         print(f"time    {duration(row['seconds'])}")
     if row["note"]:

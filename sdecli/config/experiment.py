@@ -44,6 +44,7 @@ _SINGLE: dict[str, Rule] = {
     "directions": Number(1, 16, whole=True),
     "save": Number(0, 100_000, whole=True),
     "overlay": Flag(),
+    "dual": Flag(),
     "reference": OneOf(REFERENCES),
 }
 _SWEPT: dict[str, Rule] = {

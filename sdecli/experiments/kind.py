@@ -10,7 +10,7 @@ from sdecli.models.options import Choice
 from sdecli.products.registry import payoff_keys
 
 # Columns that a user's own parameter of the same name hides, as it was allowed before they came.
-LATER_COLUMNS = ("dates", "discount", "reference_error", "state")
+LATER_COLUMNS = ("dates", "discount", "dual_price", "dual_se", "reference_error", "state")
 LAST_COLUMNS = ("seconds", "status", "note")
 _LABELS = ("parameter_set", "scheme", "estimator", "method", "boundary", "steps", "h")
 

@@ -51,6 +51,7 @@ class PricingJob(Job):
     budget: float = math.inf
     replicate: int = 0
     pde_work: float = 0.0  # for each reference
+    dual: bool = False  # An upper bound is wanted, where there is early exercise.
 
     @property
     def problem(self) -> Problem:
@@ -171,7 +172,7 @@ def _plan(spec: Spec) -> list[PricingJob]:
     share = min(_PDE_REFERENCES / sum(len(case.products) for case in spec.cases), 1.0)
     work = PDE_WORK * share if share >= _LEAST_PDE_SHARE else 0.0
     return [
-        replace(job, replicate=replicate, pde_work=work)
+        replace(job, replicate=replicate, pde_work=work, dual=spec.dual)
         for case in spec.cases
         for job in jobs_of(spec, case)
         for replicate in range(spec.replications)
@@ -213,21 +214,28 @@ def _rows(spec: Spec, step_count: int) -> int:
     return (sizes or spec.grid_count(step_count) * len(spec.paths)) * max(len(spec.estimators), 1)
 
 
+def _check(spec: Spec) -> Iterator[tuple[str, str]]:
+    yield from unsaid_discount(spec)
+    if spec.dual and all(p.exercise == "european" for case in spec.cases for p in case.products):
+        yield "dual", "bounds the value of early exercise; add exercise: bermudan or american"
+
+
 KIND = Kind(
     "pricing",
     keys=(
         *("payoff", "schemes", "estimators", "steps", "dt", "paths"),
-        *("tolerance", "budget", "replications"),
+        *("tolerance", "budget", "replications", "dual"),
     ),
     required=("schemes", "steps", "paths"),
     columns=(
         *("discount", "seed", "scheme", "scheme_options", "estimator", "estimator_options"),
         *("steps", "paths", "tolerance", "replications", "price", "std_error", "ci_low", "ci_high"),
         *("reference", "reference_error", "bias", "sd", "rmse", "error_estimate"),
+        *("dual_price", "dual_se"),
         *("weak_theory", "weak_order", "weak_order_low", "weak_order_high"),
     ),
     plan=_plan,
     rows_per_product=_rows,
     finish=_finish,
-    check=unsaid_discount,
+    check=_check,
 )

@@ -19,6 +19,15 @@ def interval(price: float, std_error: float | None, degrees: float) -> Row:
     return {"ci_low": price - reach, "ci_high": price + reach}
 
 
+def _pool_figure(rows: Sequence[Row], figure: str, error: str) -> Row:
+    """The mean of a figure beside the price, and the standard error of that mean."""
+    values, errors = ([row.get(key) for row in rows] for key in (figure, error))
+    if None in values:
+        return {}
+    pooled = None if None in errors else math.hypot(*filter(None, errors)) / len(rows)
+    return {figure: math.fsum(filter(None, values)) / len(rows), error: pooled}
+
+
 def _pool(rows: Sequence[Row]) -> Row:
     count = len(rows)
     shared = {"replications": count, "seconds": sum(row["seconds"] for row in rows)}
@@ -41,6 +50,7 @@ def _pool(rows: Sequence[Row]) -> Row:
     std_error = None if typical_error is None else typical_error / math.sqrt(count)
     notes = (part for row in rows for part in row["note"].split("; "))
     return {
+        **_pool_figure(rows, "dual_price", "dual_se"),
         "steps": statistics.median_high(row["steps"] for row in rows),
         "paths": statistics.median_high(row["paths"] for row in rows),
         "price": price,

@@ -50,6 +50,7 @@ class Spec:
     tolerance: tuple[float, ...] = ()
     budget: float = 20.0
     replications: int = 1
+    dual: bool = False
     seed: int = 1
     save: int = 0
     overlay: bool = False
