@@ -23,8 +23,9 @@ from sdecli.models.base import Model
 from sdecli.products.base import Control, Payoff, Payoffs, Product
 from sdecli.products.observation import Observation, Scene
 from sdecli.products.timeline import Grid
+from sdecli.simulation.conditional import walk_of
 from sdecli.simulation.moments import Moments
-from sdecli.simulation.walk import Track, Walk
+from sdecli.simulation.walk import Track
 
 _PILOT_PATHS = 2048
 
@@ -101,7 +102,7 @@ def fit_controls(problem: Problem, grid: Grid, conditional: bool, with_variance:
     output = {payoff: len(products) + place for place, payoff in enumerate(payoffs)}
 
     track = Track(model, problem.scheme, grid, Payoffs((*products, *payoffs)))
-    pilot = Walk((track,), (*problem.label, "slope"), conditional=conditional)
+    pilot = walk_of((track,), (*problem.label, "slope"), False, conditional)
     # A tile at a time, so that an interrupt is heard between them.
     out = np.hstack([pilot.run(first, LANES)[0] for first in range(0, _PILOT_PATHS, LANES)])
     Moments.of(_PILOT_PATHS, out).require_finite()

@@ -9,7 +9,8 @@ from sdecli.estimators.control import Controls, fit_controls
 from sdecli.estimators.sampler import PayoffSampler
 from sdecli.products.base import Payoffs
 from sdecli.products.timeline import Grid
-from sdecli.simulation.walk import Track, Walk
+from sdecli.simulation.conditional import walk_of
+from sdecli.simulation.walk import Track
 
 Blend = dict[Grid, float]  # a weight for each of some grids that nest
 
@@ -44,10 +45,13 @@ class Design:
 
     def sharpest(self, problem: Problem, grid: Grid) -> "Design":
         """The design with the same expectation and the least noise, for pilots."""
+        can_condition = not why_not_conditional(problem, grid)
         return replace(
             self,
             antithetic=False,
-            conditional=why_not_conditional(problem, grid) is None,
+            # A continuous average can outgrow conditioning as the grid is refined.
+            conditional=self.conditional
+            or (can_condition and not problem.product.watches_between_steps()),
             sobol=not problem.stepper(grid).streams,
         )
 
@@ -83,7 +87,7 @@ class Design:
             for side in sides
         )
         mixes = tuple(tuple(b.get(t.grid, 0.0) / len(sides) for t in tracks) for b in blends)
-        walk = Walk(tracks, problem.label, self.sobol, self.conditional)
+        walk = walk_of(tracks, problem.label, self.sobol, self.conditional)
         return PayoffSampler(
             walk, mixes, controls.terms if controls else ((),) * len(problem.products)
         )

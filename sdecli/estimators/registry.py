@@ -37,7 +37,7 @@ ESTIMATORS = {
     "antithetic": _sampled("Pairs of mirrored paths", antithetic=True),
     "control": _sampled("Payoffs of known mean as controls", control=True),
     "conditional": _sampled(
-        "Black–Scholes given the variance's path", {"control": Flag()}, conditional=True
+        "The spot's own noise integrated out", {"control": Flag()}, conditional=True
     ),
     "sobol": _sampled(
         "Scrambled Sobol points on a Brownian bridge", {"control": Flag()}, sobol=True

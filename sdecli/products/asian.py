@@ -8,10 +8,11 @@ import numpy as np
 
 from sdecli.analytic.asian import geometric, lognormal_geometric
 from sdecli.compiled.elementary import exp, log, positive_part
-from sdecli.compiled.stage import Constants, Rows, When, stage
+from sdecli.compiled.stage import Call, Constants, Rows, When, stage
 from sdecli.compiled.tracing import Lanes
 from sdecli.models.base import Model
 from sdecli.models.options import OneOf
+from sdecli.products import conditioned_average as conditioned
 from sdecli.products.base import (
     EXERCISE,
     SCHEDULE,
@@ -23,6 +24,7 @@ from sdecli.products.base import (
     Sweeps,
     Tail,
 )
+from sdecli.products.conditioning import following
 from sdecli.products.observation import Observation, Scene
 from sdecli.products.option import TERMS, Option, asset_tail
 from sdecli.products.vanilla import Vanilla
@@ -85,12 +87,30 @@ class Asian(Option):
         return self.dates is None
 
     def observe(self, scene: Scene) -> Observation:
+        if scene.conditional:
+            return following(scene) + self.observe_line(scene)
         if self.dates:
             adding = _add_date(scene.reading, self._is_geometric).at(When.DATES)
             summing = Observation([adding.using(weight=1 / len(self.timeline.times))])
         else:
             summing = integrating(scene, 1 / self.maturity, self._is_geometric)
         return summing + Observation([_read_average(self._is_geometric).at(When.END)])
+
+    def pay(self, scene: Scene) -> list[Call]:
+        return self.pay_on_line(scene, None) if scene.conditional else super().pay(scene)
+
+    def observe_line(self, scene: Scene) -> Observation:
+        line = conditioned.geometric_line if self._is_geometric else conditioned.arithmetic_line
+        return line(scene, bool(self.dates))
+
+    def pay_on_line(self, scene: Scene, knock: str | None) -> list[Call]:
+        if self._is_geometric:
+            return conditioned.paying_geometric(self.type, self.strike, knock)
+        return conditioned.paying_arithmetic(scene, bool(self.dates), self.type, self.strike, knock)
+
+    def why_not_conditional(self) -> str | None:
+        fits = self._is_geometric or len(self.timeline.times) <= conditioned.MOST_TERMS
+        return None if fits else conditioned.TOO_MANY_TERMS
 
     def tail(self, model: Model) -> Tail | None:
         if not self.is_unbounded:

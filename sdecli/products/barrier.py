@@ -25,6 +25,7 @@ from sdecli.products.base import (
     Sweeps,
     Tail,
 )
+from sdecli.products.conditioning import following, surviving_interval
 from sdecli.products.crossing import surviving
 from sdecli.products.observation import Observation, Scene
 from sdecli.products.option import TERMS, Option
@@ -100,11 +101,21 @@ class Barrier(Option):
         return [f"the start is past a barrier, and {watched}"] * self.is_breached_by(model.initial)
 
     def observe(self, scene: Scene) -> Observation:
+        if scene.conditional:
+            interval = surviving_interval(self.lower, self.upper)
+            return following(scene) + interval + self.option.observe_line(scene)
         watching = surviving(scene, self.lower, self.upper, on_dates=self.dates is not None)
         return watching + self.option.observe(scene)
 
     def pay(self, scene: Scene) -> list[Call]:
+        if scene.conditional:
+            return self.option.pay_on_line(scene, self.knock)
         return [*self.option.pay(scene), _knock(self.knock)]
+
+    def why_not_conditional(self) -> str | None:
+        if self.dates is None:
+            return "conditioning needs a barrier that is watched on dates; use sobol"
+        return self.option.why_not_conditional()
 
     @property
     def _is_capped(self) -> bool:

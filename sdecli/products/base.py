@@ -187,7 +187,7 @@ class Product(Payoff):
 
     def why_not_conditional(self) -> str | None:
         """None if `observe` and `pay` can integrate out a scheme's own noise."""
-        return f"conditioning needs a payoff that reads the final spot alone, not {self.title}"
+        return f"conditioning does not apply to {self.title}; use sobol"
 
     @property
     def conditions(self) -> Conditions | None:

@@ -7,12 +7,13 @@ from typing import Any, Self
 from sdecli.analytic import fourier
 from sdecli.analytic.black import black_scholes
 from sdecli.analytic.option_types import is_digital
+from sdecli.compiled.elementary import exp, positive_part
 from sdecli.compiled.stage import Call, Constants, Rows, When, stage
 from sdecli.models.base import Model
 from sdecli.models.options import Time
 from sdecli.products.base import EXERCISE, ClosedForm, Control, Key, Tail
 from sdecli.products.observation import Observation, Scene
-from sdecli.products.option import FORWARD, TERMS, Option, asset_tail, intrinsic
+from sdecli.products.option import FORWARD, TERMS, Option, asset_tail, black, intrinsic
 from sdecli.products.timeline import Timeline
 from sdecli.schemes.base import Reading
 
@@ -25,6 +26,21 @@ def _read_state(row: Rows, c: Constants, reading: Reading) -> None:
 @stage
 def _pay(row: Rows, c: Constants, type: str) -> None:
     row.value = row.discount * intrinsic(row.underlying - c.strike * row.fixing, type)
+
+
+@stage
+def _fix_conditional(row: Rows, c: Constants) -> None:
+    row.log_fixing = row.level + 0.5 * row.conditional_variance
+    row.variance_before = row.conditional_variance
+
+
+@stage
+def _pay_conditional(row: Rows, c: Constants, type: str) -> None:
+    """Given the variance's path, the fixing and the later return are independent lognormals."""
+    growth = exp(row.level + 0.5 * row.conditional_variance - row.log_fixing)
+    variance = positive_part(row.conditional_variance - row.variance_before)
+    units = 1.0 if is_digital(type) else exp(row.log_fixing)
+    row.value = row.discount * units * black(growth, c.strike, variance, type)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -44,12 +60,18 @@ class ForwardStart(Option):
         return Timeline(self.maturity, (self.start,))
 
     def observe(self, scene: Scene) -> Observation:
+        if scene.conditional:
+            return Observation([_fix_conditional().at(When.DATES)])
         reading = _read_state(scene.reading)
         fixing, final = reading.on(state="fixing"), reading.on(state="underlying")
         return Observation([fixing.at(When.DATES), final.at(When.END)])
 
     def pay(self, scene: Scene) -> list[Call]:
-        return [_pay(self.type).using(strike=self.strike)]
+        paying = _pay_conditional if scene.conditional else _pay
+        return [paying(self.type).using(strike=self.strike)]
+
+    def why_not_conditional(self) -> None:
+        return None
 
     def tail(self, model: Model) -> Tail | None:
         if is_digital(self.type):

@@ -15,6 +15,8 @@ from sdecli.schemes.base import Reading, Stepper
 
 # A scheme need not work these out where no observer reads them.
 OPTIONAL_ROWS = ("step_variance", "conditional_variance")
+# In a conditioned walk, a normal at each step that stands in for the scheme's own noise.
+DATE_NOISE = "z_dates"
 
 
 @stage
@@ -46,7 +48,7 @@ class Scene:
     def shared_rows(self) -> set[str]:
         """The scheme's rows that an observer may read. Its other rows are its own."""
         states = [name for name, _ in self.reading.others] + [self.stepper.variance_row or "level"]
-        return {"level", "log_discount", *OPTIONAL_ROWS, *states, *self.stepper.noises}
+        return {"level", "log_discount", DATE_NOISE, *OPTIONAL_ROWS, *states, *self.stepper.noises}
 
     def discounting(self, when: When) -> Call:
         """Sets the row `discount` to today's value of 1, paid on the dates or at the end."""

@@ -13,7 +13,7 @@ from sdecli.compiled.tracing import Lanes
 from sdecli.models.base import Model
 from sdecli.models.options import Level, OneOf
 from sdecli.products.base import Control, Key, Payoff, Product, Tail
-from sdecli.products.observation import Scene
+from sdecli.products.observation import Observation, Scene
 
 FORWARD = "forward"  # a type for controls, which pays the underlying less the strike
 
@@ -69,6 +69,14 @@ class Option(Product):
 
     def pay(self, scene: Scene) -> list[Call]:
         return [_pay(self.type).using(strike=self.strike)]
+
+    def observe_line(self, scene: Scene) -> Observation:
+        """In place of `observe`, after `conditioning.following`."""
+        return Observation()
+
+    def pay_on_line(self, scene: Scene, knock: str | None) -> list[Call]:
+        """In place of `pay`: its mean over z, inside or outside the interval that survives."""
+        raise NotImplementedError
 
     @functools.cached_property
     def watcher(self) -> Payoff:

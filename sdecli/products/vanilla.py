@@ -15,6 +15,7 @@ from sdecli.models.base import Model
 from sdecli.models.laws import Law
 from sdecli.pde.problem import Conditions
 from sdecli.products.base import EXERCISE, SCHEDULE, ClosedForm, Faults, ModelKind, Sweeps, Tail
+from sdecli.products.conditioning import paying_lognormal
 from sdecli.products.observation import Observation, Scene
 from sdecli.products.option import TERMS, Option, asset_tail, black
 from sdecli.schemes.base import Reading
@@ -65,6 +66,9 @@ class Vanilla(Option):
         if scene.conditional:
             return [_pay_conditional(self.type).using(strike=self.strike)]
         return super().pay(scene)
+
+    def pay_on_line(self, scene: Scene, knock: str | None) -> list[Call]:
+        return [paying_lognormal(self.type, self.strike, knock)]
 
     def why_not_conditional(self) -> None:
         return None
