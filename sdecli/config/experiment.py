@@ -6,6 +6,7 @@ from typing import Any
 
 from sdecli.config.cases import Cases
 from sdecli.config.equation import warn_of_unused
+from sdecli.config.greeks import read_greeks
 from sdecli.config.methods import STEPS, read_estimators, read_grids, read_schemes
 from sdecli.config.models import read_models
 from sdecli.config.names import match
@@ -126,6 +127,7 @@ def read_experiment(entries: dict[Text, Tree], label: str, name: str, problems: 
         top.complain("replications", f"times the rows may be at most {MOST_REPLICATES:,}; cut it")
     else:
         spec = replace(spec, cases=tuple(cases.build()))
+        spec = _with_greeks(top, spec) if spec.cases and "greeks" in top else spec
         for key, message in () if problems else kind.check(spec):
             top.complain(key, message)
     if problems:
@@ -134,6 +136,12 @@ def read_experiment(entries: dict[Text, Tree], label: str, name: str, problems: 
     return replace(
         spec, resolved={key: top.resolved[key] for key in TOP_KEYS if key in top.resolved}
     )
+
+
+def _with_greeks(top: Section, spec: Spec) -> Spec:
+    models, products = [case.model for case in spec.cases], spec.cases[0].products
+    taken = {*models[0].parameters, *(key for product in products for key in product.own_columns)}
+    return replace(spec, greeks=tuple(read_greeks(top, models, taken)))
 
 
 def _warn_of_unused(spec: Spec) -> None:

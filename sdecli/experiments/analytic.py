@@ -10,8 +10,10 @@ from sdecli.execution.blocks import Context
 from sdecli.execution.jobs import Job, Outcome, Row, failure
 from sdecli.experiments.kind import Kind, input_rows
 from sdecli.experiments.spec import Case, Spec
+from sdecli.greeks.closed import figures
+from sdecli.greeks.names import Greek, usual_greeks
 from sdecli.products.base import Product
-from sdecli.products.closed_forms import closed_form_of, figures, strike_batches
+from sdecli.products.closed_forms import closed_form_of, strike_batches
 
 _BATCH = 1000
 
@@ -21,6 +23,7 @@ class AnalyticJob(Job):
     divisible = False
 
     case: Case
+    greeks: tuple[Greek, ...] = ()  # beside the usual ones
 
     def inputs(self) -> list[Row]:
         return input_rows(self.case)
@@ -37,7 +40,8 @@ class AnalyticJob(Job):
     def _rows(self, product: Product, strikes: Floats) -> list[Row]:
         if (form := closed_form_of(self.case.model, product)) is None:
             raise Skipped("there is no closed form; use experiment: pricing")
-        found = figures(self.case.model, product, form, strikes)
+        greeks = (*usual_greeks(self.case.model), *self.greeks)
+        found = figures(self.case.model, product, form, strikes, greeks)
         table = np.column_stack([*found.values()]) + 0.0  # Adding zero turns -0.0 into 0.0.
         lines = np.where(np.isfinite(table), table, None).tolist()  # type: ignore[call-overload]
         names, formula = ("formula", *found), form.name
@@ -50,7 +54,7 @@ class AnalyticJob(Job):
 
 def _plan(spec: Spec) -> list[AnalyticJob]:
     return [
-        AnalyticJob(replace(case, products=case.products[first : first + _BATCH]))
+        AnalyticJob(replace(case, products=case.products[first : first + _BATCH]), spec.greeks)
         for case in spec.cases
         for first in range(0, len(case.products), _BATCH)
     ]
@@ -58,7 +62,7 @@ def _plan(spec: Spec) -> list[AnalyticJob]:
 
 KIND = Kind(
     "analytic",
-    keys=("payoff",),
+    keys=("payoff", "greeks"),
     required=(),
     columns=("price", "implied_vol", "delta", "gamma", "vega", "formula"),
     plan=_plan,

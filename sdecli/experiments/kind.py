@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from sdecli.analytic.rates import Curve, mean_rate
 from sdecli.execution.jobs import Columns, Job, Outcome, Row
 from sdecli.experiments.spec import Case, Spec
+from sdecli.greeks.names import Greek
 from sdecli.models.options import Choice
 from sdecli.products.registry import payoff_keys
 
@@ -94,6 +95,7 @@ class Kind:
     finish: Callable[[Spec, Sequence[Job], Sequence[Outcome]], Results] = gather
     check: Callable[[Spec], Iterable[tuple[str, str]]] = lambda spec: ()  # keys and their faults
     methods: tuple[str, ...] = ()  # the first is the default
+    greek_columns: Callable[[Iterable[Greek]], list[str]] = lambda greeks: [g.name for g in greeks]
 
     @property
     def all_columns(self) -> tuple[str, ...]:

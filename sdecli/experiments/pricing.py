@@ -5,6 +5,7 @@ import math
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 from sdecli.errors import Skipped
 from sdecli.estimators.base import Estimate, Goal, Problem
@@ -25,9 +26,11 @@ from sdecli.experiments.kind import (
     join_notes,
 )
 from sdecli.experiments.orders import Point, order_columns
-from sdecli.experiments.references import PDE_WORK, Reference, references
+from sdecli.experiments.references import PDE_WORK, Reference, closed_forms, references
 from sdecli.experiments.replicates import interval, pool_replicates
 from sdecli.experiments.spec import Case, Spec
+from sdecli.greeks.closed import exact_greeks
+from sdecli.greeks.names import Greek, greek_columns
 from sdecli.models.options import Choice
 from sdecli.products.base import Payoffs, Product
 from sdecli.products.timeline import Grid
@@ -51,6 +54,8 @@ class PricingJob(Job):
     budget: float = math.inf
     replicate: int = 0
     pde_work: float = 0.0  # for each reference
+    greeks: tuple[Greek, ...] = ()
+    replications: int = 1
     dual: bool = False  # An upper bound is wanted, where there is early exercise.
 
     @property
@@ -87,16 +92,45 @@ class PricingJob(Job):
                 return [reach(estimator, problem, Goal(self.tolerance, self.budget, context))]
             return estimator.on_grid(problem, grid, self.paths or 0, context)
 
+    def _greeks(self, problem: Problem, estimates: list[Estimate], context: Context) -> list[Row]:
+        """Their notes go to the estimates."""
+        if not self.greeks:
+            return [{} for _ in estimates]
+        from sdecli.greeks.simulated import simulated_greeks
+
+        # Nothing else would show that a step which suits the price is too long for a Greek.
+        check_step = self.tolerance is not None or None in closed_forms(
+            problem.model, self.case.products
+        )
+        design = estimator_of(self.estimator).design
+        found = simulated_greeks(
+            problem,
+            design,
+            estimates,
+            self.greeks,
+            context,
+            self.replications,
+            check_step and not self.replicate,
+        )
+        for estimate, each in zip(estimates, found, strict=True):
+            estimate.notes += each.notes
+        return [each.columns for each in found]
+
     def run(self, context: Context) -> Outcome:
         estimates, problem = self._estimates(context), self.problem
+        greeks = self._greeks(problem, estimates, context)
         seconds = context.seconds
         known = references(problem.model, problem.products, self.pde_work)
         if self.grid and not self.replicate and any(r.price is None for r in known):
             check_prices(problem, estimator_of(self.estimator).design, estimates, context)
         rows = [
-            self._row(*each) | {"seconds": seconds}
-            for each in zip(problem.products, estimates, known, strict=True)
+            self._row(*each) | more | {"seconds": seconds}
+            for *each, more in zip(problem.products, estimates, known, greeks, strict=True)
         ]
+        if self.greeks:
+            exact = exact_greeks(problem.model, self.case.products, self.greeks)
+            for row, found in zip(rows, exact, strict=True):
+                row |= {f"{name}_reference": value for name, value in found.items()}
         levels = [
             {"offset": offset} | level
             for offset, estimate in enumerate(estimates)
@@ -171,8 +205,9 @@ def _plan(spec: Spec) -> list[PricingJob]:
     jobs_of = _to_tolerances if spec.tolerance else _on_grids
     share = min(_PDE_REFERENCES / sum(len(case.products) for case in spec.cases), 1.0)
     work = PDE_WORK * share if share >= _LEAST_PDE_SHARE else 0.0
+    asked: dict[str, Any] = {key: getattr(spec, key) for key in ("greeks", "replications", "dual")}
     return [
-        replace(job, replicate=replicate, pde_work=work, dual=spec.dual)
+        replace(job, replicate=replicate, pde_work=work, **asked)
         for case in spec.cases
         for job in jobs_of(spec, case)
         for replicate in range(spec.replications)
@@ -182,7 +217,10 @@ def _plan(spec: Spec) -> list[PricingJob]:
 def _finish(spec: Spec, jobs: Sequence[Job], outcomes: Sequence[Outcome]) -> Results:
     count, firsts = spec.replications, jobs[:: spec.replications]
     if count > 1:
-        outcomes = [pool_replicates(outcomes[i : i + count]) for i in range(0, len(jobs), count)]
+        outcomes = [
+            pool_replicates(outcomes[i : i + count], spec.greeks)
+            for i in range(0, len(jobs), count)
+        ]
     results = gather(spec, firsts, outcomes)
     ladders = defaultdict(list)
     keys = (
@@ -224,7 +262,7 @@ KIND = Kind(
     "pricing",
     keys=(
         *("payoff", "schemes", "estimators", "steps", "dt", "paths"),
-        *("tolerance", "budget", "replications", "dual"),
+        *("tolerance", "budget", "replications", "greeks", "dual"),
     ),
     required=("schemes", "steps", "paths"),
     columns=(
@@ -238,4 +276,5 @@ KIND = Kind(
     rows_per_product=_rows,
     finish=_finish,
     check=_check,
+    greek_columns=greek_columns,
 )

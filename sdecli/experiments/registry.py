@@ -67,4 +67,5 @@ def _column_order(spec: Spec, kind: Kind) -> list[str]:
     own = [key for product in case.products for key in product.own_columns]
     published = [f"published_{figure.column}" for figure in spec.published]
     first = [*columns[:2], *case.model.parameters, columns[2], *own]
-    return [*dict.fromkeys([*first, *columns[3:-3], *published, *columns[-3:]])]
+    greeks = kind.greek_columns(spec.greeks)
+    return [*dict.fromkeys([*first, *columns[3:-3], *greeks, *published, *columns[-3:]])]

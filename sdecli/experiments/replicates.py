@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from sdecli.analytic.student import t_quantile
 from sdecli.execution.jobs import Outcome, Row
 from sdecli.experiments.kind import as_columns, join_notes
+from sdecli.greeks.names import Greek
 
 _KEPT = ("steps", "paths", "price", "std_error", "reference", "bias", "seconds", "status", "note")
 
@@ -28,7 +29,7 @@ def _pool_figure(rows: Sequence[Row], figure: str, error: str) -> Row:
     return {figure: math.fsum(filter(None, values)) / len(rows), error: pooled}
 
 
-def _pool(rows: Sequence[Row]) -> Row:
+def _pool(rows: Sequence[Row], greeks: Sequence[Greek]) -> Row:
     count = len(rows)
     shared = {"replications": count, "seconds": sum(row["seconds"] for row in rows)}
     troubled = [row for row in rows if row["status"] != "ok"]
@@ -49,8 +50,12 @@ def _pool(rows: Sequence[Row]) -> Row:
     price, typical_error = statistics.fmean(prices), root_mean_square("std_error")
     std_error = None if typical_error is None else typical_error / math.sqrt(count)
     notes = (part for row in rows for part in row["note"].split("; "))
+    beside = _pool_figure(rows, "dual_price", "dual_se")
+    for name in (greek.name for greek in greeks):
+        beside |= _pool_figure(rows, name, f"{name}_se")
+        beside[f"{name}_reference"] = rows[0].get(f"{name}_reference")
     return {
-        **_pool_figure(rows, "dual_price", "dual_se"),
+        **beside,
         "steps": statistics.median_high(row["steps"] for row in rows),
         "paths": statistics.median_high(row["paths"] for row in rows),
         "price": price,
@@ -67,13 +72,18 @@ def _pool(rows: Sequence[Row]) -> Row:
     } | shared
 
 
-def pool_replicates(outcomes: Sequence[Outcome]) -> Outcome:
+def pool_replicates(outcomes: Sequence[Outcome], greeks: Sequence[Greek]) -> Outcome:
     """One row for each contract, and a table that keeps every replicate."""
     by_contract = list(zip(*(outcome.rows for outcome in outcomes), strict=True))
+    keys = [
+        *_KEPT[:-3],
+        *(greek.name + end for greek in greeks for end in ("", "_se")),
+        *_KEPT[-3:],
+    ]
     kept = [
-        {"offset": offset, "replicate": number} | {key: row.get(key) for key in _KEPT}
+        {"offset": offset, "replicate": number} | {key: row.get(key) for key in keys}
         for offset, rows in enumerate(by_contract)
         for number, row in enumerate(rows, 1)
     ]
     tables = outcomes[0].tables | {"replicates": as_columns(kept)}
-    return Outcome([_pool(rows) for rows in by_contract], tables)
+    return Outcome([_pool(rows, greeks) for rows in by_contract], tables)

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Any
 
+from sdecli.greeks.names import Greek
 from sdecli.models.base import Model
 from sdecli.models.options import Choice
 from sdecli.products.base import Product
@@ -50,6 +51,7 @@ class Spec:
     tolerance: tuple[float, ...] = ()
     budget: float = 20.0
     replications: int = 1
+    greeks: tuple[Greek, ...] = ()
     dual: bool = False
     seed: int = 1
     save: int = 0

@@ -1,0 +1,57 @@
+"""Reads `greeks`."""
+
+from collections.abc import Collection, Sequence
+
+from sdecli.config.names import match, unknown
+from sdecli.config.section import Section
+from sdecli.config.tree import Text, shown
+from sdecli.greeks.names import Greek, greek_columns, greeks_of
+from sdecli.models.base import Model
+
+_LETTERS = {"δ": "delta", "γ": "gamma", "ν": "vega"}
+_AMBIGUOUS = {
+    "theta": "write d_maturity for the maturity (time decay is minus that), or d_theta",
+    "rho": "write d_r for the interest rate, or d_rho",
+}
+
+
+def _named(written: str, known: Collection[str]) -> str | None:
+    """A parameter's synonyms hold after `d_` too."""
+    parameters = [name[2:] for name in known if name.startswith("d_")]
+    parameter = match(written[2:], parameters) if written[:2].lower() == "d_" else None
+    return f"d_{parameter}" if parameter else match(_LETTERS.get(written.lower(), written), known)
+
+
+def _fault(written: str, known: Collection[str], model: Model) -> str:
+    if letter := match(written, _AMBIGUOUS):
+        return (
+            f"{written} is both a Greek and a parameter of Heston's; {_AMBIGUOUS[letter]} for that"
+        )
+    if match(written, ["vega"]):
+        return f"the model has no one volatility, so no vega; take one of {', '.join(known)}"
+    return unknown(written, known, f"a Greek of {model.name}")
+
+
+def read_greeks(top: Section, models: Sequence[Model], taken: Collection[str]) -> list[Greek]:
+    """A list of names, or one text with commas. `taken` holds the user's own columns."""
+    model = models[0]
+    lacking = {f"d_{name}" for m in models for name, x in m.parameters.items() if x is None}
+    known = {name: greek for name, greek in greeks_of(model).items() if name not in lacking}
+    greeks: dict[str, Greek] = {}
+    for item in top.items("greeks"):
+        if not isinstance(item, Text) or not item.strip(", "):
+            top.complain("greeks", f"found {shown(item)}; write names, such as [delta, gamma]")
+            continue
+        for written in item.replace(",", " ").split():
+            if (name := _named(written, known)) is None:
+                top.complain("greeks", _fault(written, known, model), item)
+            elif name in greeks:
+                top.complain("greeks", f"{name} is in the list twice; keep one", item)
+            else:
+                greeks[name] = known[name]
+    for column in greek_columns(greeks.values()):
+        if column in taken:
+            top.complain("greeks", f"the column {column} clashes with your own {column}; rename it")
+    if greeks:
+        top.resolved["greeks"] = list(greeks)
+    return list(greeks.values())

@@ -1,0 +1,61 @@
+"""Greeks of closed forms, all strikes together."""
+
+import contextlib
+import functools
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from sdecli.analytic.differences import derivatives
+from sdecli.compiled.jit import Floats
+from sdecli.errors import RowError
+from sdecli.greeks.names import START, Greek
+from sdecli.greeks.scenario import Direction, Scenario
+from sdecli.models.base import Model
+from sdecli.products.base import ClosedForm, Product
+from sdecli.products.closed_forms import closed_form_of, strike_batches
+
+
+def _differences(direction: Direction, strikes: Floats) -> tuple[Floats, Floats]:
+    def prices(shift: float) -> Floats:
+        model, (product,), _ = direction.at(shift)
+        form = closed_form_of(model, product)
+        return form.prices(strikes) if form else np.full(len(strikes), np.nan)
+
+    model, (product,), _ = direction.base
+    size = Product.scale(product, model) if direction.parameter == START else direction.size(0.0)
+    return derivatives(prices, 0.0, size, -direction.room(-1, size), direction.room(1, size))
+
+
+def figures(
+    model: Model, product: Product, form: ClosedForm, strikes: Floats, greeks: Sequence[Greek]
+) -> dict[str, Floats]:
+    """The price and these Greeks, and whatever comes with them. NaN is for what is not known."""
+    found = form.greeks(strikes) or {"price": form.prices(strikes)}
+    along = functools.cache(
+        lambda parameter: _differences(Direction(Scenario(model, (product,)), parameter), strikes)
+    )
+    usual = {(START, 1): "delta", (START, 2): "gamma", (model.vega_parameter, 1): "vega"}
+    for name, parameter, order in greeks:
+        if (known := usual.get((parameter, order))) in found:
+            found[name] = found[known]
+        elif form.is_smooth:
+            found[name] = along(parameter)[order - 1]
+    return found
+
+
+@functools.lru_cache(maxsize=64)
+def exact_greeks(
+    model: Model, products: tuple[Product, ...], greeks: tuple[Greek, ...]
+) -> list[dict[str, float]]:
+    """For each product, those that a closed form gives."""
+    exact: list[dict[str, float]] = [{} for _ in products]
+    for product, indices, strikes in strike_batches(products):
+        with contextlib.suppress(RowError, OverflowError):
+            form = closed_form_of(model, product)
+            found = figures(model, product, form, strikes, greeks) if form else {}
+            for name in (greek.name for greek in greeks if greek.name in found):
+                for index, value in zip(indices, found[name].tolist(), strict=True):
+                    exact[index] |= {name: value + 0.0} if math.isfinite(value) else {}
+    return exact

@@ -1,0 +1,34 @@
+"""Which Greeks a model has, and what each is a derivative in."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from sdecli.models.base import Model
+
+START = "the start"  # of the first state. No parameter can have this name.
+MATURITY = "maturity"
+
+
+class Greek(NamedTuple):
+    name: str
+    parameter: str
+    order: int = 1
+
+
+def usual_greeks(model: Model) -> list[Greek]:
+    vega = [Greek("vega", model.vega_parameter)] if model.vega_parameter else []
+    return [Greek("delta", START), Greek("gamma", START, 2), *vega]
+
+
+def greeks_of(model: Model) -> dict[str, Greek]:
+    start = model.start_parameter if model.start_parameter in model.declared() else None
+    greeks = usual_greeks(model) + [
+        Greek(f"d_{name}", START if name == start else name)
+        for name, value in model.parameters.items()
+        if value is not None
+    ]
+    return {greek.name: greek for greek in (*greeks, Greek("d_maturity", MATURITY))}
+
+
+def greek_columns(greeks: Iterable[Greek]) -> list[str]:
+    return [greek.name + end for greek in greeks for end in ("", "_se", "_reference")]

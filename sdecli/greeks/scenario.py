@@ -1,0 +1,79 @@
+"""Moves the market along one parameter, while the contract stays as it is."""
+
+import bisect
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from sdecli.analytic.rates import mean_rate
+from sdecli.greeks.names import MATURITY, START
+from sdecli.greeks.terms import smooth_starts, starting_at, stretched
+from sdecli.models.base import Model
+from sdecli.products.base import Product
+
+_LEAST_SIZE = 0.04  # of a built-in parameter; they are rates, variances and the like
+_HALVINGS = 40
+
+
+class Scenario(NamedTuple):
+    model: Model
+    products: tuple[Product, ...]
+    stretch: float = 1.0  # of every time
+
+
+@dataclass(frozen=True)
+class Direction:
+    base: Scenario
+    parameter: str
+
+    def at(self, shift: float) -> Scenario:
+        model, products, _ = self.base
+        if not shift:
+            return self.base
+        if self.parameter == MATURITY:
+            factor = 1 + shift / self._value
+            return Scenario(model, tuple(stretched(p, factor) for p in products), factor)
+        if self.parameter == START:
+            return Scenario(starting_at(model, model.initial + shift), products)
+        value = model.parameters[self.parameter]
+        assert value is not None
+        return Scenario(model.having(**{self.parameter: value + shift}), products)
+
+    @property
+    def _value(self) -> float:
+        model, maturity = self.base.model, self.base.products[0].maturity
+        if self.parameter in (START, MATURITY):
+            return model.initial if self.parameter == START else maturity
+        return mean_rate(model.parameters[self.parameter] or 0.0, 0.0, maturity)
+
+    def size(self, spread: float) -> float:
+        """A shift that changes the price a lot. `spread` is that of the first state at maturity."""
+        model, size = self.base.model, abs(self._value)
+        if self.parameter == START:
+            is_free = model.start_parameter in model.declared() and not model.is_positive
+            sizes = [spread] if is_free and spread else [spread, size]
+            size = min(filter(None, sizes), default=0.0)
+        elif self.parameter in model.declared():
+            size = max(size, _LEAST_SIZE)
+        return size or _LEAST_SIZE
+
+    def room(self, side: int, most: float) -> float:
+        """How far, up to `most`, it can go up (1) or down (-1) while the price stays smooth."""
+        widths = (most / 2**halvings for halvings in range(_HALVINGS))
+        return next((width for width in widths if self._allows(side * width)), 0.0)
+
+    def _allows(self, shift: float) -> bool:
+        (model, products, _), value = self.base, self._value
+        if self.parameter == MATURITY:
+            periods = {bisect.bisect_left(model.breaks, time) for time in (value, value + shift)}
+            return value + shift > 0 and len(periods) == 1
+        name = model.start_parameter if self.parameter == START else self.parameter
+        if declared := model.declared().get(name):
+            if not declared.rule.allows(value + shift):
+                return False
+        elif self.parameter != START and value == 0 and shift < 0:
+            return False  # A user's parameter may well have the edge of its range at zero.
+        moved = self.at(shift).model
+        low, high = smooth_starts(products[0], model.initial)
+        is_inside = low < moved.initial < high or moved.initial == model.initial
+        return is_inside and math.isfinite(moved.initial) and not moved.faults()
