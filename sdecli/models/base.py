@@ -7,6 +7,7 @@ from dataclasses import MISSING, dataclass, field, fields, replace
 from typing import Any, ClassVar, NamedTuple, Self
 
 from sdecli.analytic.rates import Curve, Rate, Rates, mean_rate
+from sdecli.analytic.search import Search
 from sdecli.analytic.square_root import SquareRoot
 from sdecli.analytic.transform import Transform
 from sdecli.formulas.equation import Equation
@@ -22,11 +23,18 @@ class Parameter(NamedTuple):
     help: str
     is_required: bool
     rivals: tuple[str, ...]  # that say the same thing another way
+    search: Search | None  # where calibration looks; without one, it leaves the parameter alone
 
 
-def parameter(rule: Number, help: str, default: Any = MISSING, rivals: tuple[str, ...] = ()) -> Any:
+def parameter(
+    rule: Number,
+    help: str,
+    default: Any = MISSING,
+    rivals: tuple[str, ...] = (),
+    search: Search | None = None,
+) -> Any:
     """Declares a field of a model. Its key, flag, help and column all come from this."""
-    declared = Parameter(rule, help, default is MISSING, rivals)
+    declared = Parameter(rule, help, default is MISSING, rivals, search)
     return field(default=default, metadata={"parameter": declared})
 
 
@@ -68,6 +76,11 @@ class Model:
     @functools.cache
     def declared(cls) -> dict[str, Parameter]:
         return {f.name: f.metadata["parameter"] for f in fields(cls) if "parameter" in f.metadata}
+
+    @classmethod
+    def searches(cls) -> dict[str, Search]:
+        """The parameters that calibration fits."""
+        return {name: p.search for name, p in cls.declared().items() if p.search}
 
     @classmethod
     def lacking(cls, given: Collection[str]) -> Iterator[tuple[str, str]]:

@@ -4,6 +4,7 @@ from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 
 from sdecli.analytic.rates import Rate, Rates
+from sdecli.analytic.search import Search
 from sdecli.analytic.transform import BlackTransform
 from sdecli.formulas.equation import Equation
 from sdecli.models.base import SIZE, Model, dividend_yield, equation_of, interest_rate, parameter
@@ -13,16 +14,17 @@ from sdecli.pde.problem import Dynamics
 
 
 @dataclass(frozen=True)
-class Gbm(Model):
-    """dS = mu S dt + sigma S dW, with mu = r - q unless it is given"""
+class GbmParameters(Model):
+    """Without the formulas, so that other models can share them."""
 
-    name = scheme_family = "gbm"
     start_parameter, vega_parameter = "s0", "sigma"
     states = ("s",)
-    is_positive = has_exact_bridge = True
+    is_positive = True
 
     s0: float = parameter(POSITIVE, "The spot.")
-    sigma: float = parameter(SIZE, "The volatility.")
+    sigma: float = parameter(
+        SIZE, "The volatility.", search=Search(1e-4, 10, lambda v: (v**0.5, 0.7 * v**0.5))
+    )
     mu: float | None = parameter(REAL, "The drift.", None, rivals=("r", "q"))
     r: Rate = interest_rate()
     q: Rate = dividend_yield()
@@ -36,6 +38,14 @@ class Gbm(Model):
     @property
     def rates(self) -> Rates:
         return Rates(self.r, self.q if self.mu is None else self.r + -self.mu)
+
+
+@dataclass(frozen=True)
+class Gbm(GbmParameters):
+    """dS = mu S dt + sigma S dW, with mu = r - q unless it is given"""
+
+    name = scheme_family = "gbm"
+    has_exact_bridge = True
 
     @property
     def equation(self) -> Equation:

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from sdecli.analytic.rates import Rate, Rates
+from sdecli.analytic.search import Search
 from sdecli.analytic.square_root import SquareRoot
 from sdecli.analytic.transform import HestonTransform
 from sdecli.formulas.equation import Equation
@@ -15,23 +16,27 @@ _EQUATION = """\
 ds = (r - q)*s*dt + sqrt(v)*s*dW_s
 dv = kappa*(theta - v)*dt + xi*sqrt(v)*dW_v
 dW_s*dW_v = rho*dt"""
+_VARIANCES = Search(0, 25, lambda v: (v,))
+_XIS = Search(1e-3, 20, lambda v: (3 * v**0.5, 8 * v**0.5, 1.5 * v**0.5))
+_RHOS = Search(-0.999, 0.999, (-0.6, -0.3, 0.2))
 
 
 @dataclass(frozen=True)
-class Heston(Model):
-    """dS = (r - q) S dt + sqrt(V) S dWs, dV = kappa (theta - V) dt + xi sqrt(V) dWv"""
+class HestonParameters(Model):
+    """With what holds for the variance alone, so that other models of the spot can share them."""
 
-    name = scheme_family = "heston"
     start_parameter, vega_parameter = "s0", "v0"
     states, non_negative = ("s", "v"), ("v",)
     is_positive = True
 
     s0: float = parameter(POSITIVE, "The spot.")
-    v0: float = parameter(SIZE, "The variance at the start.")
-    kappa: float = parameter(SIZE, "The speed of mean reversion.")
-    theta: float = parameter(SIZE, "The long-run variance.")
-    xi: float = parameter(SIZE, "The volatility of the variance.")
-    rho: float = parameter(Number(-1, 1), "The correlation of spot and variance.")
+    v0: float = parameter(SIZE, "The variance at the start.", search=_VARIANCES)
+    kappa: float = parameter(
+        SIZE, "The speed of mean reversion.", search=Search(0, 100, (2, 6, 0.5))
+    )
+    theta: float = parameter(SIZE, "The long-run variance.", search=_VARIANCES)
+    xi: float = parameter(SIZE, "The volatility of the variance.", search=_XIS)
+    rho: float = parameter(Number(-1, 1), "The correlation of spot and variance.", search=_RHOS)
     r: Rate = interest_rate()
     q: Rate = dividend_yield()
 
@@ -40,19 +45,29 @@ class Heston(Model):
         return Rates(self.r, self.q)
 
     @property
+    def variance(self) -> SquareRoot:
+        return SquareRoot(self.v0, self.kappa, self.theta, self.xi, self.rho)
+
+    def state_law(self, state: str, time: float) -> Law | None:
+        return ChiSquareLaw(self.variance, time) if state == "v" else self.law(time)
+
+    def least_steps(self, maturity: float) -> float:
+        return max(2, self.kappa) * maturity
+
+
+@dataclass(frozen=True)
+class Heston(HestonParameters):
+    """dS = (r - q) S dt + sqrt(V) S dWs, dV = kappa (theta - V) dt + xi sqrt(V) dWv"""
+
+    name = scheme_family = "heston"
+
+    @property
     def equation(self) -> Equation:
         return equation_of(Heston, _EQUATION, s="s0", v="v0")
 
     @property
-    def variance(self) -> SquareRoot:
-        return SquareRoot(self.v0, self.kappa, self.theta, self.xi, self.rho)
-
-    @property
     def transform(self) -> HestonTransform:
         return HestonTransform(self.variance)
-
-    def state_law(self, state: str, time: float) -> Law | None:
-        return ChiSquareLaw(self.variance, time) if state == "v" else self.law(time)
 
     @property
     def dynamics(self) -> Dynamics:
@@ -60,6 +75,3 @@ class Heston(Model):
 
     def log_variance(self, time: float) -> float:
         return self.variance.mean_integral(time)
-
-    def least_steps(self, maturity: float) -> float:
-        return max(2, self.kappa) * maturity

@@ -6,7 +6,7 @@ from dataclasses import replace
 from sdecli.models.base import Model
 from sdecli.models.options import Choice
 from sdecli.schemes import cir, custom, gbm, linear
-from sdecli.schemes.base import Family, Scheme, Stepper
+from sdecli.schemes.base import Family, Scheme, Stepper, exact_unless_biased
 from sdecli.schemes.formula_step import formula_stepper
 from sdecli.schemes.heston import family as heston
 
@@ -16,6 +16,8 @@ FAMILIES = {
     "ou": linear.OU,
     "cir": cir.FAMILY,
     "heston": heston.FAMILY,
+    "merton": Family((), exact_unless_biased),
+    "bates": Family((), exact_unless_biased),
     "custom": custom.FAMILY,
 }
 SCHEMES = {name: family.schemes for name, family in FAMILIES.items()}

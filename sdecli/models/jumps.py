@@ -1,0 +1,39 @@
+"""Lognormal jumps in the spot, independent of its diffusion (Merton, 1976)."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+from sdecli.analytic.search import Search
+from sdecli.analytic.transform import WithJumps
+from sdecli.models.base import SIZE, Model, parameter
+from sdecli.models.options import Number
+
+
+@dataclass(frozen=True, kw_only=True)
+class JumpDiffusion(Model):
+    """Of its parent's capabilities it has only those that are given here."""
+
+    parent: ClassVar[type[Model]]
+
+    jump_rate: float = parameter(
+        SIZE, "The mean number of jumps a year.", search=Search(0, 50, (0.3, 1.5, 0.1, 0.5))
+    )
+    jump_mean: float = parameter(
+        Number(-100, 10),
+        "The mean of a jump's logarithm.",
+        search=Search(-2, 1, (-0.15, -0.05, -0.4, 0.1)),
+    )
+    jump_vol: float = parameter(
+        Number(0, 10),
+        "The standard deviation of a jump's logarithm.",
+        search=Search(0, 2, (0.15, 0.08, 0.3, 0.1)),
+    )
+
+    @property
+    def without_jumps(self) -> Model:
+        return self.parent(**{name: getattr(self, name) for name in self.parent.declared()})
+
+    @property
+    def transform(self) -> WithJumps | None:
+        diffusion = self.without_jumps.transform
+        return diffusion and WithJumps(diffusion, self.jump_rate, self.jump_mean, self.jump_vol)
