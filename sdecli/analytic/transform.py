@@ -7,6 +7,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from sdecli.analytic.gamma import poisson_terms, poisson_window
+from sdecli.analytic.jumps import Jumps
 from sdecli.analytic.riccati import solve_riccati
 from sdecli.analytic.square_root import SquareRoot
 from sdecli.compiled.jit import Complexes, Complexes2, Floats, Floats2
@@ -182,8 +183,7 @@ class WithJumps(Transform):
     @property
     def _mean_jump(self) -> float:
         """The mean relative change of the spot in a jump."""
-        exponent = self.mean + self.vol**2 / 2
-        return math.expm1(exponent) if exponent < 709 else math.inf
+        return Jumps(self.rate, self.mean, self.vol).excess_moment(1)
 
     def _exponents(self, z: Complexes) -> Complexes:
         """The jumps' log transform a year. Where it overflows, the contour is refused."""

@@ -6,6 +6,7 @@ from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import MISSING, dataclass, field, fields, replace
 from typing import Any, ClassVar, NamedTuple, Self
 
+from sdecli.analytic.jumps import Jumps
 from sdecli.analytic.rates import Curve, Rate, Rates, mean_rate
 from sdecli.analytic.search import Search
 from sdecli.analytic.square_root import SquareRoot
@@ -135,6 +136,16 @@ class Model:
         """The model with each curve flat, at its mean over this period."""
         flat = {name: mean_rate(curve, start, end) for name, curve in self._curves.items()}
         return self.having(**flat) if flat else self
+
+    @property
+    def jumps(self) -> Jumps | None:
+        """Of the first state. A simulation adds them to each step of the `diffusion`."""
+        return None
+
+    @property
+    def diffusion(self) -> "Model":
+        """What a scheme steps: the model between its jumps."""
+        return self
 
     # Capabilities
 

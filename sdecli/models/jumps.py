@@ -1,8 +1,10 @@
 """Lognormal jumps in the spot, independent of its diffusion (Merton, 1976)."""
 
+import functools
 from dataclasses import dataclass
 from typing import ClassVar
 
+from sdecli.analytic.jumps import Jumps
 from sdecli.analytic.search import Search
 from sdecli.analytic.transform import WithJumps
 from sdecli.models.base import SIZE, Model, parameter
@@ -30,10 +32,20 @@ class JumpDiffusion(Model):
     )
 
     @property
-    def without_jumps(self) -> Model:
-        return self.parent(**{name: getattr(self, name) for name in self.parent.declared()})
+    def jumps(self) -> Jumps:
+        return Jumps(self.jump_rate, self.jump_mean, self.jump_vol)
+
+    @functools.cached_property
+    def diffusion(self) -> Model:
+        """The compensator enters as a dividend yield."""
+        names = (name for name, p in self.parent.declared().items() if "q" not in p.rivals)
+        values = {name: getattr(self, name) for name in names}
+        return self.parent(**values | {"q": self.rates.q + self.jumps.compensator})
 
     @property
     def transform(self) -> WithJumps | None:
-        diffusion = self.without_jumps.transform
-        return diffusion and WithJumps(diffusion, self.jump_rate, self.jump_mean, self.jump_vol)
+        diffusion = self.diffusion.transform
+        return diffusion and WithJumps(diffusion, *self.jumps)
+
+    def log_variance(self, time: float) -> float:
+        return self.diffusion.log_variance(time) + self.jumps.log_variance(time)
