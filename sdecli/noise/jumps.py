@@ -48,6 +48,9 @@ class Pending(NamedTuple):
         return normal_pair(_word(row, 2 * as_int(self.jumps_left)))
 
 
+JUMP_ROWS = ("jump_stream", *Pending._fields)  # from which an observer can follow them
+
+
 def _word(row: Rows, position: Lanes) -> Lanes:
     return split_mix(word(bits_of(row.jump_stream)), position)
 
@@ -120,4 +123,6 @@ def jumping(jumps: Jumps, maturity: float, steps: int, logarithmic: bool, sign: 
         _take_those_due(logarithmic).at(range(1, steps)),
         _take_the_rest(logarithmic).at(When.END),
     )
-    return [call.using(jump_mean=jumps.mean, jump_vol=jumps.vol, maturity=maturity) for call in calls]
+    return [
+        call.using(jump_mean=jumps.mean, jump_vol=jumps.vol, maturity=maturity) for call in calls
+    ]
