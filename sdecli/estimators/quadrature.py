@@ -11,6 +11,7 @@ from sdecli.compiled.jit import Floats
 from sdecli.errors import Diverged, Skipped
 from sdecli.estimators.base import Problem
 from sdecli.estimators.design import Design, require_normals
+from sdecli.products.observation import DATE_NOISE
 from sdecli.products.timeline import Grid
 
 NODES = (1, 3, 5, 9, 17, 33, 65)
@@ -48,6 +49,10 @@ class Quadrature:
         design.check(problem, grid)
         require_normals(problem, grid, "quadrature nodes")
         self.sampler = design.sampler(problem, [design.blend(problem, grid)])
+        if DATE_NOISE in self.sampler.walk.roles:
+            raise Skipped(
+                "a barrier or an average is too rough for a sparse grid; use conditional-sobol"
+            )
         self.dimensions = self.sampler.walk.steps * len(self.sampler.walk.roles)
         if self.dimensions > _MOST_DIMENSIONS:
             raise Skipped(

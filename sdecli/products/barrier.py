@@ -25,10 +25,11 @@ from sdecli.products.base import (
     Sweeps,
     Tail,
 )
-from sdecli.products.conditioning import following, surviving_interval
+from sdecli.products.conditioning import following
 from sdecli.products.crossing import surviving
 from sdecli.products.observation import Observation, Scene
 from sdecli.products.option import TERMS, Option
+from sdecli.products.surviving_interval import surviving_interval
 from sdecli.products.vanilla import Vanilla
 
 
@@ -102,7 +103,7 @@ class Barrier(Option):
 
     def observe(self, scene: Scene) -> Observation:
         if scene.conditional:
-            interval = surviving_interval(self.lower, self.upper)
+            interval = surviving_interval(scene, self.lower, self.upper, bool(self.dates))
             return following(scene) + interval + self.option.observe_line(scene)
         watching = surviving(scene, self.lower, self.upper, on_dates=self.dates is not None)
         return watching + self.option.observe(scene)
@@ -113,8 +114,6 @@ class Barrier(Option):
         return [*self.option.pay(scene), _knock(self.knock)]
 
     def why_not_conditional(self) -> str | None:
-        if self.dates is None:
-            return "conditioning needs a barrier that is watched on dates; use sobol"
         return self.option.why_not_conditional()
 
     @property

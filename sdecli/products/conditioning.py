@@ -59,30 +59,6 @@ def following(scene: Scene) -> Observation:
     return Observation(calls, {DATE_NOISE: math.nan})
 
 
-@stage
-def _narrow(row: Rows, c: Constants, has_lower: bool, has_upper: bool) -> None:
-    per_variance = 1.0 / row.Q
-    if has_lower:
-        row.low = larger(row.low, (c.lower - row.x) * per_variance)
-    if has_upper:
-        row.high = smaller(row.high, (c.upper - row.x) * per_variance)
-
-
-@stage
-def _interval_in_z(row: Rows, c: Constants) -> None:
-    row.low, row.high = (row.drawn + row.deviation * end for end in (row.low, row.high))
-
-
-def surviving_interval(lower: float | None, upper: float | None) -> Observation:
-    """Leaves, in the rows `low` and `high`, the z between which a path meets no barrier."""
-    levels = {"lower": lower, "upper": upper}
-    narrowing = _narrow(lower is not None, upper is not None).at(When.DATES)
-    narrowing = narrowing.using(**{name: math.log(x) for name, x in levels.items() if x})
-    return Observation(
-        [narrowing, _interval_in_z().at(When.END)], {"low": -math.inf, "high": math.inf}
-    )
-
-
 def chance(row: Rows, root: Lanes, mean: Lanes, type: str, knock: str | None) -> Lanes:
     """That the option pays, for a z of this mean. The underlying is at the strike at `root`."""
     sign = sign_of(type)

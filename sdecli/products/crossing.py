@@ -2,17 +2,21 @@
 
 Within a step, `level` is taken as a Brownian bridge with the step's variance I. From a distance a
 to a distance b, that crosses a barrier with probability exp(-2ab/I).
+
+A path that goes to the barrier and back drags its variance along, by `skew` for each unit of
+`level`. On average it is (a + b)/4 nearer the barrier than the straight line between its ends, so
+I gains h skew (a + b)/4 on the way to an upper barrier, and loses it on the way to a lower one.
 """
 
 import math
 
-from sdecli.compiled.elementary import exp, positive_part, rough_decay
+from sdecli.compiled.elementary import larger, positive_part, rough_decay
 from sdecli.compiled.intrinsics import select
 from sdecli.compiled.stage import Constants, Rows, When, stage
 from sdecli.compiled.tracing import Lanes, repeat_while
 from sdecli.products.observation import Observation, Scene
 
-_NEGLIGIBLE_EXPONENT = 23.0  # A term under 1e-10 is left out.
+_NEGLIGIBLE_EXPONENT = 18.0  # A term under 2e-8 is left out.
 
 
 @stage
@@ -20,36 +24,52 @@ def _on_a_date(row: Rows, c: Constants) -> None:
     row.survival = select((c.lower < row.level) & (row.level < c.upper), row.survival, 0.0)
 
 
+def _half_variance(row: Rows, c: Constants, side: Lanes, distances: Lanes) -> Lanes:
+    """I/2 on the way to a barrier. `side` is 1 for a lower one, and -1 for an upper one."""
+    return larger(0.5 * row.step_variance - (0.125 * c.skew * c.dt) * side * distances, 1e-300)
+
+
 @stage
 def _one_barrier(row: Rows, c: Constants) -> None:
     a, b = c.side * (row.last_level - c.barrier), c.side * (row.level - c.barrier)
-    survives = positive_part(1.0 - rough_decay(2.0 * a * b / row.step_variance))
+    survives = positive_part(1.0 - rough_decay(a * b / _half_variance(row, c, c.side, a + b)))
     row.survival = select((a > 0.0) & (b > 0.0), row.survival * survives, 0.0)
     row.last_level = row.level
 
 
 @stage
 def _two_barriers(row: Rows, c: Constants) -> None:
-    """The method of images. Those past the two nearest seldom count."""
-    a, b, width = row.last_level - c.lower, row.level - c.lower, c.upper - c.lower
-    rate = 2.0 / row.step_variance
+    """The method of images, seen from the nearer barrier. The other terms seldom count."""
+    width, is_low = c.upper - c.lower, row.last_level + row.level < c.lower + c.upper
+    side = select(is_low, 1.0, -1.0)
+    a, b = (select(is_low, x - c.lower, c.upper - x) for x in (row.last_level, row.level))
+    # All other terms take the far barrier's variance, so that they cancel on the near one.
+    far = _half_variance(row, c, side, a + b - 2.0 * width)
     # With a variance of twenty squared widths, the chance of staying inside is below 1e-40.
-    is_alive = (a > 0.0) & (a < width) & (b > 0.0) & (b < width) & (rate * width * width > 0.1)
+    is_alive = (a > 0.0) & (b > 0.0) & (far < 10.0 * width * width)
+    before = select(is_alive, row.survival, 0.0)
 
     def matters(image: Lanes, _: Lanes) -> Lanes:
-        is_near = rate * image * (image - abs(b - a)) < _NEGLIGIBLE_EXPONENT
-        return is_near & is_alive & (row.survival > 0.0)
+        return ((image - a) * (image - b) < _NEGLIGIBLE_EXPONENT * far) & (before > 0.0)
 
     def add_images(image: Lanes, total: Lanes) -> tuple[Lanes, Lanes]:
-        far = image + width
-        total += exp(-rate * (image * (image + b - a))) + exp(-rate * (image * (image - b + a)))
-        total -= exp(-rate * (image + a) * (image + b)) + exp(-rate * (far - a) * (far - b))
-        return far, total
+        rate = 1.0 / far
+        for near, other in ((a, b), (b, a)):
+            total += rough_decay(rate * image * (image + near - other))
+        for sign in (-1.0, 1.0):
+            total -= rough_decay(rate * (image + sign * a) * (image + sign * b))
+        return image + width, total
 
-    nearest = 1.0 - rough_decay(rate * a * b) - rough_decay(rate * (width - a) * (width - b))
+    nearest = 1.0 - rough_decay(positive_part(a * b) / _half_variance(row, c, side, a + b))
     _, survives = repeat_while(matters, add_images, width, nearest)
-    row.survival = select(is_alive, row.survival * positive_part(survives), 0.0)
+    row.survival = select(is_alive, before * positive_part(survives), 0.0)
     row.last_level = row.level
+
+
+def skew_of(scene: Scene) -> float:
+    """The slope of `level`'s variance, a unit of time, against `level`."""
+    variance = scene.model.variance
+    return variance.rho * variance.xi if variance and scene.reading.logarithmic else 0.0
 
 
 def surviving(
@@ -64,4 +84,5 @@ def surviving(
         call = _one_barrier().using(barrier=high if lower is None else low, side=side)
     else:
         call = _two_barriers().using(lower=low, upper=high)
-    return Observation([call], {"survival": 1.0, "last_level": scene.as_level(scene.model.initial)})
+    starts = {"survival": 1.0, "last_level": scene.as_level(scene.model.initial)}
+    return Observation([call.using(skew=skew_of(scene))], starts)

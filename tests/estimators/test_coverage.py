@@ -63,7 +63,7 @@ def test_richardson_removes_the_first_order_bias():
         (EXACT_HESTON, "sobol", "rejection"),
         (EXACT_HESTON, "antithetic", "rejection"),
         (EXACT_HESTON, {"name": "plain", "richardson": 1}, "no bias"),
-        (FINE_HESTON | {"payoff": {"upper": 150}}, "conditional", "on dates"),
+        (FINE_HESTON | {"payoff": {"upper": 150}}, "sparse-grid", "too rough"),
         (FINE_HESTON | {"schemes": {"name": "absorption", "space": "price"}}, "conditional", "log"),
         (FINE_HESTON | {"steps": 7}, "mlmc", "halved"),
         (FINE_HESTON | {"payoff": {"exercise": "american"}}, "plain", "early exercise"),

@@ -5,6 +5,7 @@ from sdecli.models.options import Choice
 from sdecli.schemes.base import Family, Needs
 from sdecli.schemes.heston import (
     abr,
+    alfonsi,
     broadie_kaya,
     drift_interpolation,
     euler,
@@ -30,6 +31,7 @@ FAMILY = Family(
         kahl_jackel.SCHEME,
         abr.SCHEME,
         *qe.SCHEMES,
+        alfonsi.SCHEME,
         ou_sum.SCHEME,
         drift_interpolation.ALMOST_EXACT,
         drift_interpolation.INTERPOLATED,
