@@ -1,20 +1,22 @@
 """An experiment runner for stochastic differential equations and the Heston model.
 
-The public Python surface is `run`, `ConfigError`, `RunError` and `__version__`. Every submodule is
-internal, and may change in any release.
+The public Python surface is `run`, `simulate`, `ConfigError`, `RunError` and `__version__`. Every
+submodule is internal, and may change in any release.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from os import PathLike
 from typing import TYPE_CHECKING, Any
 
 from sdecli.errors import ConfigError, RunError
 
 if TYPE_CHECKING:
+    import numpy
+    import numpy.typing
     import pandas
 
 __version__ = "0.1.0"
-__all__ = ["ConfigError", "RunError", "__version__", "run"]
+__all__ = ["ConfigError", "RunError", "__version__", "run", "simulate"]
 
 
 def run(
@@ -45,3 +47,23 @@ def run(
 
     rows = execute(spec, None if out is None else Path(out), workers, scheduler).rows
     return frame_of(rows)
+
+
+def simulate(
+    config: str | PathLike[str] | Mapping[str, Any],
+    times: Iterable[float | str] | float | str | None = None,
+    threads: int | None = None,
+) -> dict[str, "numpy.typing.NDArray[numpy.float64]"]:
+    """Simulate paths, and return the times as "t" and each state as an array by path and time.
+
+    `config` gives one model, scheme, number of steps and number of paths. `times` keeps only those
+    times, and puts them on the grid. These are the paths of `experiment: paths` with that seed.
+
+    Raises `ConfigError` for bad input, for a sweep, and for more than fits in memory.
+    A path that blows up is kept, as NaN or infinity, and draws a warning.
+    """
+    from sdecli.config.reader import read_threads
+    from sdecli.config.simulation import read_simulation
+    from sdecli.experiments.path_arrays import path_arrays
+
+    return path_arrays(*read_simulation(config, times), read_threads(threads))

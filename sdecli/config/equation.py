@@ -64,7 +64,6 @@ def read_equation(
         *coefficients,
         bounds=bounds,
         discount="r" if by_default else discount,
-        discounts_by_default=by_default,
         must_say_discount=discount is None and is_on_paper and "r" in names,
         solution=solution,
     )

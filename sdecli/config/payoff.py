@@ -3,12 +3,14 @@
 import itertools
 import math
 from collections.abc import Collection, Iterator
+from dataclasses import replace
 from typing import Any
 
 from sdecli.config import typed_payoff
 from sdecli.config.models import Models
 from sdecli.config.section import Section
 from sdecli.config.tree import MOST_ROWS, shown, spelled_out
+from sdecli.formulas.payoff import PayoffFormulas
 from sdecli.models.base import Model
 from sdecli.models.options import POSITIVE, Level, Time
 from sdecli.products.base import ModelKind, Product
@@ -89,13 +91,21 @@ class Entry:
         return any(given - {key.name for key in kind.keys} for kind in self._kinds.values())
 
 
-def _typed_entry(top: Section, item: Any, models: Models, columns: Collection[str]) -> Entry | None:
+def _typed_entry(
+    top: Section, item: Any, models: Models, columns: Collection[str], earlier: list[PayoffFormulas]
+) -> Entry | None:
     section = top.child("payoff", item, [*typed_payoff.KEYS, *payoff_keys()], hints=_HINTS)
     sample: Model | None = models.sample
     found = sample and typed_payoff.read_typed_payoff(section, sample.states, models.names, columns)
     if not found:
         return None
     formulas, sweeps = found
+    if any(other.name == formulas.name and other != formulas for other in earlier):
+        if formulas.name != PayoffFormulas.name:
+            section.complain("name", f"{formulas.name} is another payoff's name; choose a new one")
+        formulas = replace(formulas, name=f"{formulas.name} {len(earlier) + 1}")
+        section.resolved["name"] = formulas.name
+    earlier.append(formulas)
     if math.prod(map(len, sweeps.values())) > MOST_ROWS:
         section.complain("constants", f"the sweeps give over {MOST_ROWS:,} rows; split them")
         return None
@@ -104,11 +114,17 @@ def _typed_entry(top: Section, item: Any, models: Models, columns: Collection[st
 
 
 def read_payoffs(top: Section, models: Models, columns: Collection[str]) -> list[Entry]:
-    """A typed payoff's constants become columns, so they may not be named as `columns` are."""
+    """A typed payoff's constants become columns, so they may not be named as `columns` are.
+
+    Those of other products' numbers, such as `strike`, are free, as it leaves them empty.
+    """
+    free = [name for name, key in payoff_keys().items() if isinstance(key.rule, Level | Time)]
+    columns = [name for name in columns if name not in free]
     entries: list[Entry | None] = []
+    typed: list[PayoffFormulas] = []
     for item in top.items("payoff") if "payoff" in top else [{}]:
         if typed_payoff.is_typed_payoff(item):
-            entries.append(_typed_entry(top, item, models, columns))
+            entries.append(_typed_entry(top, item, models, columns, typed))
         elif isinstance(keys := spelled_out(item, "type"), dict):
             entries.append(
                 Entry(top.child("payoff", keys, payoff_keys(), hints=_HINTS), models.kind, {})

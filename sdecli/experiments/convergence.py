@@ -14,7 +14,7 @@ from sdecli.execution.blocks import Context
 from sdecli.execution.jobs import Job, Outcome, Row, failure
 from sdecli.experiments.cautions import NO_EARLY_EXERCISE, naming_the_cause, unsaid_discount
 from sdecli.experiments.kind import Kind, case_columns, choice_columns, join_notes
-from sdecli.experiments.orders import Point, order_columns, why_no_order
+from sdecli.experiments.orders import Point, order_columns, weak_theory, why_no_order
 from sdecli.experiments.references import closed_forms
 from sdecli.experiments.spec import Case, Spec
 from sdecli.models.options import Choice
@@ -68,7 +68,7 @@ class ConvergenceJob(Job):
         case, scheme = self.case, scheme_of(self.case.model, self.scheme)
         shared = self.product.columns if self.product else {}
         shared |= choice_columns("scheme", self.scheme) | {"seed": self.seed, "paths": self.paths}
-        shared |= {"strong_theory": scheme.strong_order, "weak_theory": scheme.weak_order}
+        shared |= {"strong_theory": scheme.strong_order, "weak_theory": self._weak_theory}
         shared |= {"discount": case.model.discounting if self.product else None} | case_columns(
             case
         )
@@ -90,6 +90,12 @@ class ConvergenceJob(Job):
         if self.product is None:
             return scheme_of(self.case.model, self.scheme).exact
         return Problem(self.case.model, self.scheme, (self.product,), ()).is_unbiased
+
+    @property
+    def _weak_theory(self) -> float | None:
+        if self.product is None:
+            return scheme_of(self.case.model, self.scheme).weak_order
+        return weak_theory(Problem(self.case.model, self.scheme, (self.product,), ()))
 
     def _closed_form(self) -> float | None:
         if self.product:
@@ -191,7 +197,7 @@ class ConvergenceJob(Job):
         if self._is_unbiased:
             yield "the scheme is exact, so it has no order"
             return
-        for name, theory in (("strong", scheme.strong_order), ("weak", scheme.weak_order)):
+        for name, theory in (("strong", scheme.strong_order), ("weak", self._weak_theory)):
             if points[name] and summary[f"{name}_order"] is None:
                 yield why_no_order(name, points[name], self.paths, theory)
 

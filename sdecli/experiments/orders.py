@@ -8,7 +8,9 @@ import numpy as np
 
 from sdecli.analytic.student import chi_square_quantile
 from sdecli.compiled.jit import Floats
+from sdecli.estimators.base import Problem
 from sdecli.execution.jobs import Row
+from sdecli.schemes.registry import scheme_of
 
 NOISE = 2.0  # An error within this many standard errors of zero is left out.
 _LEAST_RELATIVE_ERROR = 5e-3
@@ -91,6 +93,12 @@ def fit_order(
         whole = [replace(p, error=p.error / share) for p, share in zip(kept, seen, strict=True)]
         ends += _interval_ends(whole)
     return order, min(ends), max(ends)
+
+
+def weak_theory(problem: Problem) -> float | None:
+    """The scheme's declared order, or the product's if that is lower, as for a stop."""
+    declared = scheme_of(problem.model, problem.scheme).weak_order
+    return problem.weak_order if declared or problem.weak_order < 1 else None
 
 
 def order_columns(name: str, points: Sequence[Point], truth_steps: float = math.inf) -> Row:

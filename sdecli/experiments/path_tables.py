@@ -9,6 +9,7 @@ import numpy as np
 from sdecli.compiled.jit import Floats, Floats3
 from sdecli.execution.blocks import block_paths
 from sdecli.execution.jobs import Columns
+from sdecli.execution.pools import Pool
 from sdecli.models.laws import Law
 from sdecli.products.process import History
 from sdecli.products.timeline import Timeline
@@ -26,15 +27,18 @@ def spread_over(steps: int, most: int) -> tuple[int, ...]:
     return tuple(part * steps // parts for part in range(parts + 1))
 
 
-def first_paths(walk: Walk, history: History, count: int) -> Floats3:
+def first_paths(walk: Walk, history: History, count: int, pool: Pool | None = None) -> Floats3:
     """The walk's own, by state, path and time. An observer has no part in the random numbers."""
     watched = replace(walk, tracks=(replace(walk.tracks[0], observer=history),))
     paths, size = np.empty((history.width, count, len(history.steps))), block_paths(watched)
-    for first in range(0, count, size):
+
+    def fill(first: int) -> None:
         out = watched.run(first, min(size, count - first))[0]
-        paths[:, first : first + size] = out.reshape(
-            len(history.steps), history.width, -1
-        ).transpose(1, 2, 0)
+        by_time = out.reshape(len(history.steps), history.width, -1)
+        paths[:, first : first + size] = by_time.transpose(1, 2, 0)
+
+    for _ in (pool or Pool()).map(fill, range(0, count, size)):
+        pass
     return paths
 
 

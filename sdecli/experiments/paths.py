@@ -16,6 +16,7 @@ from sdecli.experiments import path_tables
 from sdecli.experiments.cautions import naming_the_cause
 from sdecli.experiments.kind import Kind, as_columns, case_columns, choice_columns, join_notes
 from sdecli.experiments.spec import Case, Spec
+from sdecli.models.base import Model
 from sdecli.models.laws import Law
 from sdecli.models.options import Choice
 from sdecli.products.process import History
@@ -178,11 +179,16 @@ class PathsJob(Job):
             row["note"] = join_notes([row["note"], note])
 
 
+def chosen_states(spec: Spec, model: Model) -> tuple[str, ...]:
+    if spec.states == ("all",) and "all" not in model.states:
+        return model.states
+    return spec.states or model.states[:1]
+
+
 def _plan(spec: Spec) -> list[PathsJob]:
     jobs = []
     for case in spec.cases:
-        states = case.model.states
-        states = states if spec.states == ("all",) != states else spec.states or states[:1]
+        states = chosen_states(spec, case.model)
         for scheme in spec.schemes:
             counts = scheme.steps or case.steps
             for steps in counts:
@@ -209,7 +215,7 @@ def _check(spec: Spec) -> Iterator[tuple[str, str]]:
     if spec.overlay and math.lcm(*steps) > path_tables.MOST_DRAWN_STEPS:
         yield "overlay", f"needs steps that divide one grid of up to {path_tables.MOST_DRAWN_STEPS}"
     model = spec.cases[0].model
-    if spec.states != ("all",) and (unknown := [s for s in spec.states if s not in model.states]):
+    if unknown := [state for state in chosen_states(spec, model) if state not in model.states]:
         yield (
             "states",
             f"{unknown[0]!r} is not a state; write all, or any of {', '.join(model.states)}",

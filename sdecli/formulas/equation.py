@@ -14,6 +14,7 @@ from sdecli.formulas.evaluation import ON_FLOATS, evaluate, value_of
 from sdecli.formulas.expression import TIME, Expression, Formulas, names_in
 from sdecli.formulas.noise import NoiseKind, noise_kind
 from sdecli.formulas.parser import parse
+from sdecli.formulas.smoothness import is_smooth
 
 IMPOSSIBLE = (
     "no Brownian motions have these correlations; the matrix must be positive semi-definite"
@@ -40,7 +41,6 @@ class Equation(Formulas):
     correlation: Matrix  # in the parameters
     bounds: tuple[Bound | None, ...]  # one for each state
     discount: Expression | None = None
-    discounts_by_default: bool = False  # The parameter r discounts, and nobody said so.
     must_say_discount: bool = False  # There is an r whose role is unknown, so refuse to price.
     solution: Expression | None = None  # in the parameters, t and W
 
@@ -70,10 +70,29 @@ class Equation(Formulas):
         pairs = zip(self.drifts, self.ito_correction(), strict=True)
         return dataclasses.replace(self, drifts=tuple(plain(Term(a) + c) for a, c in pairs))
 
+    @property
+    def coefficients(self) -> list[Expression]:
+        return [*self.drifts, *(b for row in self.diffusions for b in row)]
+
     @functools.cached_property
     def depends_on_time(self) -> bool:
-        diffusions = (b for row in self.diffusions for b in row)
-        return TIME in names_in(*self.drifts, *diffusions, self.discount)
+        return TIME in names_in(*self.coefficients, self.discount)
+
+    @functools.cached_property
+    def is_smooth(self) -> bool:
+        return is_smooth(self.coefficients, (*self.states, TIME))
+
+    @functools.cached_property
+    def _jacobian(self) -> list[list[Expression]]:
+        return [along(self.drifts, {state: 1.0}) for state in self.states]
+
+    def fastest_rate(self, parameters: Mapping[str, float]) -> float:
+        """Of the drift at the start: √|J_ij J_ji| does not depend on the states' units."""
+        starts = zip(self.states, evaluate(self.starts, parameters, ON_FLOATS), strict=True)
+        point = {**parameters, **dict(starts), TIME: 0.0}
+        J = [evaluate(column, point, ON_FLOATS) for column in self._jacobian]
+        squares = (abs(J[i][j] * J[j][i]) for i in range(len(J)) for j in range(i + 1))
+        return math.sqrt(max(filter(math.isfinite, squares), default=0.0))
 
     @functools.cached_property
     def noise_kind(self) -> NoiseKind:
@@ -92,18 +111,14 @@ class Equation(Formulas):
     @property
     def names(self) -> set[str]:
         """Every name that the model reads."""
-        entries = (e for row in (*self.diffusions, *self.correlation) for e in row)
+        entries = (*self.coefficients, *(e for row in self.correlation for e in row))
         levels = (level for bound in self.bounds if bound for level in bound[:2])
-        return names_in(*self.starts, *self.drifts, *entries, *levels, self.discount, self.solution)
+        return names_in(*self.starts, *entries, *levels, self.discount, self.solution)
 
     @property
     def factor(self) -> Matrix:
         """The square, lower triangular L for which dW = L dZ, with the dZ independent."""
         return cholesky(self.correlation)
-
-    def mixing(self, parameters: Mapping[str, float]) -> tuple[tuple[float, ...], ...]:
-        """The values of `factor`."""
-        return tuple(tuple(evaluate(row, parameters, ON_FLOATS)) for row in self.factor)
 
     def faults(self, parameters: Mapping[str, float]) -> list[str]:
         """What is wrong at these values of the parameters."""

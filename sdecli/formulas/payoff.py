@@ -1,8 +1,12 @@
 """A payoff that a user typed."""
 
+import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 
-from sdecli.formulas.expression import Expression, Formulas, names_in
+from sdecli.formulas.evaluation import ON_FLOATS, evaluate, value_of
+from sdecli.formulas.expression import DT, TIME, Expression, Formulas, names_in
+from sdecli.formulas.undefined import why_undefined
 
 
 @dataclass(frozen=True)
@@ -26,11 +30,51 @@ class PayoffFormulas(Formulas):
     def names(self) -> set[str]:
         return names_in(self.pays, self.coupon, self.stop, *self.starts, *self.nexts)
 
-    @property
-    def labelled(self) -> list[tuple[str, Expression]]:
-        updates = zip(self.memory, self.nexts, strict=True)
-        parts = {"coupon": self.coupon, "stop": self.stop, "pays": self.pays}
-        return [
-            *((f"the update of {name}", formula) for name, formula in updates),
-            *((f"payoff.{key}", formula) for key, formula in parts.items() if formula is not None),
-        ]
+    def _with_memory(
+        self, formulas: tuple[Expression, ...], names: Mapping[str, float]
+    ) -> dict[str, float]:
+        return {
+            **names,
+            **dict(zip(self.memory, evaluate(formulas, names, ON_FLOATS), strict=True)),
+        }
+
+    def fault_at_start(self, names: Mapping[str, float]) -> str | None:
+        labels = (f"the start of {name}" for name in self.memory)
+        return why_undefined(zip(labels, self.starts, strict=True), names)
+
+    def fault_on_a_date(self, names: Mapping[str, float]) -> str | None:
+        """`names` holds the memory from before the date."""
+        labels = (f"the update of {name}" for name in self.memory)
+        if reason := why_undefined(zip(labels, self.nexts, strict=True), names):
+            return reason
+        names, stop = self._with_memory(self.nexts, names), self.stop or 0.0
+        reason = why_undefined(
+            [("payoff.coupon", self.coupon or 0.0), ("payoff.stop", stop)], names
+        )
+        return reason or (self.fault_at_end(names) if value_of(stop, names) else None)
+
+    def fault_at_end(self, names: Mapping[str, float]) -> str | None:
+        return why_undefined([("payoff.pays", self.pays)], names)
+
+    def growth(self, state: str, starts: Mapping[str, float], maturity: float) -> float:
+        """The power of a positive state with which the cash grows, far out; 0 if it is bounded.
+
+        The start moves out with the path, as a return over one period has not the whole tail.
+        """
+
+        def cash(scale: float) -> float:
+            names = self._with_memory(self.starts, {**starts, state: scale * starts[state]})
+            total = 0.0
+            for date, rise in enumerate((2, 5), 1):
+                names |= {state: rise * names[state], TIME: maturity * date / 2, DT: maturity / 2}
+                names = self._with_memory(self.nexts, names)
+                total += abs(value_of(self.coupon or 0.0, names))
+                if value_of(self.stop or 0.0, names):
+                    return total
+            return total + abs(value_of(self.pays, names))
+
+        near, far = cash(1e6), cash(1e12)
+        if far == math.inf:
+            return math.inf
+        # To the nearest quarter, so that a logarithm counts as none.
+        return round(4 * math.log(far / near, 1e6)) / 4 if 0 < near < far else 0.0

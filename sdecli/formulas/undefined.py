@@ -12,14 +12,14 @@ _OF_NEGATIVE = {"sqrt": "the square root", "log": "the logarithm", "pow": "a fra
 
 def why_undefined(
     labelled: Iterable[tuple[str, Expression]],
-    values: Mapping[str, float],
+    values: Mapping[str, Any],
     boundable: Collection[str] = (),
 ) -> str | None:
     """None if every formula is finite at `values`, or only overflows.
 
     `boundable` names the states that the config could give `bounds`.
     """
-    known: dict[Any, float] = {name: float(value) for name, value in values.items()}
+    known: dict[Any, float] = {name: float(x) for name, x in values.items() if x is not None}
     formulas = list(labelled)
     calls = calls_in(formula for _, formula in formulas)
     known.update(zip(calls, evaluate(calls, known, ON_FLOATS), strict=True))
@@ -57,6 +57,8 @@ def _reason(call: Call, known: Mapping[Any, Any], boundable: Collection[str]) ->
         return f"needs a number from -1 to 1, and met {x[0]:.3g}; write min(max({part}, -1), 1)"
     if (name == "/" and x[1] == 0) or (name in ("pow", "log") and x[0] == 0):
         what = "takes the logarithm of zero" if name == "log" else "divides by zero"
+        if isinstance(culprit, float):
+            return what
         return f"{what}; guard it, as in if({part} == 0, 0, ...)"
     if name not in _OF_NEGATIVE or not math.isnan(known[call]):
         return None

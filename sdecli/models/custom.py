@@ -72,4 +72,5 @@ class Custom(Model):
         return f"{rate:g}" if isinstance(discount, float) else f"{text_of(discount, 30)} = {rate:g}"
 
     def least_steps(self, maturity: float) -> float:
-        return _STEPS_TO_SEE_TIME if self.typed.depends_on_time else 2 * maturity
+        stable = max(2, self.typed.fastest_rate(self._at_start)) * maturity
+        return max(stable, _STEPS_TO_SEE_TIME * self.typed.depends_on_time)

@@ -1,59 +1,23 @@
 """A payoff that the user typed as formulas."""
 
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from sdecli.compiled.intrinsics import select
-from sdecli.compiled.stage import Call, Constants, Rows, When, stage
-from sdecli.compiled.tracing import Lanes
+from sdecli.compiled.stage import Call, When
+from sdecli.formulas.evaluation import ON_FLOATS, evaluate
 from sdecli.formulas.expression import DT, TIME
 from sdecli.formulas.payoff import PayoffFormulas
-from sdecli.formulas.traced import traced_values
+from sdecli.formulas.smoothness import has_kinks
 from sdecli.models.base import Model
-from sdecli.products.base import EXERCISE, SCHEDULE, Control, Product
+from sdecli.products import typed_stages
+from sdecli.products.base import EXERCISE, SCHEDULE, Control, Product, Tail
 from sdecli.products.observation import Observation, Scene
 from sdecli.products.vanilla import Vanilla
-from sdecli.schemes.base import Reading
-from sdecli.schemes.formula_step import Named, as_constants
+from sdecli.schemes.formula_step import as_constants
 
-Variant = tuple[PayoffFormulas, tuple[str, ...], Reading]  # with the names of the states
-
-
-def _names(row: Rows, c: Constants, variant: Variant, time: Lanes, dt: Lanes) -> Named:
-    formulas, states, reading = variant
-    memory = {name: row[f"memory{i}"] for i, name in enumerate(formulas.memory)}
-    return Named(
-        c, {**dict(zip(states, reading.states(row), strict=True)), **memory, TIME: time, DT: dt}
-    )
-
-
-@stage
-def _start_memory(row: Rows, c: Constants, variant: Variant) -> None:
-    for i, value in enumerate(traced_values(variant[0].starts, _names(row, c, variant, 0.0, 0.0))):
-        row[f"memory{i}"] = value
-
-
-@stage
-def _on_a_date(row: Rows, c: Constants, variant: Variant) -> None:
-    """`paid` sums discounted cash, and `ended` is 1 once the path has stopped."""
-    formulas = variant[0]
-    for i, value in enumerate(traced_values(formulas.nexts, _names(row, c, variant, c.t, c.dt))):
-        row[f"memory{i}"] = value
-    names, is_alive = _names(row, c, variant, c.t, c.dt), row.ended == 0.0
-    if formulas.coupon is not None:
-        (coupon,) = traced_values([formulas.coupon], names)
-        row.paid += select(is_alive, row.discount * coupon, 0.0)
-    if formulas.stop is not None:
-        stop, pays = traced_values([formulas.stop, formulas.pays], names)
-        stops = is_alive & (stop != 0.0)  # An undefined test stops the path, and spoils its sum.
-        row.paid += select(stops, row.discount * pays + 0.0 * stop + 0.0 * row.level, 0.0)
-        row.ended = select(stops, 1.0, row.ended)
-
-
-@stage
-def _pay(row: Rows, c: Constants, variant: Variant) -> None:
-    (pays,) = traced_values([variant[0].pays], _names(row, c, variant, c.maturity, c.last_gap))
-    row.value = row.paid + select(row.ended == 0.0, row.discount * pays + 0.0 * row.level, 0.0)
+_STEEPEST = 100  # stands for growth that is faster than any power
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -96,26 +60,75 @@ class Typed(Product):
         return self.dates is None and (self._acts_on_dates or DT in self.formulas.names)
 
     def weak_order_limit(self, model: Model) -> float:
-        """A stop or a running extreme that is seen only at the steps has order 1/2."""
-        return 0.5 if self.watches_between_steps() else 2.0
+        """Seen only at the steps, a sum has order 1, and a stop or a running extreme order 1/2."""
+        if not self.watches_between_steps():
+            return 2.0
+        formulas, moving = self.formulas, (*model.states, *self.formulas.memory)
+        return 0.5 if formulas.stop is not None or has_kinks(formulas.nexts, moving) else 1.0
+
+    def _values(self, model: Model, time: float = 0.0) -> dict[str, Any]:
+        """The parameters and constants, with a curve as its forward rate up to this time."""
+        return {**model.over(time * (1 - 1e-9), time).parameters, **self._constants}
+
+    def _starts(self, model: Model) -> dict[str, Any]:
+        """A state whose start the model does not declare is NaN."""
+        values, formulas = self._values(model), model.equation.starts if model.equation else ()
+        starts = dict.fromkeys(model.states, math.nan) | {model.states[0]: model.initial}
+        return (
+            values
+            | starts
+            | dict(zip(model.states, evaluate(formulas, values, ON_FLOATS), strict=False))
+        )
+
+    def tail(self, model: Model) -> Tail | None:
+        if not model.is_positive:
+            return None
+        growth = self.formulas.growth(model.states[0], self._starts(model), self.maturity)
+        if not (power := min(growth, _STEEPEST)):
+            return None
+        moments = (self.maturity < model.explosion_time(max(power * k, 1)) for k in (2, 3))
+        return Tail(power**2 * model.log_variance(self.maturity), 1 + sum(moments))
+
+    def why_not_conditional(self) -> str:
+        return "conditioning needs a formula of Black and Scholes, and a typed payoff has none"
 
     def _call(self, function: Any, scene: Scene) -> Call:
         call: Call = function((self.formulas, scene.model.states, scene.reading))
-        return call.using(**as_constants({**scene.model.parameters, **self._constants}))
+        constants = as_constants({**scene.model.parameters, **self._constants})
+        return call.using(**constants, **typed_stages.times_of(scene.grid))
 
     def observe(self, scene: Scene) -> Observation:
-        calls = [self._call(_start_memory, scene).at(When.START)] if self.formulas.memory else []
-        calls += [scene.discounting(When.DATES)] if self._pays_on_dates else []
-        calls += [self._call(_on_a_date, scene).at(When.DATES)] if self._acts_on_dates else []
+        calls = []
+        if self.formulas.memory:
+            calls.append(self._call(typed_stages.start_memory, scene).at(When.START))
+        if self._pays_on_dates:
+            calls.append(scene.discounting(When.DATES))
+        if self._acts_on_dates:
+            calls.append(self._call(typed_stages.on_a_date, scene).at(When.DATES))
         return Observation(calls)
 
     def pay(self, scene: Scene) -> list[Call]:
-        grid = scene.grid
-        latest = [
-            steps for run in grid.date_steps()[-2:] for steps in run[-2:] if steps < grid.steps
-        ]
-        last_gap = grid.maturity - grid.time_after(latest[-1] if latest else 0)
-        return [self._call(_pay, scene).using(maturity=grid.maturity, last_gap=last_gap)]
+        return [self._call(typed_stages.pay, scene)]
 
     def controls(self, model: Model) -> list[Control]:
         return Vanilla(maturity=self.maturity).controls(model)
+
+    def witness(self, scene: Scene) -> Observation:
+        """Keeps what the formulas read when they were last worked out from finite sums."""
+        calls = self.observe(scene).calls
+        if self._acts_on_dates:
+            calls.insert(-1, self._call(typed_stages.keep_on_a_date, scene).at(When.DATES))
+        calls.append(self._call(typed_stages.keep_at_end, scene).at(When.END))
+        kept = range(self.witnessed(scene.model))
+        return Observation(calls, {}, [(f"kept{place}", 1) for place in kept])
+
+    def witnessed(self, model: Model) -> int:
+        return len(model.states) + len(self.formulas.memory) + 3
+
+    def why_undefined(self, model: Model, kept: Sequence[float]) -> str | None:
+        if reason := self.formulas.fault_at_start(self._starts(model)):
+            return reason
+        is_end, *values = kept
+        names = dict(zip((*model.states, *self.formulas.memory, TIME, DT), values, strict=True))
+        fault = self.formulas.fault_at_end if is_end else self.formulas.fault_on_a_date
+        return fault(self._values(model, names[TIME]) | names)

@@ -6,7 +6,7 @@ from typing import Any
 from sdecli.errors import Skipped
 from sdecli.formulas.algebra import Term, plain
 from sdecli.formulas.equation import Equation
-from sdecli.formulas.expression import DT, TIME, substitute
+from sdecli.formulas.expression import DT, TIME, calls_in, substitute
 from sdecli.formulas.solution import BROWNIAN, why_not_solution
 from sdecli.formulas.step import StepFormulas, increments
 from sdecli.models.base import Model
@@ -15,6 +15,8 @@ from sdecli.schemes.base import Family, Needs, Scheme, Stepper
 from sdecli.schemes.formula_step import formula_stepper
 from sdecli.schemes.general import GENERAL_SCHEMES
 from sdecli.schemes.general.base import GeneralScheme
+
+_MOST_FOR_PLATEN = 1000  # Its work grows as the square of the number of Brownian motions.
 
 
 def _equation(model: Model) -> Equation:
@@ -28,7 +30,7 @@ def _from_general(general: GeneralScheme) -> Scheme:
     strong, weak = general.orders_by_noise[-1][1]
     return Scheme(
         general.name,
-        lambda model, h: formula_stepper(step(_equation(model)), model, h),
+        lambda model, h: formula_stepper(step(_equation(model)), model, h, general.failure),
         general.summary,
         strong,
         weak,
@@ -56,7 +58,17 @@ def _solution(model: Model) -> Choice | None:
 
 
 def _pick(model: Model, needs: Needs) -> Choice:
-    return (None if needs.bias else _solution(model)) or Choice("euler")
+    """Weak order 2 where the coefficients are smooth enough to give it."""
+    if not needs.bias and (solution := _solution(model)):
+        return solution
+    equation = model.equation
+    if equation is None or not equation.is_smooth:
+        return Choice("euler")
+    if equation.noise_kind.additive:
+        # Levels and extrapolation gain from a strong order, which is worth a second normal.
+        return Choice("sra1" if needs.bias else "heun")
+    operations = len(calls_in(equation.coefficients)) * len(equation.noises) ** 2
+    return Choice("platen" if operations <= _MOST_FOR_PLATEN else "euler")
 
 
 FAMILY = Family(

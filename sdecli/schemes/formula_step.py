@@ -2,6 +2,7 @@
 
 import functools
 from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import Any
 
 from sdecli.compiled.elementary import larger, positive_part, smaller
@@ -94,14 +95,24 @@ def _step(
         row.log_discount -= 0.5 * c.h * sum(rates)
 
 
-def formula_stepper(step: StepFormulas, model: Model, h: float) -> Stepper:
+@dataclass(frozen=True, kw_only=True)
+class FormulaStepper(Stepper):
+    """It keeps its formulas, so that a path that is lost can be explained."""
+
+    step: StepFormulas
+    failure: str | None  # why a path may become NaN though every formula is defined
+
+
+def formula_stepper(
+    step: StepFormulas, model: Model, h: float, failure: str | None = None
+) -> Stepper:
     if (equation := model.equation) is None:
         raise Skipped(f"a step in formulas needs a pure diffusion, and {model.name} is none")
     fixes = tuple(positive_part if x in model.non_negative else unchanged for x in equation.states)
     values: Any = model.parameters
     call = _step(equation, step, fixes, model.discounts_along_path)
     others = tuple((f"state{i}", fix) for i, fix in enumerate(fixes) if i)
-    return Stepper(
+    return FormulaStepper(
         (call.using(h=h, **as_constants(values)),),
         tuple(map(role, range(step.normals))),
         {f"state{i}": value_of(start, values) for i, start in enumerate(equation.starts)},
@@ -111,4 +122,6 @@ def formula_stepper(step: StepFormulas, model: Model, h: float) -> Stepper:
             (f"state{i}" for i, fix in enumerate(fixes) if fix is positive_part), None
         ),
         areas={role(k): role(step.noises + k) for k in range(step.areas)},
+        step=step,
+        failure=failure,
     )

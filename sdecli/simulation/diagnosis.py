@@ -1,7 +1,9 @@
-"""Finds a path that blew up, and the formula that its last finite state left undefined."""
+"""Finds a path that was lost, and the formula that its last finite values left undefined."""
 
 import contextlib
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from typing import Protocol, runtime_checkable
 
 import numpy as np
 
@@ -11,56 +13,120 @@ from sdecli.compiled.tracing import LANES
 from sdecli.errors import RowError
 from sdecli.formulas.expression import TIME
 from sdecli.formulas.undefined import why_undefined
-from sdecli.products.observation import Observation, Scene
-from sdecli.schemes.base import Reading
+from sdecli.models.base import Model
+from sdecli.products.base import Payoff, Payoffs
+from sdecli.products.observation import Observation, Observer, Scene
+from sdecli.schemes.base import Stepper
+from sdecli.schemes.formula_step import FormulaStepper
 from sdecli.simulation.walk import Track, Walk
 
 _MOST_NANOSECONDS = 5e8
+_MOST_PATHS = 1 << 20
+_MOST_PAYOFFS = 4
+_BATCH = 16 * LANES
+_TOO_LARGE = 1e100  # A path that got this far was lost by growing.
 
 
-@stage
-def _keep_if_finite(row: Rows, c: Constants, reading: Reading) -> None:
-    values = [*reading.states(row), c.t]
-    is_finite = sum(0.0 * value for value in values) == 0.0
-    row.is_lost = select(is_finite, row.is_lost, 1.0)
-    for place, value in enumerate(values):
-        row[f"last{place}"] = select(row.is_lost == 0.0, value, row[f"last{place}"])
+@runtime_checkable
+class Explained(Protocol):
+    """A payoff that can say which of its formulas is undefined, from the outputs of `witness`."""
+
+    def witness(self, scene: Scene) -> Observation: ...
+
+    def witnessed(self, model: Model) -> int: ...
+
+    def why_undefined(self, model: Model, kept: Sequence[float]) -> str | None: ...
 
 
 @dataclass(frozen=True)
-class _LastFinite:
-    """Whether the path was lost, and then its last finite states and their time."""
+class _PayoffWitness:
+    """The payoff's value, and then what it kept."""
+
+    payoff: Payoff
+    outputs: int
+
+    def observations(self, scene: Scene) -> list[Observation]:
+        assert isinstance(self.payoff, Explained)
+        return [*Payoffs((self.payoff,)).observations(scene), self.payoff.witness(scene)]
+
+
+def _state_rows(stepper: Stepper) -> tuple[str, ...]:
+    """Where the states are stored, unclipped."""
+    others = [name for name, _ in stepper.reading.others]
+    return "level" if stepper.variance_row in others else stepper.variance_row or "level", *others
+
+
+@stage
+def _keep_last_step(
+    row: Rows, c: Constants, states: tuple[str, ...], noises: tuple[str, ...]
+) -> None:
+    was_sound = row.lost == 0.0
+    row.lost += sum(0.0 * row[name] for name in states)
+    kept = [(row[name], row.lost == 0.0) for name in states] + [(c.t, row.lost == 0.0)]
+    kept += [(value, was_sound) for value in (c.t, *(row[name] for name in noises))]
+    for place, (value, is_kept) in enumerate(kept):
+        row[f"kept{place}"] = select(is_kept, value, row[f"kept{place}"])
+
+
+@dataclass(frozen=True)
+class _StepWitness:
+    """NaN if the path was lost; then that step's first states, its start, its end and normals."""
 
     outputs: int
 
     def observations(self, scene: Scene) -> list[Observation]:
-        keeping, lasts = (
-            _keep_if_finite(scene.reading),
-            [f"last{i}" for i in range(self.outputs - 1)],
+        keeping = _keep_last_step(_state_rows(scene.stepper), scene.stepper.noises)
+        rows = ["lost", *(f"kept{place}" for place in range(self.outputs - 1))]
+        return [Observation([keeping.at(When.START), keeping], {}, [(row, 1) for row in rows])]
+
+
+def _lost(track: Track, witness: Observer, label: tuple[object, ...]) -> list[list[float]]:
+    """The later outputs of a few paths whose first is not finite."""
+    walk = Walk((replace(track, observer=witness),), label)
+    for first in range(0, min(int(_MOST_NANOSECONDS / walk.nanoseconds) + 1, _MOST_PATHS), _BATCH):
+        out = walk.run(first, _BATCH)[0]
+        if len(lost := np.flatnonzero(~np.isfinite(out[0]))):
+            return [*out[1:, lost[:8]].T.tolist()]
+    return []
+
+
+def _why_no_step(track: Track, stepper: FormulaStepper, kept: list[float]) -> str | None:
+    model, step, count = track.model, stepper.step, len(track.model.states)
+    states, (start, end, *normals) = kept[:count], kept[count:]
+    values = {**model.over(start, end).parameters, **step.inputs(end - start, normals), TIME: start}
+    values |= dict(zip(model.states, states, strict=True))
+    # Only the user's own equation, which declares no parameters, takes `bounds`.
+    boundable = () if model.declared() else model.states
+    if track.scheme.formulas:
+        return why_undefined(step.labelled, values, boundable)
+    if model.equation and (reason := why_undefined(model.equation.labelled, values, boundable)):
+        return reason
+    if stepper.failure:
+        return stepper.failure if max(map(abs, states)) < _TOO_LARGE else None
+    if step.states == model.states and why_undefined(step.labelled, values):
+        return (
+            f"{track.scheme.name} tried a point at which the equation or its slope is undefined; "
+            "guard each root or logarithm, as in sqrt(max(x, 0)), or use euler"
         )
-        return [
-            Observation(
-                [keeping.at(When.START), keeping], {}, [(n, 1) for n in ("is_lost", *lasts)]
-            )
-        ]
+    return None
+
+
+def _reasons(track: Track, label: tuple[object, ...]) -> Iterator[str | None]:
+    model, stepper = track.model, track.stepper
+    if isinstance(stepper, FormulaStepper):
+        witness = _StepWitness(len(model.states) + len(stepper.noises) + 3)
+        if lost := _lost(track, witness, label):
+            yield from (_why_no_step(track, stepper, kept) for kept in lost)
+            return
+    payoffs = track.observer.payoffs if isinstance(track.observer, Payoffs) else ()
+    for payoff in payoffs[:_MOST_PAYOFFS]:
+        if isinstance(payoff, Explained):
+            lost = _lost(track, _PayoffWitness(payoff, 1 + payoff.witnessed(model)), label)
+            yield from (payoff.why_undefined(model, kept) for kept in lost)
 
 
 def why_blown_up(track: Track, label: tuple[object, ...]) -> str:
     """Empty where the paths only grew too large."""
-    model = track.model
-    if (equation := model.equation) is None:
-        return ""
-    walk = Walk((replace(track, observer=_LastFinite(len(model.states) + 2)),), label)
     with contextlib.suppress(RowError):
-        for first in range(
-            0, min(int(_MOST_NANOSECONDS / walk.nanoseconds) + 1, 1 << 20), 16 * LANES
-        ):
-            out = walk.run(first, 16 * LANES)[0]
-            for *states, time in out[1:, np.flatnonzero(out[0])[:8]].T.tolist():
-                known = model.over(time, time + track.grid.longest_step).parameters
-                values = {**known, **dict(zip(model.states, states, strict=True)), TIME: time}
-                if reason := why_undefined(equation.labelled, values, model.states):  # type: ignore[arg-type]
-                    return reason
-            if out[0].any():
-                break
+        return next(filter(None, _reasons(track, label)), "")
     return ""

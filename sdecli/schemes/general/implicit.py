@@ -91,5 +91,6 @@ IMPLICIT = GeneralScheme(
     "Euler, implicit in the drift, for stiff equations",
     _implicit,
     AS_EULER,
-    failure=f"Newton's method did not converge in {ITERATIONS} iterations; take more steps",
+    failure=f"Newton's method found no next state for implicit in {ITERATIONS} iterations; "
+    "take more steps, or use tamed",
 )

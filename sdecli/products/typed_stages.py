@@ -1,0 +1,95 @@
+"""The stages of a typed payoff. `paid` sums discounted cash, and `ended` is 1 after a stop."""
+
+import functools
+import math
+from fractions import Fraction
+
+from sdecli.compiled.intrinsics import floor, select
+from sdecli.compiled.stage import Constants, Rows, stage
+from sdecli.compiled.tracing import Lanes
+from sdecli.formulas.expression import DT, TIME
+from sdecli.formulas.payoff import PayoffFormulas
+from sdecli.formulas.traced import traced_values
+from sdecli.products.timeline import Grid
+from sdecli.schemes.base import Reading
+from sdecli.schemes.formula_step import Named
+
+Variant = tuple[PayoffFormulas, tuple[str, ...], Reading]  # with the names of the states
+
+_MOST_TICKS = 2**40  # so that a time's rounding error is far less than a tick
+
+
+def _ticks_a_year(grid: Grid) -> float:
+    """Every date is a whole number of ticks, so `t == 0.3` holds there, though 3*0.1 is not 0.3."""
+    ticks, last = 1, Fraction(0)
+    for stretch in grid.stretches:
+        end = Fraction(stretch.end).limit_denominator(10**7)
+        ticks = math.lcm(ticks, ((end - last) / (stretch.dates or stretch.steps)).denominator)
+        last = end
+        if not math.isclose(end, stretch.end, rel_tol=1e-15) or ticks * end > _MOST_TICKS:
+            return 2.0**100  # which rounds nothing
+    return ticks
+
+
+@functools.lru_cache(maxsize=16)
+def times_of(grid: Grid) -> dict[str, float]:
+    """The constants that these stages need."""
+    latest = [steps for run in grid.date_steps()[-2:] for steps in run[-2:] if steps < grid.steps]
+    last_gap = grid.maturity - grid.time_after(latest[-1] if latest else 0)
+    return {"maturity": grid.maturity, "last_gap": last_gap, "ticks": _ticks_a_year(grid)}
+
+
+def _names(row: Rows, c: Constants, variant: Variant, time: Lanes, dt: Lanes) -> Named:
+    formulas, states, reading = variant
+    memory = {name: row[f"memory{i}"] for i, name in enumerate(formulas.memory)}
+    values = dict(zip(states, reading.states(row), strict=True))
+    return Named(c, {**values, **memory, TIME: time, DT: dt})
+
+
+def _names_on_a_date(row: Rows, c: Constants, variant: Variant) -> Named:
+    return _names(row, c, variant, floor(c.t * c.ticks + 0.5) / c.ticks, c.dt)
+
+
+@stage
+def start_memory(row: Rows, c: Constants, variant: Variant) -> None:
+    for i, value in enumerate(traced_values(variant[0].starts, _names(row, c, variant, 0.0, 0.0))):
+        row[f"memory{i}"] = value
+
+
+@stage
+def on_a_date(row: Rows, c: Constants, variant: Variant) -> None:
+    formulas = variant[0]
+    for i, value in enumerate(traced_values(formulas.nexts, _names_on_a_date(row, c, variant))):
+        row[f"memory{i}"] = value
+    names, is_alive = _names_on_a_date(row, c, variant), row.ended == 0.0
+    if formulas.coupon is not None:
+        (coupon,) = traced_values([formulas.coupon], names)
+        row.paid += select(is_alive, row.discount * coupon, 0.0)
+    if formulas.stop is not None:
+        stop, pays = traced_values([formulas.stop, formulas.pays], names)
+        stops = is_alive & (stop != 0.0)  # An undefined test stops the path, and spoils its sum.
+        row.paid += select(stops, row.discount * pays + 0.0 * stop + 0.0 * row.level, 0.0)
+        row.ended = select(stops, 1.0, row.ended)
+
+
+@stage
+def pay(row: Rows, c: Constants, variant: Variant) -> None:
+    (pays,) = traced_values([variant[0].pays], _names(row, c, variant, c.maturity, c.last_gap))
+    row.value = row.paid + select(row.ended == 0.0, row.discount * pays + 0.0 * row.level, 0.0)
+
+
+def _keep_if_sound(row: Rows, names: Named, is_end: float) -> None:
+    values = [is_end, *names.values()]
+    is_sound = sum((0.0 * value for value in values), 0.0 * row.paid + row.ended) == 0.0
+    for place, value in enumerate(values):
+        row[f"kept{place}"] = select(is_sound, value, row[f"kept{place}"])
+
+
+@stage
+def keep_on_a_date(row: Rows, c: Constants, variant: Variant) -> None:
+    _keep_if_sound(row, _names_on_a_date(row, c, variant), 0.0)
+
+
+@stage
+def keep_at_end(row: Rows, c: Constants, variant: Variant) -> None:
+    _keep_if_sound(row, _names(row, c, variant, c.maturity, c.last_gap), 1.0)
