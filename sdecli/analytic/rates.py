@@ -1,8 +1,13 @@
 """Interest and dividend rates, flat or as curves."""
 
 import bisect
+import itertools
 import math
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import Self
+
+_ROUNDING = 1e-14  # of a time that is meant to be a curve's own
 
 
 @dataclass(frozen=True)
@@ -15,14 +20,33 @@ class Curve:
     times: tuple[float, ...]
     zero_rates: tuple[float, ...]
 
-    def integral(self, time: float) -> float:
-        """Of the forward rate, from 0."""
-        last = min(bisect.bisect_left(self.times, time), len(self.times) - 1)
+    @classmethod
+    def from_forwards(cls, breaks: Sequence[float], forward_at: Callable[[float], float]) -> Self:
+        """For a forward rate that changes only just after these times."""
+        times = (*breaks, 2 * breaks[-1])
+        areas = (forward_at(end) * (end - start) for start, end in itertools.pairwise((0, *times)))
+        totals = zip(itertools.accumulate(areas), times, strict=True)
+        return cls(times, tuple(total / time for total, time in totals))
+
+    def _piece(self, time: float) -> tuple[float, float, float]:
+        """Its start, the integral up to there, and its forward rate. A piece includes its end."""
+        last = min(bisect.bisect_left(self.times, time * (1 - _ROUNDING)), len(self.times) - 1)
         if last == 0:
-            return self.zero_rates[0] * time
+            return 0.0, 0.0, self.zero_rates[0]
         start, end = self.times[last - 1 : last + 1]
         before, after = self.zero_rates[last - 1] * start, self.zero_rates[last] * end
-        return before + (after - before) * (time - start) / (end - start)
+        return start, before, (after - before) / (end - start)
+
+    def integral(self, time: float) -> float:
+        """Of the forward rate, from 0."""
+        start, before, forward = self._piece(time)
+        return before + forward * (time - start)
+
+    def mean(self, start: float, end: float) -> float:
+        last_break, _, forward = self._piece(end)
+        if start >= last_break * (1 - _ROUNDING):
+            return forward
+        return (self.integral(end) - self.integral(start)) / (end - start)
 
     def __add__(self, shift: float) -> "Curve":
         return Curve(self.times, tuple(rate + shift for rate in self.zero_rates))
@@ -32,12 +56,8 @@ Rate = float | Curve
 
 
 def mean_rate(rate: Rate, start: float, end: float) -> float:
-    """The forward rate over a period. From 0, that is the zero rate."""
-    if not isinstance(rate, Curve):
-        return rate
-    if end <= rate.times[0]:
-        return rate.zero_rates[0]
-    return (rate.integral(end) - rate.integral(start)) / (end - start)
+    """The forward rate over a period, or just before a moment. From 0, that is the zero rate."""
+    return rate.mean(start, end) if isinstance(rate, Curve) else rate
 
 
 @dataclass(frozen=True)

@@ -11,22 +11,12 @@ from sdecli.products.process import History
 from sdecli.products.timeline import Timeline
 from sdecli.schemes.registry import SCHEMES
 from sdecli.simulation.walk import Track, Walk
+from tests.models.configs import GBM, HESTON, JUMPS, having, run
 from tests.models.jump_grid import knock_out
 from tests.support import assert_same_bits, assert_within_noise, published
 
-JUMPS = {"jump_rate": 3, "jump_mean": -0.08, "jump_vol": 0.12}
-GBM = {"s0": 100, "sigma": 0.2, "r": 0.03}
-HESTON = {"s0": 100, "r": 0.03, "v0": 0.04, "kappa": 2, "theta": 0.06, "xi": 0.4, "rho": -0.6}
 MERTON = {"model": "merton", "parameters": GBM | JUMPS, "maturity": 1}
 BATES = {"model": "bates", "parameters": HESTON | JUMPS, "maturity": 1}
-
-
-def run(*parts, **keys):
-    return sdecli.run({k: v for part in (*parts, keys) for k, v in part.items()}, threads=1)
-
-
-def having(config, **changes):
-    return config | {"parameters": config["parameters"] | changes}
 
 
 @pytest.mark.parametrize("row", [row.dropna() for _, row in published("jumps").iterrows()])
@@ -116,7 +106,8 @@ def test_coupled_grids_show_the_schemes_orders():
 )
 def test_path_payoffs_meet_their_fourier_prices(model, payoff):
     scheme = "exact" if model is MERTON else "qe-m"
-    frame = run(model, payoff=payoff, schemes=scheme, steps=32, paths=2**16, estimators="sobol")
+    estimators = ["sobol"] if model is MERTON else ["sobol", "conditional-sobol"]
+    frame = run(model, payoff=payoff, schemes=scheme, steps=32, paths=2**16, estimators=estimators)
     assert_within_noise(frame, 0.04, slack=0.003)
 
 
@@ -125,7 +116,7 @@ def test_path_payoffs_meet_their_fourier_prices(model, payoff):
     [({"lower": 70, "upper": 125}, 70, 125), ({"upper": 112}, 8, 112), ({"lower": 85}, 85, 700)],
 )
 def test_a_continuous_barrier_sees_the_jumps_within_a_step(payoff, lower, upper):
-    truth = knock_out(GBM | JUMPS, 1, lambda s: np.maximum(110 - s, 0), lower, upper, 240)
+    truth = knock_out([(1, GBM | JUMPS)], lambda s: np.maximum(110 - s, 0), lower, upper)
     sizes = {"payoff": payoff | {"type": "put", "strike": 110}, "paths": 2**17}
     sizes["estimators"] = "sobol"
     assert_within_noise(run(MERTON, sizes, schemes="exact", steps=[1, 3]), 0.04, truth)
