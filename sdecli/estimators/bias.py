@@ -12,7 +12,7 @@ import numpy as np
 from sdecli.compiled.tracing import LANES
 from sdecli.estimators.base import Goal, Problem
 from sdecli.estimators.control import Controls
-from sdecli.estimators.design import Design, combine
+from sdecli.estimators.design import Design, combine, why_not_conditional
 from sdecli.models.options import Choice
 from sdecli.products.base import Payoffs
 from sdecli.products.timeline import MOST_STEPS, Grid
@@ -21,6 +21,7 @@ from sdecli.simulation.walk import Track, Walk
 
 FIRST_PATHS = 4096
 _MOST_UNSEEN_HALVINGS = 4  # past the finest grid that a pilot tried
+_MANY_DATES = 48
 _PILOT_SHARE = 0.7  # of the time budget
 
 # A "fall" is the factor by which the bias shrinks when the step halves: 2 to the weak order.
@@ -132,6 +133,29 @@ def choose_grid(
     """
     if problem.is_unbiased:
         return (dates_only := problem.timeline.grid()), truncation_bias(problem, dates_only)
+    stand_in = problem.product.stand_in(problem.model)
+    if stand_in is None or grid.steps < _MANY_DATES:
+        return _by_pilots(problem, design, controls, grid, goal, paths_needed, grid.steps)
+    # Pilots on finer grids than these dates would cost far more than the price.
+    similar = replace(problem, products=(stand_in,))
+    halvings = max(int(math.log2(grid.steps / similar.coarsest_grid().steps)), 0)
+    first = similar.timeline.grid(grid.steps >> halvings)
+    design = replace(
+        design, conditional=design.conditional and not why_not_conditional(similar, first)
+    )
+    found, bias = _by_pilots(similar, design, controls, first, goal, paths_needed, grid.steps)
+    return problem.timeline.grid(found.steps), bias
+
+
+def _by_pilots(
+    problem: Problem,
+    design: Design,
+    controls: Controls | None,
+    grid: Grid,
+    goal: Goal,
+    paths_needed: float,
+    free_steps: int,
+) -> tuple[Grid, float]:
     paths, moments, was_slow = FIRST_PATHS, None, False
     pilot = design.sharpest(problem, grid)
     problem = problem.labelled("pilot")
@@ -157,7 +181,8 @@ def choose_grid(
         gain = min(bias.fall, _FASTEST_UNSEEN_FALL)
         halvings = math.ceil(math.log(bias.bound / allowed) / math.log(gain))
         if halvings <= _MOST_UNSEEN_HALVINGS and 4 * grid.steps << halvings <= MOST_STEPS:
-            extra_cost = (2**halvings - 1) * paths_needed * cost / 2
+            growth = 2**halvings - max(free_steps / (4 * grid.steps), 1)
+            extra_cost = growth * paths_needed * cost / 2
             if extra_cost < (goal.affordable() if is_last else next_cost):
                 return grid.refined(4 << halvings), bias.bound / gain**halvings
         if is_last:

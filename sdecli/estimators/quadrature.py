@@ -48,11 +48,11 @@ class Quadrature:
     def __init__(self, problem: Problem, design: Design, grid: Grid) -> None:
         design.check(problem, grid)
         require_normals(problem, grid, "quadrature nodes")
+        if problem.model.jumps:
+            raise Skipped("quadrature nodes cannot count jumps; use conditional-sobol")
         self.sampler = design.sampler(problem, [design.blend(problem, grid)])
         if DATE_NOISE in self.sampler.walk.roles:
-            raise Skipped(
-                "a barrier or an average is too rough for a sparse grid; use conditional-sobol"
-            )
+            raise Skipped("this payoff is too rough for a sparse grid; use conditional-sobol")
         self.dimensions = self.sampler.walk.steps * len(self.sampler.walk.roles)
         if self.dimensions > _MOST_DIMENSIONS:
             raise Skipped(

@@ -14,6 +14,7 @@ from sdecli.estimators.bias import (
 )
 from sdecli.estimators.control import Controls
 from sdecli.estimators.design import Design
+from sdecli.estimators.rare_jumps import rare_jump_notes
 from sdecli.estimators.sampler import FEW_PATHS, PayoffSampler, rests_on_few
 from sdecli.estimators.tails import paths_to_see_tail
 from sdecli.execution.blocks import Context
@@ -72,6 +73,7 @@ class Sampled(Estimator):
             bias = truncation_bias(single, grid)
             if bias > (estimate.std_error or math.inf):
                 estimate.notes.append(f"the cut series may leave a bias of {bias:.0e}; add terms")
+            estimate.notes += rare_jump_notes(sampler.walk, count)
             if estimate.paths != paths:
                 shape = "a power of two for Sobol points" if design.sobol else "whole pairs"
                 estimate.notes.append(f"paths were rounded up to {shape}")

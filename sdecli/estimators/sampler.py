@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from sdecli.compiled.jit import Floats, Floats3
+from sdecli.estimators.rare_jumps import unseen_jumps
 from sdecli.simulation.moments import Moments
 from sdecli.simulation.walk import Walk
 
@@ -48,7 +49,8 @@ class PayoffSampler:
     def cautious_error(self, moments: Moments, series: int, payoff_size: float) -> float:
         """While a few paths carry the variance, allow for a payoff that has not come up yet."""
         unseen = 2 * payoff_size / moments.count if rests_on_few(moments, series) else 0.0
-        return math.hypot(self.error(moments, series), unseen)
+        jumps = unseen_jumps(self.walk, moments.count, payoff_size)
+        return math.hypot(self.error(moments, series), unseen, jumps)
 
 
 def rests_on_few(moments: Moments, series: int, least: float = FEW_PATHS) -> bool:

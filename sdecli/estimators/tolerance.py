@@ -22,9 +22,8 @@ def pick_scheme(model: Model, product: Product, estimator: Choice | None) -> Cho
     needs = ESTIMATORS[estimator.name].needs if estimator else {}
     if estimator and estimator.options.get("richardson"):
         needs = {**needs, "bias": True}
-    return family_of(model).pick(
-        model, Needs(product.maturity, product.watches_between_steps(), **needs)
-    )
+    every_step, dates = not product.is_exact_on_a_grid(model), len(product.timeline.times)
+    return family_of(model).pick(model, Needs(product.maturity, every_step, dates=dates, **needs))
 
 
 def pick_estimator(problem: Problem, keeps_bias: bool = False) -> Choice:

@@ -1,6 +1,7 @@
 """An option that is knocked out, or in, when the first state touches a barrier."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -126,7 +127,28 @@ class Barrier(Option):
         return None if self._is_capped and self.knock == "out" else self.option.tail(model)
 
     def controls(self, model: Model) -> list[Control]:
-        return self.option.controls(model)
+        controls = self.option.controls(model)
+        for european in self._europeans(model):
+            form = european.closed_form(model)
+            price = float(form.prices(np.array([european.strike]))[0]) if form else math.nan
+            controls += [Control(european, price)] * math.isfinite(price)
+        return controls
+
+    def _europeans(self, model: Model) -> Iterator[Vanilla]:
+        """Those of a static hedge: the option, its cut at each barrier, and its mirror image."""
+        if self.average or not model.is_positive:
+            return
+        terms = {(self.type, self.strike): None}
+        for barrier, type in ((self.lower, "put"), (self.upper, "call")):
+            if barrier is not None:
+                mirror = barrier**2 / self.strike
+                cuts = (type, barrier), (f"digital-{type}", barrier), (type, mirror)
+                terms |= dict.fromkeys(cuts)
+        yield from (Vanilla(maturity=self.maturity, type=t, strike=k) for t, k in terms)
+
+    def stand_in(self, model: Model) -> "Barrier | None":
+        is_like = isinstance(self.dates, int) and not self.is_breached_by(model.initial)
+        return replace(self, dates=None) if is_like and not self.average else None
 
     def parity(self, model: Model) -> Control | None:
         return self.option.parity(model) if self._is_capped and self.knock == "in" else None

@@ -185,6 +185,10 @@ class Product(Payoff):
         """A control that leaves a bounded payoff when it is taken off whole."""
         return None
 
+    def stand_in(self, model: Model) -> "Product | None":
+        """A product with no dates that has about its bias, or more, on any one grid."""
+        return None
+
     def why_not_conditional(self) -> str | None:
         """None if `observe` and `pay` can integrate out a scheme's own noise."""
         return f"conditioning does not apply to {self.title}; use sobol"

@@ -1,4 +1,8 @@
-"""A zero-coupon bond: 1 at maturity, discounted along the path of a short rate."""
+"""A zero-coupon bond: 1 at maturity, discounted along the path of a short rate.
+
+An exact step knows the mean discount between its ends, so it has no bias however long it is. Other
+schemes take the trapezoid rule.
+"""
 
 from dataclasses import dataclass
 
@@ -9,13 +13,49 @@ from sdecli.compiled.stage import Call, Constants, Rows, stage
 from sdecli.models.base import Model
 from sdecli.models.options import OneOf
 from sdecli.products.asian import Asian, integrating
-from sdecli.products.base import ClosedForm, Control, Faults, Key, ModelKind, Product, Sweeps, Tail
+from sdecli.products.base import (
+    ClosedForm,
+    Control,
+    Faults,
+    Key,
+    ModelKind,
+    Payoff,
+    Product,
+    Sweeps,
+    Tail,
+)
 from sdecli.products.observation import Observation, Scene
+from sdecli.schemes.base import GivenEnds
 
 
 @stage
-def _pay(row: Rows, c: Constants) -> None:
-    row.value = exp(row.total) + 0.0 * row.level
+def _add_step(row: Rows, c: Constants, has_count: bool) -> None:
+    row.total += c.by_ends * (row.last_level + row.level) + c.constant
+    row.last_level = row.level
+    if has_count:
+        row.total += c.by_count * row.count
+
+
+def _summing(scene: Scene, terms: GivenEnds) -> Observation:
+    adding = _add_step(terms.by_count != 0).using(**terms._asdict())
+    return Observation([adding], {"last_level": scene.model.initial})
+
+
+@stage
+def _pay(row: Rows, c: Constants, is_discount: bool) -> None:
+    row.value = (exp(row.total) if is_discount else row.total) + 0.0 * row.level
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Interest(Payoff):
+    """The rate's integral."""
+
+    def observe(self, scene: Scene) -> Observation:
+        integral = scene.stepper.integral
+        return _summing(scene, integral.mean) if integral else integrating(scene, 1.0)
+
+    def pay(self, scene: Scene) -> list[Call]:
+        return [_pay(False)]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -34,6 +74,9 @@ class Bond(Product):
     def watches_between_steps(self) -> bool:
         return True
 
+    def is_exact_on_a_grid(self, model: Model) -> bool:
+        return True
+
     def scale(self, model: Model) -> float:
         return 1.0
 
@@ -41,17 +84,19 @@ class Bond(Product):
         return spread
 
     def observe(self, scene: Scene) -> Observation:
-        return integrating(scene, -1.0)
+        integral = scene.stepper.integral
+        return _summing(scene, integral.log_discount) if integral else integrating(scene, -1.0)
 
     def pay(self, scene: Scene) -> list[Call]:
-        return [_pay()]
+        return [_pay(True)]
 
     def tail(self, model: Model) -> Tail | None:
         log_variance = model.short_rate and model.short_rate.log_variance
         return Tail(log_variance(self.maturity)) if log_variance else None
 
     def controls(self, model: Model) -> list[Control]:
-        return Asian(maturity=self.maturity, average="arithmetic").controls(model)
+        mean = Asian(maturity=self.maturity, average="arithmetic").underlying_mean(model)
+        return [] if mean is None else [Control(_Interest(), self.maturity * mean, True)]
 
     def closed_form(self, model: Model) -> ClosedForm | None:
         if (rate := model.short_rate) is None:

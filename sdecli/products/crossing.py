@@ -14,6 +14,7 @@ from sdecli.compiled.elementary import larger, positive_part, rough_decay
 from sdecli.compiled.intrinsics import select
 from sdecli.compiled.stage import Constants, Rows, When, stage
 from sdecli.compiled.tracing import Lanes, repeat_while
+from sdecli.products.jump_crossing import with_jumps
 from sdecli.products.observation import Observation, Scene
 
 _NEGLIGIBLE_EXPONENT = 18.0  # A term under 2e-8 is left out.
@@ -84,5 +85,6 @@ def surviving(
         call = _one_barrier().using(barrier=high if lower is None else low, side=side)
     else:
         call = _two_barriers().using(lower=low, upper=high)
-    starts = {"survival": 1.0, "last_level": scene.as_level(scene.model.initial)}
-    return Observation([call.using(skew=skew_of(scene))], starts)
+    levels = (None if x is None else scene.as_level(x) for x in (lower, upper))
+    calls = [call] if on_dates else with_jumps(scene, call.using(skew=skew_of(scene)), *levels)
+    return Observation(calls, {"survival": 1.0, "last_level": scene.as_level(scene.model.initial)})

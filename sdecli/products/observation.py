@@ -10,6 +10,7 @@ import numpy as np
 from sdecli.compiled.elementary import exp
 from sdecli.compiled.stage import Call, Constants, Rows, When, stage
 from sdecli.models.base import Model
+from sdecli.noise.jumps import JUMP_ROWS
 from sdecli.products.timeline import Grid
 from sdecli.schemes.base import Reading, Stepper
 
@@ -48,7 +49,13 @@ class Scene:
     def shared_rows(self) -> set[str]:
         """The scheme's rows that an observer may read. Its other rows are its own."""
         states = [name for name, _ in self.reading.others] + [self.stepper.variance_row or "level"]
-        return {"level", "log_discount", DATE_NOISE, *OPTIONAL_ROWS, *states, *self.stepper.noises}
+        noises = (
+            *self.stepper.noises,
+            DATE_NOISE,
+            *JUMP_ROWS,
+            *["count"] * bool(self.stepper.integral),
+        )
+        return {"level", "log_discount", *OPTIONAL_ROWS, *states, *noises}
 
     def discounting(self, when: When) -> Call:
         """Sets the row `discount` to today's value of 1, paid on the dates or at the end."""

@@ -7,7 +7,7 @@ Every step keeps two rows for products to read: `level` is the first state or it
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 from sdecli.compiled.elementary import exp
 from sdecli.compiled.stage import Call, Rows
@@ -45,6 +45,21 @@ class Truncation:
     sharper: Mapping[str, Any] | None = None  # options that make it smaller, if it may change
 
 
+class GivenEnds(NamedTuple):
+    """by_ends (x + x') + by_count N + constant, for a step's ends and the N in the row `count`."""
+
+    by_ends: float
+    by_count: float
+    constant: float
+
+
+class StepIntegral(NamedTuple):
+    """Of the first state's integral I over an exact step, given what the step drew."""
+
+    mean: GivenEnds
+    log_discount: GivenEnds  # ln E exp(-I)
+
+
 @dataclass(frozen=True)
 class Stepper:
     calls: tuple[Call, ...]
@@ -60,6 +75,7 @@ class Stepper:
     keeps_mean: bool = False  # the first state's mean is exact at any step
     note: str = ""
     truncation: Truncation | None = None
+    integral: StepIntegral | None = None  # A short rate's exact step must give it.
 
 
 @dataclass(frozen=True)
@@ -99,6 +115,7 @@ class Needs:
     normals: bool = False  # Normals alone must drive it.
     bias: bool = False  # The estimator works by removing a bias.
     smooth: bool = False  # It must be a smooth function of its normals.
+    dates: int = 0  # An exact step is needed for each.
 
     @property
     def allow_rejection(self) -> bool:

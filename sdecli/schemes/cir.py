@@ -5,15 +5,31 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
+import numpy as np
+
 from sdecli.compiled.elementary import positive_part
 from sdecli.compiled.intrinsics import select, sqrt
 from sdecli.compiled.stage import Constants, Rows, stage
 from sdecli.models.cir import Cir
 from sdecli.models.heston import Heston
 from sdecli.models.options import Choice
-from sdecli.schemes.base import EXACT_VARIANCE, Family, Fix, Needs, Reading, Scheme, Stepper
+from sdecli.schemes.base import (
+    EXACT_VARIANCE,
+    Family,
+    Fix,
+    GivenEnds,
+    Needs,
+    Reading,
+    Scheme,
+    StepIntegral,
+    Stepper,
+)
 from sdecli.schemes.heston import drift_interpolation
 from sdecli.schemes.heston import family as heston
+from sdecli.schemes.heston.gamma_series import series_terms, tail_moments
+from sdecli.schemes.heston.variance import safe_to_divide
+
+_SUMMED_TERMS = 2000
 
 
 @stage
@@ -36,9 +52,12 @@ def _report_variance(row: Rows, c: Constants, fix: Fix) -> None:
     row.step_variance *= c.xi * c.xi
 
 
+def _host(model: Cir) -> Heston:
+    return Heston(1.0, model.x0, model.kappa, model.theta, model.sigma, rho=0.0)
+
+
 def _variance_step(scheme: Scheme, model: Cir, h: float, **options: Any) -> Stepper:
-    host = Heston(1.0, model.x0, model.kappa, model.theta, model.sigma, rho=0.0)
-    stepper = scheme.build(host, h, **options)
+    stepper = scheme.build(_host(model), h, **options)
     ((_, fix),) = stepper.reading.others
     calls = [call.without("level", "conditional_variance") for call in stepper.calls]
     return replace(
@@ -52,10 +71,32 @@ def _variance_step(scheme: Scheme, model: Cir, h: float, **options: Any) -> Step
     )
 
 
+def _integral(model: Heston, h: float) -> StepIntegral:
+    """From its gamma series, whose shape is the Feller ratio + 2 N (Choi and Kwok 2023).
+
+    The closed form cancels badly. Terms past the summed ones are small, and count as normal.
+    """
+    rates, scales = series_terms(model, h, np.arange(1.0, _SUMMED_TERMS + 1))
+    whole, tail = tail_moments(model, h, 0), tail_moments(model, h, _SUMMED_TERMS)
+    by_ends = tail.variance_by_ends / 2 - tail.mean_by_ends - np.sum(rates * scales / (1 + scales))
+    by_shape = tail.variance_by_shape / 2 - tail.mean_by_shape - np.sum(np.log1p(scales))
+
+    def given(ends: float, shape: float) -> GivenEnds:
+        return GivenEnds(ends, 2 * shape, model.variance.feller_ratio * shape)
+
+    return StepIntegral(
+        given(whole.mean_by_ends, whole.mean_by_shape), given(float(by_ends), float(by_shape))
+    )
+
+
+def _exact(model: Cir, h: float) -> Stepper:
+    stepper = _variance_step(drift_interpolation.INTERPOLATED, model, h)
+    return replace(stepper, integral=_integral(safe_to_divide(_host(model)), h))
+
+
 def _schemes() -> Iterator[Scheme]:
     yield Scheme("milstein", _milstein, "Milstein with full truncation", 1, 1)
-    build = partial(_variance_step, drift_interpolation.INTERPOLATED)
-    yield (exact := Scheme("exact", build, "The exact non-central chi-square step", exact=True))
+    yield (exact := Scheme("exact", _exact, "The exact non-central chi-square step", exact=True))
     for scheme in heston.FAMILY.members:
         if scheme.variance_step == EXACT_VARIANCE:
             yield replace(exact, name=scheme.name, alias_of="exact")

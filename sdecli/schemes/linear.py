@@ -4,13 +4,22 @@ The noise is additive, so Milstein's step is Euler's.
 """
 
 import math
+from dataclasses import replace
 
+from sdecli.analytic.bonds import ou_integral_variance
 from sdecli.analytic.square_root import decay_time
 from sdecli.compiled.stage import Constants, Rows, stage
 from sdecli.models.brownian import Brownian
 from sdecli.models.options import Choice
 from sdecli.models.ou import Ou
-from sdecli.schemes.base import Family, Scheme, Stepper, exact_unless_biased
+from sdecli.schemes.base import (
+    Family,
+    GivenEnds,
+    Scheme,
+    StepIntegral,
+    Stepper,
+    exact_unless_biased,
+)
 
 
 @stage
@@ -43,16 +52,31 @@ def _ou_euler(model: Ou, h: float) -> Stepper:
     return _stepper(1 - model.kappa * h, model.kappa * h * model.theta, variance, variance)
 
 
+def _ou_integral(model: Ou, h: float) -> StepIntegral:
+    """It is jointly normal with the step's end."""
+    decay, end_variance = decay_time(model.kappa, h), decay_time(2 * model.kappa, h)
+    covariance = decay**2 / 2
+    slope = covariance / end_variance
+    variance = (
+        ou_integral_variance(model.kappa, model.sigma, h) - model.sigma**2 * slope * covariance
+    )
+    constant = model.theta * (h - 2 * slope)
+    return StepIntegral(
+        GivenEnds(slope, 0.0, constant), GivenEnds(-slope, 0.0, variance / 2 - constant)
+    )
+
+
 def _ou_exact(model: Ou, h: float, pathwise: bool = False) -> Stepper:
     """With `pathwise`, `z` is the Brownian increment, and a second normal completes the step."""
     decay, variance = decay_time(model.kappa, h), decay_time(2 * model.kappa, h)
     explained, square = min(decay**2 / h, variance) if pathwise else variance, model.sigma**2
     slope, shift = math.exp(-model.kappa * h), model.kappa * decay * model.theta
     stepper = _stepper(slope, shift, square * explained, square * h, keeps_mean=True)
+    stepper = replace(stepper, integral=_ou_integral(model, h))
     if not pathwise:
         return stepper
     rest = _add_unseen_noise().using(deviation=math.sqrt(square * (variance - explained)))
-    return Stepper((*stepper.calls, rest), ("z", "z_within"), keeps_mean=True)
+    return replace(stepper, calls=(*stepper.calls, rest), noises=("z", "z_within"), nanoseconds=1.5)
 
 
 BROWNIAN = Family(

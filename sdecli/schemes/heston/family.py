@@ -16,13 +16,16 @@ from sdecli.schemes.heston import (
 )
 from sdecli.schemes.heston.variance import nears_zero
 
+_MOST_EXACT_DATES = 32  # With more, QE's steps are short enough, and cost a tenth as much.
+
 
 def _pick(model: Heston, needs: Needs) -> Choice:
     if needs.smooth:
         return Choice("abr")
     # QE needs fine grids where the variance reaches zero, or reverts many times over.
     is_rough = nears_zero(model.variance, needs.maturity, 0.75) or model.kappa * needs.maturity > 12
-    return Choice("poisson-exact" if is_rough and needs.allow_rejection else "qe-m")
+    is_sparse = needs.dates <= _MOST_EXACT_DATES * max(needs.maturity, 1)
+    return Choice("poisson-exact" if is_rough and is_sparse and needs.allow_rejection else "qe-m")
 
 
 FAMILY = Family(
