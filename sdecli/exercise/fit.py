@@ -9,9 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sdecli.compiled.jit import Floats, Floats2
+from sdecli.compiled.jit import Floats, Floats2, Integers
 from sdecli.estimators.base import Problem
 from sdecli.exercise.basis import Basis, frame_of
+from sdecli.exercise.boundary import edges
 from sdecli.exercise.chances import hedging_roles
 from sdecli.exercise.history import History, simulate_history
 from sdecli.exercise.least_squares import blank_table, least_squares
@@ -69,7 +70,7 @@ def _is_offer_linear(history: History) -> bool:
 
 def _step_back(
     basis: Basis, history: History, chance: int, worth: Floats, may_exercise: bool
-) -> tuple[Floats, Floats]:
+) -> tuple[Floats, Integers]:
     """The rule's line, and the paths that it exercises. Brings each path's `worth` up to date."""
     units, paid = history.units[chance], history.paid[chance]
     offers = history.offers[chance] if may_exercise else np.zeros_like(units)
@@ -107,12 +108,14 @@ def with_fitted_rule(problem: Problem, grid: Grid, paths: int) -> Exercised:
     product, roles = problem.product, hedging_roles(problem.stepper(grid))
     history = simulate_history(problem.labelled("exercise rule"), grid, paths)
     basis = Basis(len(history.variables), not _is_offer_linear(history), len(roles))
-    worth, lines = history.held.copy(), []
+    worth, lines, boundary = history.held.copy(), [], []
+    has_memory = len(history.variables) > len(problem.model.states)
     for chance in reversed(range(len(history.times))):
         may_exercise = chance > 0 or product.exercise == "american"
         line, taken = _step_back(basis, history, chance, worth, may_exercise)
         lines.append(line)
+        boundary += [] if has_memory else edges(history, chance, taken)
     table = np.array(lines[::-1]).tobytes()
     figures = worth.size, float(worth.mean()), float(worth.std()), bool(taken.size)
-    rule = Rule(basis, roles, grid, table, *figures)
+    rule = Rule(basis, roles, grid, table, *figures, tuple(sorted(boundary)))
     return Exercised(maturity=product.maturity, dates=product.dates, terms=product, rule=rule)

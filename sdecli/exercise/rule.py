@@ -61,8 +61,9 @@ def _dot(weights: Any, terms: list[Lanes]) -> Lanes:
 
 @stage
 def _settle(row: Rows, c: Constants, basis: Basis) -> None:
-    for i, instrument in enumerate(basis.instruments(take_moves(row, c, basis.roles))):
-        row.hedge += row[f"position{i}"] * instrument
+    instruments = basis.instruments(take_moves(row, c, basis.roles))
+    gains = (row[f"position{i}"] * instrument for i, instrument in enumerate(instruments))
+    row.hedge = select(row.taken == 0.0, sum(gains, row.hedge), row.hedge)
 
 
 @stage
@@ -86,8 +87,7 @@ def _decide(
     row.is_candidate = select(is_open & is_candidate, 1.0, 0.0)
     for i, size in enumerate(basis.hedging_sizes):
         position = unit * _dot([*itertools.islice(side, size)], terms)
-        row[f"stake{i}"] = select(is_open, position, 0.0)
-        row[f"position{i}"] = select(takes, 0.0, row[f"stake{i}"])
+        row[f"position{i}"] = select(is_open, position, 0.0)
 
 
 @stage
@@ -152,6 +152,9 @@ class Exercised(Product):
 
     def rare_payout(self, spread: float) -> float:
         return self.terms.rare_payout(spread)
+
+    def notes(self, model: Model) -> list[str]:
+        return self.terms.notes(model)
 
     def tail(self, model: Model) -> Tail | None:
         return None if self.rule.is_immediate else self.contract.tail(model)

@@ -1,0 +1,112 @@
+"""The upper bound of Andersen and Broadie (2004), as the gap above a rule's own value.
+
+On an outer path, Z_k is the value of exercise at chance k, and C_k that of following the rule from
+the next chance on, which inner paths estimate. S_k sums C_j - Z_j over the earlier chances at which
+the rule exercises. The gap is the mean of the largest of
+
+    S_k              where the rule exercises, and at maturity,
+    S_k + Z_k - C_k  where it waits.
+
+Noise in C_k can only raise the gap. As in Broadie and Cao (2008), a chance at which exercise is
+worse than holding to maturity is passed over.
+"""
+
+import functools
+from dataclasses import dataclass
+
+import numpy as np
+
+from sdecli.compiled.jit import Floats, Integers
+from sdecli.compiled.tracing import LANES
+from sdecli.estimators.base import Problem
+from sdecli.execution.blocks import Context
+from sdecli.exercise.chances import chance_steps
+from sdecli.exercise.rule import Exercised
+from sdecli.products.base import Payoffs
+from sdecli.products.timeline import Grid
+from sdecli.simulation.moments import Moments
+from sdecli.simulation.walk import Track, Walk
+from sdecli.simulation.window import Snapshot, Window
+
+_INNER_NOISE = 1e-3  # wanted in each C_k, as a share of the price
+_LEAST_INNER, _MOST_INNER = 32, 8192
+_LEAST_OUTER, _MOST_OUTER = 2 * LANES, 64 * LANES
+_LEAST_PAIRS = 1 << 17  # of an outer path and an inner one
+_MOST_NANOSECONDS = 20_000  # a pair, over all chances. Past that, fewer pairs are taken.
+_CHANCE_NANOSECONDS = 10  # for the rule, on one path
+_CHUNK = 8192  # inner paths at a time
+_TAKEN, _CASH, _HEDGE, _IS_CANDIDATE = (
+    ((0, 0), name) for name in ("taken", "cash", "hedge", "is_candidate")
+)
+
+
+@dataclass(frozen=True)
+class _Branching(Walk):
+    cost: float = 0.0  # of an outer path with its inner ones
+
+    @functools.cached_property
+    def nanoseconds(self) -> float:
+        return self.cost
+
+
+@functools.lru_cache(maxsize=256)
+def _window(track: Track, label: tuple[object, ...], steps: range) -> Window:
+    return Window(Walk((track,), (*label, steps.start, steps.stop)), steps)
+
+
+@dataclass(frozen=True)
+class _GapSampler:
+    walk: _Branching
+    steps: tuple[int, ...]  # of the chances
+    inner: int
+
+    def sample(self, first: int, count: int) -> Moments:
+        (track,), label = self.walk.tracks, self.walk.label
+        now: Snapshot = {}
+        largest, sums, begin = np.full(count, -np.inf), np.zeros(count), 0
+        for step in self.steps:
+            now |= _window(track, label, range(begin, step + 1)).run(first, count, now)
+            begin, paths = step + 1, np.flatnonzero(now[_IS_CANDIDATE])
+            takes, cash = now[_TAKEN][0, paths] > 0, now[_CASH][0, paths]
+            now[_TAKEN] = now[_HEDGE] = np.zeros((1, count))
+            if paths.size:
+                gains = self._waiting(now, paths, first, begin) - cash
+                terms = sums[paths] - np.where(takes, 0.0, gains)
+                largest[paths] = np.maximum(largest[paths], terms)
+                sums[paths] += np.where(takes, gains, 0.0)
+        return Moments.of(count, [np.maximum(largest, sums)])
+
+    def _waiting(self, now: Snapshot, paths: Integers, first: int, begin: int) -> Floats:
+        """C_k of these paths of a block. No two inner paths have the same number."""
+        (track,), means = self.walk.tracks, []
+        window = _window(track, (*self.walk.label, "inner"), range(begin, track.grid.steps + 1))
+        for done in range(0, paths.size, _CHUNK // self.inner):
+            some = paths[done : done + _CHUNK // self.inner]
+            starts = {key: rows[:, some] for key, rows in now.items()}
+            number = (first + done) * self.inner
+            (values,) = window.run(number, some.size, starts, self.inner).values()
+            means.append(values.reshape(-1, self.inner).mean(axis=1))
+        return np.concatenate(means)
+
+
+def _power_of_two(wanted: float, least: int, most: int) -> int:
+    return 1 << round(float(np.log2(min(max(wanted, least), most))))
+
+
+def dual_gap(
+    problem: Problem, product: Exercised, grid: Grid, paths: int, context: Context
+) -> tuple[float, float]:
+    """With its standard error. The effort grows with the `paths` of the price."""
+    rule, pairs = product.rule, float(max(2 * paths, _LEAST_PAIRS))
+    track = Track(problem.model, problem.scheme, grid, Payoffs((product,)))
+    steps = tuple(chance_steps(product.terms, grid, rule.chances))
+    # Inner paths start at about half of the chances, and go half of the way.
+    cost = len(steps) / 4 * (Walk((track,), ()).nanoseconds + len(steps) * _CHANCE_NANOSECONDS)
+    pairs *= min(_MOST_NANOSECONDS / cost, 1.0)
+    noise = rule.deviation / (_INNER_NOISE * abs(rule.value) or 1.0)
+    inner = _power_of_two(min(noise * noise, pairs / _LEAST_OUTER), _LEAST_INNER, _MOST_INNER)
+    outer = _power_of_two(pairs / inner / max(len(steps) / 16, 1), _LEAST_OUTER, _MOST_OUTER)
+    walk = _Branching((track,), (*problem.label, "dual"), cost=inner * cost)
+    moments = context.total(_GapSampler(walk, steps, inner), outer)
+    moments.require_finite()
+    return moments.mean(0), moments.std_error(0)

@@ -1,0 +1,34 @@
+"""On which grid, and on how many paths, a rule is fitted."""
+
+import math
+
+from sdecli.estimators.base import Problem
+from sdecli.exercise.fit import with_fitted_rule
+from sdecli.exercise.rule import Exercised
+from sdecli.products.timeline import Grid
+
+_FIRST_PATHS, _MOST_PATHS = 1 << 12, 1 << 17  # of a fit
+# Paths for each unit of a hedged path's deviation over the price. On published puts and calls,
+# that left the rule's shortfall under 0.1%.
+_PATHS_FOR_NOISE = 200_000
+_AMERICAN_TIMES = 256  # of exercise, where a tolerance leaves the steps open
+_FIT_STEPS = 64  # at least, where it does so and the scheme has a bias
+
+
+def _grid_for_a_tolerance(problem: Problem) -> Grid:
+    if problem.product.exercise == "american":
+        return problem.timeline.grid(_AMERICAN_TIMES)
+    least = max(_FIT_STEPS, 4 * problem.model.least_steps(problem.product.maturity))
+    return problem.timeline.grid(1 if problem.is_unbiased else min(least, 64 * _FIT_STEPS))
+
+
+def exercised(problem: Problem, grid: Grid | None, paths: int | None) -> Exercised:
+    """A first fit shows whether more paths are needed."""
+    grid = grid or _grid_for_a_tolerance(problem)
+    product = with_fitted_rule(problem, grid, _FIRST_PATHS)
+    rule, most = product.rule, min(paths or _MOST_PATHS, _MOST_PATHS)
+    noise = rule.deviation / abs(rule.value) if rule.value else math.inf
+    wanted = int(min(max(_PATHS_FOR_NOISE * noise, (paths or _MOST_PATHS) / 16), most))
+    if wanted >= 2 * _FIRST_PATHS and rule.paths == _FIRST_PATHS and not rule.is_immediate:
+        return with_fitted_rule(problem, grid, wanted)
+    return product
