@@ -10,8 +10,8 @@ from sdecli.models.base import Model
 
 _LETTERS = {"δ": "delta", "γ": "gamma", "ν": "vega"}
 _AMBIGUOUS = {
-    "theta": "write d_maturity for the maturity (time decay is minus that), or d_theta",
-    "rho": "write d_r for the interest rate, or d_rho",
+    "theta": "write d_maturity (time decay is minus that), or d_theta for the parameter",
+    "rho": "write d_r for the interest rate, or d_rho for the correlation",
 }
 
 
@@ -24,9 +24,7 @@ def _named(written: str, known: Collection[str]) -> str | None:
 
 def _fault(written: str, known: Collection[str], model: Model) -> str:
     if letter := match(written, _AMBIGUOUS):
-        return (
-            f"{written} is both a Greek and a parameter of Heston's; {_AMBIGUOUS[letter]} for that"
-        )
+        return f"{written} is a Greek, and Heston's parameter too; {_AMBIGUOUS[letter]}"
     if match(written, ["vega"]):
         return f"the model has no one volatility, so no vega; take one of {', '.join(known)}"
     return unknown(written, known, f"a Greek of {model.name}")

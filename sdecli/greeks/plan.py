@@ -19,7 +19,7 @@ from sdecli.products.observation import Scene
 from sdecli.products.timeline import Grid
 
 _PILOT_SHARE = 1 / 128
-_PILOT_PATHS = 2048, 32_768  # the least and the most
+_PILOT_PATHS = 1024, 32_768  # the least and the most
 _QUADRATURE_PATHS = 4096, 1 << 18
 _ROUNDING = 1e-14  # of a path's value, after all its steps
 

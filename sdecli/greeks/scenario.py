@@ -51,7 +51,7 @@ class Direction:
         model, size = self.base.model, abs(self._value)
         if self.parameter == START:
             is_free = model.start_parameter in model.declared() and not model.is_positive
-            sizes = [spread] if is_free and spread else [spread, size]
+            sizes = [2 * spread] if is_free and spread else [2 * spread, size]
             size = min(filter(None, sizes), default=0.0)
         elif self.parameter in model.declared():
             size = max(size, _LEAST_SIZE)

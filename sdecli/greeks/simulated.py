@@ -17,7 +17,6 @@ from sdecli.execution.blocks import Context
 from sdecli.greeks.names import START, Greek
 from sdecli.greeks.plan import Difference, Measured, Plan, parts_of
 from sdecli.greeks.scenario import Direction
-from sdecli.greeks.stencil import stencil
 from sdecli.greeks.terms import held
 from sdecli.greeks.widths import NEGLIGIBLE, Bump, choose_bumps
 from sdecli.products.base import Payoffs
@@ -83,7 +82,7 @@ def _on_plan(
                 result.notes += [f"no {greek.name}: {error}" for greek in own]
             continue
         for (product, order), bump in bumps.items():
-            difference = Difference(product, direction, stencil(order, bump.width, bump.side))
+            difference = Difference(product, direction, bump.weights(order))
             chosen += [(greek.name, bump, difference) for greek in own if greek.order == order]
     differences = [difference for _, _, difference in chosen]
     measured = plan.measure(differences) if differences else []
@@ -98,7 +97,7 @@ def _on_plan(
         moves = _half_step_moves(plan, grid, differences)
         for (name, _, difference), found, move in zip(chosen, measured, moves, strict=False):
             error = max(found.noise, NEGLIGIBLE * abs(found.mean))
-            if move.mean == move.mean and (
+            if math.isfinite(move.mean) and (
                 note := half_step_note(name, move.mean, move.noise, error)
             ):
                 results[difference.product].notes.append(note)

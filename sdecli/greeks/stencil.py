@@ -1,4 +1,4 @@
-"""Difference formulas of second order, as a weight for each shift of the parameter."""
+"""Difference formulas, as a weight for each shift of the parameter."""
 
 from collections import defaultdict
 
@@ -13,9 +13,13 @@ _ONE_SIDED = {
 
 
 def stencil(order: int, width: float, side: int) -> Weights:
-    """`side` is 0 for a central one, or the sign of every shift."""
+    """Of second order in the width. `side` is 0 for a central one, or the sign of every shift."""
     unit, reach = (_ONE_SIDED if side else _CENTRAL)[order], width * (side or 1)
     return {shift * reach + 0.0: weight / reach**order for shift, weight in unit.items()}
+
+
+def forward(width: float) -> Weights:
+    return {0.0: -1 / width, width: 1 / width}
 
 
 def halving(order: int, width: float, side: int) -> Weights:

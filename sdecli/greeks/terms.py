@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 from sdecli.formulas.evaluation import value_of
+from sdecli.formulas.expression import DT, TIME
 from sdecli.models.base import Model
 from sdecli.models.custom import Custom
 from sdecli.models.options import Time
@@ -33,7 +34,7 @@ def held(product: Product, model: Model) -> Product:
     today: dict[str, Any] = {**model.over(0.0, 0.0).parameters}
     states = {x: value_of(s, today) for x, s in zip(model.states, equation.starts, strict=True)}
     starts = {
-        f"start of {name}": value_of(start, today | own | states | {"t": 0.0, "dt": 0.0})
+        f"start of {name}": value_of(start, today | own | states | {TIME: 0.0, DT: 0.0})
         for name, start in zip(formulas.memory, formulas.starts, strict=True)
     }
     read = {name: x for name, x in model.parameters.items() if name in formulas.names}

@@ -12,12 +12,15 @@ from typing import NamedTuple
 from sdecli.errors import RowError
 from sdecli.greeks.plan import Difference, Measured, Plan
 from sdecli.greeks.scenario import Direction
-from sdecli.greeks.stencil import halving, stencil
+from sdecli.greeks.stencil import Weights, forward, halving, stencil
 
 NEGLIGIBLE = 1e-6  # A bias under this share of the Greek is not worth a narrower bump, or a note.
-_BIAS_SHARE = 1 / 3  # of the standard error, for a bound on the bias
+_BIAS_SHARE = 1 / 2  # of the standard error, for a bound on the bias
 _WIDEST = 0.45  # of a parameter's size, so that no bump takes it to zero
-_RUNGS = 5  # in one pilot
+_SHARING_COST = 1.6  # in noise; a kink's gamma has 1.41 times as much at half the width
+_SAME_NOISE = 0.9, 1.3  # Far less means that the pilot missed the jumps.
+_NARROWEST_FORWARD = 1e-4  # of the bump that it replaces
+_RUNGS = 4  # in one pilot
 _MOST_RUNGS = 20
 _CLEAR = 4.5  # standard errors at which a move overrules what wider bumps foretold
 _BLIND_RUNG = 3  # for where even the widest bump moved no path
@@ -29,6 +32,10 @@ class Bump(NamedTuple):
     bias: float  # a bound
     noise: float  # the standard error that is expected
     size: float  # of the Greek
+    is_forward: bool = False  # One track and the base give a first derivative, to first order.
+
+    def weights(self, order: int) -> Weights:
+        return forward(self.width) if self.is_forward else stencil(order, self.width, self.side)
 
     @property
     def is_fine(self) -> bool:
@@ -44,7 +51,7 @@ class _Rung(NamedTuple):
 def _bias_bounds(rungs: Sequence[_Rung]) -> list[float]:
     bounds: list[float] = []
     for place, (_, _, move) in enumerate(rungs):
-        own = (abs(move.mean) + (6 if move.is_shaky else 2) * move.noise) * 4 / 3
+        own = (abs(move.mean) + (6 if move.is_shaky else 1.5) * move.noise) * 4 / 3
         if bounds:
             foretold = bounds[-1] / 4
             least = (abs(move.mean) - _CLEAR * move.noise) * 4 / 3
@@ -116,6 +123,42 @@ def _best(bumps: Sequence[Bump]) -> Bump:
     return next(fine, None) or min(bumps, key=lambda bump: math.hypot(bump.bias, bump.noise))
 
 
+def _best_together(ladders: Sequence[list[Bump]]) -> list[Bump]:
+    """For delta and gamma. One width for both saves two tracks, and is worth a little noise."""
+    bests = [*map(_best, ladders)]
+    width = min(bump.width for bump in bests)
+    shared = [bump for ladder in ladders for bump in ladder if bump.width == width]
+    is_cheap = len(shared) == len(bests) and all(
+        one.noise <= _SHARING_COST * best.noise for one, best in zip(shared, bests, strict=True)
+    )
+    return shared if is_cheap else bests
+
+
+def _forward_if_as_good(
+    pilot: Plan, direction: Direction, bumps: list[Bump], ratio: float
+) -> list[Bump]:
+    """One narrow bump saves a track. It serves where the noise shows that no payoff jumps."""
+    curvatures = pilot.measure(
+        [Difference(i, direction, stencil(2, b.width, b.side)) for i, b in enumerate(bumps)]
+    )
+    bounds = [abs(curvature.mean) + 2 * curvature.noise for curvature in curvatures]
+    if not all(b.is_fine and 0 < bound < math.inf for b, bound in zip(bumps, bounds, strict=True)):
+        return bumps
+    width = min(min(b.width, b.noise / bound) for b, bound in zip(bumps, bounds, strict=True))
+    if width < _NARROWEST_FORWARD * bumps[0].width:
+        return bumps
+    least, most = _SAME_NOISE
+    shift = width * (bumps[0].side or 1)
+    tried = pilot.measure([Difference(i, direction, forward(shift)) for i in range(len(bumps))])
+    for bump, found in zip(bumps, tried, strict=True):
+        if found.is_shaky or not least * bump.noise < ratio * found.noise < most * bump.noise:
+            return bumps
+    return [
+        bump._replace(width=shift, bias=bound * width / 2, is_forward=True)
+        for bump, bound in zip(bumps, bounds, strict=True)
+    ]
+
+
 def choose_bumps(
     plan: Plan, direction: Direction, orders: Sequence[int], spread: float, replications: int
 ) -> dict[tuple[int, int], Bump]:
@@ -131,6 +174,11 @@ def choose_bumps(
             failure = error
             continue
         if all(bumps):
-            return dict(zip(wanted, map(_best, bumps), strict=True))
+            by_product = (bumps[i : i + len(orders)] for i in range(0, len(bumps), len(orders)))
+            chosen = [bump for ladders in by_product for bump in _best_together(ladders)]
+            # Sobol points would see the small jumps of a scheme's branches, which this misses.
+            if list(orders) == [1] and not plan.design.sobol:
+                chosen = _forward_if_as_good(pilot, direction, chosen, ratio)
+            return dict(zip(wanted, chosen, strict=True))
         failure = RowError("bumped paths blow up")
     raise failure
