@@ -13,7 +13,7 @@ from benchmarks.harness import Finding, check, fourier_price, ours
 
 _TOLERANCE, _SEEDS, _PEER_SEEDS, _PEER_PATHS = 1e-3, 20, 200, 2**14
 # The target, and PyFENG's terms. With one fewer its bias is 1e-2 on set 3, and 2e-3 on set 4.
-_CASES = {"set1": (50, 0), "set2": (50, 0), "set3": (10, 1), "set4": (2, 2), "thesis": (50, 0)}
+_CASES = {"set1": (50, 0), "set2": (50, 0), "set3": (10, 1), "set4": (15, 2), "thesis": (50, 0)}
 
 
 def _peer_seconds(name: str, terms: int, correct_forward: bool) -> float:

@@ -92,8 +92,9 @@ class Estimator(Protocol):
 class Goal:
     """A bound on the root mean square error, and the time allowed for it."""
 
-    # The shares leave room for the error in estimating the bias and the noise themselves.
-    _BIAS_SHARE, _TOTAL_SHARE = 0.5, 0.85
+    # The shares leave room for the error in estimating the bias and the noise themselves. With
+    # noise alone, the RMSE of twenty seeds is then above the tolerance one time in sixty.
+    _BIAS_SHARE, _NOISE_SHARE, _TOTAL_SHARE = 0.5, 0.75, 0.85
 
     def __init__(self, tolerance: float, budget: float, context: Context) -> None:
         self.tolerance, self.budget, self.context = tolerance, budget, context
@@ -105,7 +106,7 @@ class Goal:
 
     def noise_allowed(self, bias: float) -> float:
         share = min(bias / self.tolerance, self._BIAS_SHARE)
-        return self.tolerance * math.sqrt(self._TOTAL_SHARE**2 - share**2)
+        return self.tolerance * min(math.sqrt(self._TOTAL_SHARE**2 - share**2), self._NOISE_SHARE)
 
     def spend(self, nanoseconds: float) -> None:
         self.spent += nanoseconds

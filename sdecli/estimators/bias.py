@@ -134,7 +134,7 @@ def choose_grid(
     if problem.is_unbiased:
         return (dates_only := problem.timeline.grid()), truncation_bias(problem, dates_only)
     stand_in = problem.product.stand_in(problem.model)
-    if stand_in is None or grid.steps < _MANY_DATES:
+    if stand_in is None or grid.steps < _MANY_DATES or design.richardson:
         return _by_pilots(problem, design, controls, grid, goal, paths_needed, grid.steps)
     # Pilots on finer grids than these dates would cost far more than the price.
     similar = replace(problem, products=(stand_in,))

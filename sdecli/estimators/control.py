@@ -1,66 +1,28 @@
-"""Control variates: those that the product names, and for an exact scheme the integrated variance.
+"""Control variates: those that the product names, and for an exact scheme the variance's.
 
 The slopes come from a pilot of their own, so the estimate stays unbiased. A fitted slope on a
 heavy-tailed control would bring that tail into the estimate. Such a control is left out, and where
 the product has a parity, that is taken off whole to leave a bounded payoff.
 """
 
-import math
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sdecli.analytic.bonds import cir_bond
-from sdecli.analytic.square_root import SquareRoot
-from sdecli.compiled.elementary import exp
 from sdecli.compiled.jit import Floats, Floats2
-from sdecli.compiled.stage import Call, Constants, Rows, stage
 from sdecli.compiled.tracing import LANES
 from sdecli.errors import Skipped
 from sdecli.estimators.base import Problem
 from sdecli.estimators.sampler import ControlTerm
+from sdecli.estimators.variance_controls import variance_controls
 from sdecli.models.base import Model
 from sdecli.products.base import Control, Payoff, Payoffs, Product
-from sdecli.products.observation import Observation, Scene
 from sdecli.products.timeline import Grid
 from sdecli.simulation.conditional import walk_of
 from sdecli.simulation.moments import Moments
 from sdecli.simulation.walk import Track
 
 _PILOT_PATHS = 2048
-
-
-@stage
-def _pay_variance(row: Rows, c: Constants, decays: bool) -> None:
-    share = row.conditional_variance / c.mean
-    row.value = exp(-share) if decays else share
-
-
-@dataclass(frozen=True, kw_only=True)
-class _ConditionalVariance(Payoff):
-    """Over its mean; or exp of minus that, for the price's curvature in it."""
-
-    mean: float
-    decays: bool
-
-    def observe(self, scene: Scene) -> Observation:
-        return Observation()
-
-    def pay(self, scene: Scene) -> list[Call]:
-        return [_pay_variance(self.decays).using(mean=self.mean)]
-
-
-def _variance_controls(variance: SquareRoot, maturity: float) -> list[Control]:
-    mean = variance.mean_integral(maturity)
-    if (own := variance.rho_bar**2 * mean) <= 1e-30:
-        return []
-    # A multiple of the variance is a CIR rate, so the decay's mean is a bond's price.
-    v0, theta, xi = variance.v0 / mean, variance.theta / mean, variance.xi / math.sqrt(mean)
-    bond = cir_bond(SquareRoot(v0, variance.kappa, theta, xi), maturity)
-    return [
-        Control(_ConditionalVariance(mean=own, decays=False), 1.0),
-        Control(_ConditionalVariance(mean=own, decays=True), bond),
-    ]
 
 
 def _is_heavy(payoff: Payoff, model: Model) -> bool:
@@ -87,9 +49,7 @@ def fit_controls(problem: Problem, grid: Grid, conditional: bool, with_variance:
     if not any(offered):
         raise Skipped("a control needs a known mean, and this model or payoff has none; use sobol")
     extra = (
-        _variance_controls(model.variance, grid.maturity)
-        if with_variance and model.variance
-        else []
+        variance_controls(model.variance, grid.maturity) if with_variance and model.variance else []
     )
     parities = [bounding_parity(product, model) for product in products]
     fitted = [[c for c in each if not _is_heavy(c.payoff, model)] + extra for each in offered]

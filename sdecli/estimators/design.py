@@ -12,6 +12,8 @@ from sdecli.products.timeline import Grid
 from sdecli.simulation.conditional import walk_of
 from sdecli.simulation.walk import Track
 
+_LIKELY_REFINEMENT = 64
+
 Blend = dict[Grid, float]  # a weight for each of some grids that nest
 
 
@@ -20,7 +22,13 @@ def why_not_conditional(problem: Problem, grid: Grid) -> str | None:
         return "conditioning needs a Heston scheme in log space, whose spot has a noise of its own"
     if problem.model.jumps and problem.product.watches_between_steps():
         return "with jumps, conditioning needs a payoff that is watched on dates; use sobol"
-    return problem.product.why_not_conditional()
+    return problem.product.why_not_conditional() or problem.product.why_too_fine(grid)
+
+
+def may_refine_conditioned(problem: Problem, grid: Grid) -> bool:
+    """Whether conditioning will still apply on the finer grids that a search may come to."""
+    finest = problem.coarsest_grid().refined(_LIKELY_REFINEMENT)
+    return not why_not_conditional(problem, max(grid, finest, key=lambda grid: grid.steps))
 
 
 def require_normals(problem: Problem, grid: Grid, what: str) -> None:
@@ -47,13 +55,10 @@ class Design:
 
     def sharpest(self, problem: Problem, grid: Grid) -> "Design":
         """The design with the same expectation and the least noise, for pilots."""
-        can_condition = not why_not_conditional(problem, grid)
         return replace(
             self,
             antithetic=False,
-            # A continuous average can outgrow conditioning as the grid is refined.
-            conditional=self.conditional
-            or (can_condition and not problem.product.watches_between_steps()),
+            conditional=self.conditional or may_refine_conditioned(problem, grid.refined(4)),
             sobol=not problem.stepper(grid).streams,
         )
 

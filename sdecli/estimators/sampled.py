@@ -23,6 +23,7 @@ from sdecli.products.timeline import Grid
 from sdecli.simulation.moments import Moments
 
 _FEW_PATHS_NOTE = "a few paths carry the variance, so the error bar is unreliable; take more paths"
+_CONTROL_NOTE = "the control's mean is exact, so the bias is not the scheme's own"
 # A search looks at its sample many times, so it needs more than a single row does.
 _ENOUGH_PATHS = 3 * FEW_PATHS
 
@@ -66,10 +67,16 @@ class Sampled(Estimator):
         sampler = design.sampler(problem, [design.blend(problem, grid)], controls)
         moments = context.total(sampler, count)
         estimates = [
-            self._read(problem, grid, sampler, controls, moments, series)
+            self._read(grid, sampler, controls, moments, series)
             for series in range(len(problem.products))
         ]
+        keeps_controls = not controls or (
+            controls.are_forwards and problem.stepper(grid).keeps_mean
+        )
+        shifts_bias = not (keeps_controls or problem.is_unbiased)
         for single, estimate in zip(problem.singles(), estimates, strict=True):
+            if shifts_bias:
+                estimate.notes.append(_CONTROL_NOTE)
             bias = truncation_bias(single, grid)
             if bias > (estimate.std_error or math.inf):
                 estimate.notes.append(f"the cut series may leave a bias of {bias:.0e}; add terms")
@@ -112,7 +119,7 @@ class Sampled(Estimator):
             paths = self._more_paths(paths, excess, paths + goal.affordable() / cost)
             if paths <= so_far.count:
                 break
-        estimate = self._read(problem, grid, sampler, controls, so_far, 0)
+        estimate = self._read(grid, sampler, controls, so_far, 0)
         estimate.error_estimate = math.hypot(bias, error)
         estimate.missed = estimate.error_estimate > goal.tolerance or is_shaky
         if not is_shaky:
@@ -128,7 +135,6 @@ class Sampled(Estimator):
 
     def _read(
         self,
-        problem: Problem,
         grid: Grid,
         sampler: PayoffSampler,
         controls: Controls | None,
@@ -136,11 +142,6 @@ class Sampled(Estimator):
         series: int,
     ) -> Estimate:
         moments.require_finite([series])
-        notes = reliability_notes(moments, series)
-        if controls and not problem.is_unbiased:
-            keeps_control = controls.are_forwards and problem.stepper(grid).keeps_mean
-            if not keeps_control:
-                notes.append("the control's mean is exact, so the bias is not the scheme's own")
         return Estimate(
             moments.mean(series),
             sampler.error(moments, series),
@@ -148,5 +149,5 @@ class Sampled(Estimator):
             moments.count * (2 if self.design.antithetic else 1),
             (SCRAMBLINGS if self.design.sobol else moments.count) - 1,
             is_bounded=bool(controls and controls.bounded[series]),
-            notes=notes,
+            notes=reliability_notes(moments, series),
         )

@@ -29,7 +29,7 @@ def clear_gap(problem: Problem, estimate: Estimate, goal: Goal) -> float:
         steps = max(min(estimate.grid.steps, 1024), _CONTINUOUS_STEPS)
         name, grid = opinions[1], problem.timeline.grid(steps)
     better = replace(problem.labelled("second opinion"), scheme=Choice(name))
-    conditional = not (why_not_conditional(better, grid) or product.watches_between_steps())
+    conditional = why_not_conditional(better, grid) is None
     design = Design(conditional=conditional, control=bool(product.controls(model)))
     sampler = design.sampler(better, [{grid: 1.0}], design.controls(better, grid))
     moments = goal.context.total(sampler, FIRST_PATHS)

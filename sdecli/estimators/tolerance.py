@@ -5,7 +5,7 @@ from dataclasses import replace
 from sdecli.errors import Diverged, RowError, TooCoarse
 from sdecli.estimators.base import Estimate, Estimator, Goal, Problem
 from sdecli.estimators.control import bounding_parity
-from sdecli.estimators.design import why_not_conditional
+from sdecli.estimators.design import may_refine_conditioned
 from sdecli.estimators.registry import ESTIMATORS
 from sdecli.estimators.second_opinion import clear_gap
 from sdecli.models.base import Model
@@ -16,6 +16,7 @@ from sdecli.schemes.heston.variance import nears_zero
 from sdecli.schemes.registry import family_of
 
 _MOST_FIRST_STEPS = 4096
+_FINE_DATES = 12  # So many dates make a grid on which extrapolation costs more than it saves.
 
 
 def pick_scheme(model: Model, product: Product, estimator: Choice | None) -> Choice:
@@ -32,7 +33,7 @@ def pick_estimator(problem: Problem, keeps_bias: bool = False) -> Choice:
     try:
         # A fine grid, as some schemes do not apply on coarse ones.
         stepper = problem.stepper(grid := problem.timeline.grid(_MOST_FIRST_STEPS))
-        conditional = why_not_conditional(problem, grid) is None
+        conditional = may_refine_conditioned(problem, grid)
         controls, is_heavy = product.controls(model), bounding_parity(product, model) is not None
     except (RowError, ArithmeticError):  # Running the row reports it.
         return Choice("plain")
@@ -43,21 +44,21 @@ def pick_estimator(problem: Problem, keeps_bias: bool = False) -> Choice:
     if stepper.streams and not conditional:
         return Choice("control" if may_control else "plain")
     name = "conditional" if stepper.streams else "conditional-sobol" if conditional else "sobol"
-    is_smooth = (
-        conditional and model.variance and not nears_zero(model.variance, product.maturity, 2)
-    )
-    if (
-        is_smooth
-        and may_control
-        and not keeps_bias
-        and stepper.keeps_mean
-        and not stepper.streams
-        and problem.weak_order == 2
-    ):
+    if not may_control:
+        return Choice(name)
+    is_rough = bool(model.variance and nears_zero(model.variance, product.maturity, 2))
+    is_smooth = conditional and not (is_rough or stepper.streams) and stepper.keeps_mean
+    has_few_dates = len(product.timeline.times) < _FINE_DATES
+    if is_smooth and has_few_dates and not keeps_bias and problem.weak_order == 2:
         return Choice.of(name, control=True, richardson=1)
-    # Sobol points already integrate a linear control.
-    is_worth_it = stepper.streams or is_heavy or not are_forwards
-    return Choice.of(name, control=True) if may_control and is_worth_it else Choice(name)
+    # Sobol points already integrate a linear control, unless the variance is rough.
+    is_worth_it = (
+        stepper.streams
+        or is_heavy
+        or not are_forwards
+        or (is_rough and conditional and not keeps_bias)
+    )
+    return Choice.of(name, control=True) if is_worth_it else Choice(name)
 
 
 def reach(estimator: Estimator, problem: Problem, goal: Goal) -> Estimate:

@@ -27,6 +27,7 @@ from sdecli.products.base import (
 from sdecli.products.conditioning import following
 from sdecli.products.observation import Observation, Scene
 from sdecli.products.option import TERMS, Option, asset_tail
+from sdecli.products.timeline import Grid
 from sdecli.products.vanilla import Vanilla
 from sdecli.schemes.base import Reading
 
@@ -108,8 +109,11 @@ class Asian(Option):
             return conditioned.paying_geometric(self.type, self.strike, knock)
         return conditioned.paying_arithmetic(scene, bool(self.dates), self.type, self.strike, knock)
 
-    def why_not_conditional(self) -> str | None:
-        fits = self._is_geometric or len(self.timeline.times) <= conditioned.MOST_TERMS
+    def why_not_conditional(self) -> None:
+        return None
+
+    def why_too_fine(self, grid: Grid) -> str | None:
+        fits = self._is_geometric or sum(map(len, grid.date_steps())) <= conditioned.MOST_TERMS
         return None if fits else conditioned.TOO_MANY_TERMS
 
     def tail(self, model: Model) -> Tail | None:
@@ -120,8 +124,17 @@ class Asian(Option):
             return Tail(model.log_variance(last) / 3)
         return asset_tail(model, last, 1 / 2)
 
+    def _geometric_mean(self, model: Model) -> float | None:
+        if model.transform is None or not (times := self.timeline.times):
+            return None
+        exposures = np.arange(len(times), 0, -1) / len(times)
+        logarithm = model.transform(np.ones(1, complex), np.diff([0, *times]), exposures)[0][0].real
+        return math.exp(logarithm + np.mean(np.log([*map(model.forward, times)])))
+
     def underlying_mean(self, model: Model) -> float | None:
-        if self._is_geometric or model.law(self.maturity) is None:
+        if self._is_geometric:
+            return self._geometric_mean(model)
+        if model.law(self.maturity) is None:
             return None
         times, weights = self.timeline.times, None
         if not self.dates:

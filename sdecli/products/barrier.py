@@ -31,6 +31,7 @@ from sdecli.products.crossing import surviving
 from sdecli.products.observation import Observation, Scene
 from sdecli.products.option import TERMS, Option
 from sdecli.products.surviving_interval import surviving_interval
+from sdecli.products.timeline import Grid
 from sdecli.products.vanilla import Vanilla
 
 
@@ -114,8 +115,11 @@ class Barrier(Option):
             return self.option.pay_on_line(scene, self.knock)
         return [*self.option.pay(scene), _knock(self.knock)]
 
-    def why_not_conditional(self) -> str | None:
-        return self.option.why_not_conditional()
+    def why_not_conditional(self) -> None:
+        return None
+
+    def why_too_fine(self, grid: Grid) -> str | None:
+        return self.option.why_too_fine(grid)
 
     @property
     def _is_capped(self) -> bool:

@@ -11,7 +11,7 @@ from sdecli.models.base import Model
 from sdecli.models.options import DateList, Monitoring, OneOf, Rule
 from sdecli.pde.problem import Conditions
 from sdecli.products.observation import Observation, Scene
-from sdecli.products.timeline import Dates, Timeline
+from sdecli.products.timeline import Dates, Grid, Timeline
 
 Sweeps = Mapping[str, Sequence[Any]]  # the values given for each key
 ModelKind = type[Model] | None  # None where the model is itself at fault
@@ -192,6 +192,10 @@ class Product(Payoff):
     def why_not_conditional(self) -> str | None:
         """None if `observe` and `pay` can integrate out a scheme's own noise."""
         return f"conditioning does not apply to {self.title}; use sobol"
+
+    def why_too_fine(self, grid: Grid) -> str | None:
+        """None if conditioning has the memory for this grid."""
+        return None
 
     @property
     def conditions(self) -> Conditions | None:

@@ -49,12 +49,8 @@ class Scene:
     def shared_rows(self) -> set[str]:
         """The scheme's rows that an observer may read. Its other rows are its own."""
         states = [name for name, _ in self.reading.others] + [self.stepper.variance_row or "level"]
-        noises = (
-            *self.stepper.noises,
-            DATE_NOISE,
-            *JUMP_ROWS,
-            *["count"] * bool(self.stepper.integral),
-        )
+        states += ["count"] if self.stepper.integral else []
+        noises = (*self.stepper.noises, DATE_NOISE, *JUMP_ROWS)
         return {"level", "log_discount", *OPTIONAL_ROWS, *states, *noises}
 
     def discounting(self, when: When) -> Call:

@@ -1,0 +1,73 @@
+"""Controls from the variance's path, for the conditioned price of an exact scheme.
+
+That price depends on the final variance V and on its integral I, whose joint Laplace transform is
+known. A few bounded functions exp(-a V - b I) follow most of its curvature.
+"""
+
+import math
+from dataclasses import dataclass
+
+from sdecli.analytic.square_root import SquareRoot, decay_time
+from sdecli.compiled.elementary import exp
+from sdecli.compiled.stage import Call, Constants, Rows, stage
+from sdecli.products.base import Control, Payoff
+from sdecli.products.observation import Observation, Scene
+from sdecli.schemes.heston.variance import nears_zero
+
+# a and b, over the means of V and I. A tame variance takes the first alone, as there the others
+# would differ from it by little more than rounding.
+_RATES = ((0.0, 1.0), (0.0, 0.25), (1.0, 0.0), (1.0, 1.0), (0.25, 0.25))
+
+
+@stage
+def _pay(row: Rows, c: Constants, decays: bool) -> None:
+    exponent = c.a * row.v + c.b * row.conditional_variance
+    row.value = exp(-exponent) if decays else exponent
+
+
+@dataclass(frozen=True, kw_only=True)
+class _OfVariance(Payoff):
+    """a V + b Q, or exp of minus that, where Q = (1 - rho²) I is the conditional variance."""
+
+    a: float
+    b: float
+    decays: bool = True
+
+    @property
+    def watcher(self) -> Payoff:
+        return _OfVariance(a=0.0, b=0.0)
+
+    def observe(self, scene: Scene) -> Observation:
+        return Observation()
+
+    def pay(self, scene: Scene) -> list[Call]:
+        return [_pay(self.decays).using(a=self.a, b=self.b)]
+
+
+def laplace_transform(variance: SquareRoot, time: float, a: float, b: float) -> float:
+    """E exp(-a V - b I) = exp(-kappa theta (integral of B) - v0 B).
+
+    B starts at a, and follows B' = b - kappa B - xi² B²/2 towards its level.
+    """
+    speed = math.hypot(variance.kappa, math.sqrt(2 * b) * variance.xi)
+    if speed * time < 1e-8 and b:  # The variance stands still.
+        return math.exp(-variance.v0 * (a + b * time))
+    level, span = b and 2 * b / (variance.kappa + speed), decay_time(speed, time)
+    y = (a - level) * variance.xi**2 * span / 2
+    integral = level * time + (a - level) * span * (math.log1p(y) / y if y else 1.0)
+    final = (a * math.exp(-speed * time) + level * (speed * span + y)) / (1 + y)
+    return math.exp(-variance.kappa * variance.theta * integral - variance.v0 * final)
+
+
+def variance_controls(variance: SquareRoot, maturity: float) -> list[Control]:
+    integral, own_share = variance.mean_integral(maturity), variance.rho_bar**2
+    if own_share * integral <= 1e-30:
+        return []
+    final = variance.theta + (variance.v0 - variance.theta) * math.exp(-variance.kappa * maturity)
+    controls = [Control(_OfVariance(a=0.0, b=1 / (own_share * integral), decays=False), 1.0)]
+    is_wild = nears_zero(variance, maturity, 2) and final > 1e-30
+    for by_final, by_integral in _RATES if is_wild else _RATES[:1]:
+        a, b = by_final and by_final / final, by_integral / integral
+        mean = laplace_transform(variance, maturity, a, b)
+        controls.append(Control(_OfVariance(a=a, b=b / own_share), mean))
+    return controls
