@@ -4,9 +4,9 @@ from tests.support import ROOT
 
 # A part imports only from those after it.
 LAYERS = [
-    *("cli", "runner", "config", "experiments", "quotes", "estimators", "execution", "simulation"),
-    *("schemes", "payoffs", "noise", "pde", "analytic", "models", "compiled", "output"),
-    *("decoding", "errors"),
+    *("cli", "runner", "config", "experiments", "greeks", "exercise", "estimators", "execution"),
+    *("simulation", "products", "schemes", "noise", "models", "pde", "calibration", "quotes"),
+    *("analytic", "formulas", "compiled", "output", "cores", "decoding", "errors"),
 ]
 
 

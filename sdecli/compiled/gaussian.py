@@ -3,7 +3,7 @@
 from sdecli.compiled.elementary import exp, larger, log_positive, smaller
 from sdecli.compiled.intrinsics import polynomial, select, sqrt
 from sdecli.compiled.jit import inline
-from sdecli.compiled.tracing import Lanes
+from sdecli.compiled.tracing import FLOAT, SINGLE, Lanes, converted
 
 # fmt: off
 # A Chebyshev fit of Phi(-z) exp(z²/2) (z + 5) in (z - 5)/(z + 5), for z from 0 to 39.
@@ -63,11 +63,10 @@ def normal_cdf(z: Lanes) -> Lanes:
     return select(z > 0.0, 1.0 - tail, tail)
 
 
-@inline
 def exponential_from_normal(z: Lanes) -> Lanes:
-    """-ln(1 - Phi(z)) to 1e-10 of itself, for z from -0.9 up. Below that it stays at 0.203."""
-    z = larger(z, -0.9)
-    return polynomial(z, _LOG_TAIL_TOP) / polynomial(z, _LOG_TAIL_BOTTOM)
+    """-ln(1 - Phi(z)) in single precision, for z from -0.9 up. Below that it stays at 0.203."""
+    z = larger(converted(z, SINGLE), -0.9)
+    return converted(polynomial(z, _LOG_TAIL_TOP) / polynomial(z, _LOG_TAIL_BOTTOM), FLOAT)
 
 
 @inline

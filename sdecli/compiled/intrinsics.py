@@ -5,7 +5,7 @@ from typing import Any, cast
 
 from sdecli.compiled import jit
 from sdecli.compiled.jit import Floats, Function
-from sdecli.compiled.tracing import BOOL, FLOAT, INT, WORD, Lanes, lifted, operation
+from sdecli.compiled.tracing import BOOL, FLOAT, INT, WORD, Lanes, lifted, operation, reinterpreted
 
 
 def _primitive(traced: Function) -> Function:
@@ -23,7 +23,7 @@ def select(condition: Lanes, chosen: Lanes, otherwise: Lanes) -> Lanes:
 
 @_primitive
 def sqrt(x: Lanes) -> Lanes:
-    return operation("sqrt", FLOAT, lifted(x))
+    return operation("sqrt", kind := getattr(x, "kind", FLOAT), lifted(x, kind))
 
 
 @_primitive
@@ -33,18 +33,18 @@ def floor(x: Lanes) -> Lanes:
 
 @_primitive
 def bits_of(x: Lanes) -> Lanes:
-    return operation("reinterpret", INT, lifted(x))
+    return reinterpreted(lifted(x), INT)
 
 
 @_primitive
 def from_bits(bits: Lanes) -> Lanes:
-    return operation("reinterpret", FLOAT, lifted(bits, INT))
+    return reinterpreted(lifted(bits, INT), FLOAT)
 
 
 @_primitive
 def word(bits: Lanes) -> Lanes:
     """An integer as 64 bits without a sign."""
-    return operation("reinterpret", WORD, lifted(bits, WORD))
+    return reinterpreted(lifted(bits, WORD), WORD)
 
 
 @_primitive

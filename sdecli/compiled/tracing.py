@@ -6,6 +6,8 @@ from typing import Any, NamedTuple
 LANES = 256  # paths in a tile
 
 FLOAT, INT, WORD, BOOL = "float", "int", "word", "bool"
+SINGLE, SHORT = "single", "short"  # a float and an integer of 32 bits, twice as many to a register
+REALS = FLOAT, SINGLE
 
 # A traced number, a plain one that stands for the same in every lane, or a number in a kernel.
 Lanes = Any
@@ -50,10 +52,10 @@ class Value:
     __eq__, __ne__ = _binary("==", BOOL), _binary("!=", BOOL)
 
     def __neg__(self) -> "Value":
-        return operation("negate", FLOAT, self)
+        return operation("negate", self.kind, self)
 
     def __abs__(self) -> "Value":
-        return operation("fabs", FLOAT, self)
+        return operation("fabs", self.kind, self)
 
     def __invert__(self) -> "Value":
         return self ^ True if self.kind == BOOL else self ^ -1
@@ -67,7 +69,7 @@ def lifted(x: Lanes, kind: str = FLOAT) -> Value:
         if x.kind != kind and {x.kind, kind} != {INT, WORD}:
             raise TypeError(f"a traced {x.kind} stands where a {kind} must")
         return x
-    return Value("literal", kind, (), ONCE, float(x).hex() if kind == FLOAT else int(x))
+    return Value("literal", kind, (), ONCE, float(x).hex() if kind in REALS else int(x))
 
 
 def operation(name: str, kind: str, *arguments: Value, detail: Any = None) -> Value:
@@ -78,14 +80,28 @@ def operation(name: str, kind: str, *arguments: Value, detail: Any = None) -> Va
     return Value(name, kind, arguments, scope, detail)
 
 
+def converted(x: Value, kind: str) -> Lanes:
+    return operation("convert", kind, x)
+
+
+def halves(word: Value) -> list[Lanes]:
+    """Of a word that differs from lane to lane."""
+    return [operation("half", SHORT, word, detail=place) for place in range(2)]
+
+
+def reinterpreted(x: Value, kind: str) -> Lanes:
+    """The same bits."""
+    return operation("reinterpret", kind, x)
+
+
 def as_float(x: Lanes) -> Lanes:
     """Of an integer."""
-    return operation("convert", FLOAT, lifted(x, INT))
+    return converted(lifted(x, INT), FLOAT)
 
 
 def as_int(x: Lanes) -> Lanes:
     """Of a whole float."""
-    return operation("convert", INT, lifted(x))
+    return converted(lifted(x), INT)
 
 
 def from_c_library(name: str, x: Lanes) -> Lanes:

@@ -14,25 +14,32 @@ from sdecli.compiled.tracing import (
     INT,
     LANES,
     ONCE,
+    REALS,
+    SHORT,
+    SINGLE,
     WORD,
     Instruction,
 )
 
 _INT, _FLOAT, _LANE = ir.IntType(64), ir.DoubleType(), ir.IntType(32)
 _TYPES = {FLOAT: _FLOAT, INT: _INT, WORD: _INT, BOOL: ir.IntType(1)}
+_TYPES |= {SINGLE: ir.FloatType(), SHORT: ir.IntType(32)}
+_CONVERSIONS = {(FLOAT, SINGLE): "fptrunc", (SINGLE, FLOAT): "fpext", (FLOAT, INT): "fptosi"}
+_CONVERSIONS |= {(INT, FLOAT): "sitofp", (SHORT, SINGLE): "sitofp"}
 _ON_FLOATS = {"+": "fadd", "-": "fsub", "*": "fmul", "/": "fdiv"}
 _ON_INTEGERS = {"+": "add", "-": "sub", "*": "mul", "&": "and_", "|": "or_", "^": "xor"}
 _ON_INTEGERS["<<"] = "shl"
 _COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
 
-
-_LONG_STAGE = 1000  # instructions
+_MIDDLING = range(220, 700)  # instructions
 
 
 def object_code(key: str, instructions: Sequence[Instruction]) -> bytes:
-    # An operation spans two registers, whose work the CPU overlaps. A long stage has enough anyway.
-    registers = 1 if len(instructions) > _LONG_STAGE else 2
-    module = _Writer(key, instructions, registers * native.target().vector_width).module
+    # An operation spans several registers, whose work the CPU overlaps. Four gain about 5% where
+    # AVX-512 has them to spare. A long stage has enough to overlap anyway.
+    count, width = len(instructions), native.target().vector_width
+    registers = 4 if count in _MIDDLING and width == 8 else 2 if count < 1000 else 1
+    module = _Writer(key, instructions, registers * width).module
     return native.object_code(native.parse(str(module)))
 
 
@@ -115,7 +122,7 @@ class _Writer:
         name, kind, arguments, _, detail = self._instructions[place]
         once, each, value = self._once, self._each, None
         if name == "literal":
-            value = _TYPES[kind](float.fromhex(detail) if kind == FLOAT else detail)
+            value = _TYPES[kind](float.fromhex(detail) if kind in REALS else detail)
         elif name == "counter":
             value = self._counters[detail]
         elif name == "constant":
@@ -169,26 +176,29 @@ class _Writer:
         operands = [self._values[i] if is_once else self._vector(i) for i in arguments]
         result = _TYPES[kind] if is_once else ir.VectorType(_TYPES[kind], self._width)
         if name in _COMPARISONS:
-            if given != FLOAT:
-                return (builder.icmp_signed if given == INT else builder.icmp_unsigned)(
+            if given not in REALS:
+                return (builder.icmp_unsigned if given == WORD else builder.icmp_signed)(
                     name, *operands
                 )
             return (builder.fcmp_unordered if name == "!=" else builder.fcmp_ordered)(
                 name, *operands
             )
-        if kind == FLOAT and name in _ON_FLOATS:
+        if kind in REALS and name in _ON_FLOATS:
             # Fused multiply-add only: full fastmath would hide NaNs.
             return getattr(builder, _ON_FLOATS[name])(*operands, flags=["contract"])
         if name in ("sqrt", "fabs", "floor"):
-            suffix = "f64" if is_once else f"v{self._width}f64"
+            suffix = ("" if is_once else f"v{self._width}") + _TYPES[kind].intrinsic_name
             return builder.call(self._declared(f"llvm.{name}.{suffix}", result), operands)
         if name == "library":
             return self._lane_by_lane(builder, self._declared(detail, _FLOAT), operands[0])
         if name == "reinterpret":
             return builder.bitcast(operands[0], result)
+        if name == "half":
+            both = builder.bitcast(operands[0], ir.VectorType(_LANE, 2 * self._width))
+            return builder.shuffle_vector(both, both, result([*range(detail, 2 * self._width, 2)]))
         if name == "convert":
-            return (builder.sitofp if kind == FLOAT else builder.fptosi)(operands[0], result)
-        methods = {">>": "ashr" if kind == INT else "lshr", "negate": "fneg", "select": "select"}
+            return getattr(builder, _CONVERSIONS[given, kind])(operands[0], result)
+        methods = {">>": "lshr" if kind == WORD else "ashr", "negate": "fneg", "select": "select"}
         return getattr(builder, (_ON_INTEGERS | methods)[name])(*operands)
 
     def _lane_by_lane(self, builder: Any, function: Any, values: Any) -> Any:

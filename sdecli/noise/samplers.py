@@ -1,21 +1,24 @@
 """Gamma, Poisson and inverse Gaussian draws, as parts of a stage.
 
 A draw takes one word of its path's stream as a seed, however many attempts it needs. So the
-stream stays in step between runs whose parameters differ.
+stream stays in step between runs whose parameters differ. Rejection is tested in single
+precision, in forms that do not cancel however large the shape or the mean.
 """
 
 import math
 
-from sdecli.compiled.elementary import exp, log1p_positive, log_positive, rough_decay
-from sdecli.compiled.intrinsics import floor, polynomial, select, sqrt
+from sdecli.compiled.elementary import exp
+from sdecli.compiled.intrinsics import floor, select, sqrt
 from sdecli.compiled.stage import Constants, Rows, stage
-from sdecli.compiled.tracing import INT, Lanes, lifted, repeat_while
-from sdecli.noise.streams import next_word, normal_pair, split_mix, to_uniform
+from sdecli.compiled.tracing import FLOAT, INT, SINGLE, Lanes, converted, lifted, repeat_while
+from sdecli.noise.single import centred, log_remainder, minus_two_log, normal_pair, uniform
+from sdecli.noise.streams import next_word, split_mix, to_uniform
 
 _PENDING = -1.0
 _LARGE_MEAN = 10.0  # Transformed rejection holds from here up.
-_MOST_TERMS = 64.0  # Below a large mean, a count this high has a chance under 1e-30.
-_STIRLING = (-1 / 1680, 1 / 1260, -1 / 360, 1 / 12)
+_HUGE_MEAN = 1e30  # A count is then its mean, to within rounding.
+_MOST_TERMS = 48  # Below a large mean, a count this high has a chance under 1e-17.
+_BATCH = 8  # terms
 
 
 def _is_pending(draw: Lanes, _: Lanes) -> Lanes:
@@ -25,75 +28,76 @@ def _is_pending(draw: Lanes, _: Lanes) -> Lanes:
 def gamma(seed: Lanes, shape: Lanes) -> Lanes:
     """Of unit scale (Marsaglia and Tsang 2000). A shape of 0 gives 0, and a NaN gives NaN."""
     d = shape + select(shape < 1.0, 2 / 3, -1 / 3)  # A shape below 1 is raised by 1.
-    c = 1.0 / sqrt(9.0 * d)
+    rough_d = converted(d, SINGLE)
+    c = 1.0 / sqrt(9.0 * rough_d)
 
     def attempt(_: Lanes, used: Lanes) -> tuple[Lanes, Lanes]:
-        x = normal_pair(split_mix(seed, used))[0]
-        cx = c * x  # Their v is (1 + cx)³, and the test is written in v - 1 for a huge shape.
-        odds = rough_decay(
-            d * (cx * (3.0 + cx * (3.0 + cx)) - 3.0 * log1p_positive(cx)) - 0.5 * x * x
-        )
-        is_rejected = (to_uniform(split_mix(seed, used + 1)) >= odds) | (cx <= -1.0)
-        return select(is_rejected, _PENDING, d * (1.0 + cx) * (1.0 + cx) * (1.0 + cx)), used + 2
+        # With v = (1 + cx)³, their bound x²/2 + d - dv + d ln v is -3 d log_remainder(cx).
+        cx, U = c * normal_pair(split_mix(seed, used))[0], uniform(split_mix(seed, used + 1))
+        is_rejected = (minus_two_log(U) < 6.0 * rough_d * log_remainder(cx)) | (cx <= -1.0)
+        root = 1.0 + converted(cx, FLOAT)
+        return select(is_rejected, _PENDING, d * root * root * root), used + 2
 
     draw, _ = repeat_while(_is_pending, attempt, _PENDING, lifted(0, INT))
 
     def lower(raised: Lanes, small: Lanes) -> tuple[Lanes, Lanes]:
-        return raised * exp(log_positive(to_uniform(seed)) / small), 1.0
+        return raised * exp(-0.5 * converted(minus_two_log(uniform(seed)), FLOAT) / small), 1.0
 
     # At most one round, and none where no path in sight needs it.
     return repeat_while(lambda _, small: small < 1.0, lower, draw, shape)[0]
 
 
-def small_poisson(uniform: Lanes, mean: Lanes) -> Lanes:
-    """By inversion, four terms a round. A mean of `_LARGE_MEAN` or more gives 0."""
+def small_poisson(probability: Lanes, mean: Lanes) -> Lanes:
+    """By inversion. A mean of `_LARGE_MEAN` or more gives 0."""
 
-    def search(count: Lanes, left: Lanes, mass: Lanes) -> tuple[Lanes, Lanes, Lanes]:
-        # One division serves the four: 1/(n + 1) = (n + 2)(n + 3)(n + 4)/product, and so on.
-        n = [count + offset for offset in (1.0, 2.0, 3.0, 4.0)]
-        early, late = n[0] * n[1], n[2] * n[3]
-        scaled = mean / (early * late)
-        for others in (n[1] * late, n[0] * late, early * n[3], early * n[2]):
-            count = count + select(left > 0.0, 1.0, 0.0)
-            mass = mass * (scaled * others)
-            left = left - mass
-        return count, left, mass
+    def batch_after(first: int, *starts: Lanes) -> list[Lanes]:
+        def search(count: Lanes, left: Lanes, power: Lanes) -> tuple[Lanes, Lanes, Lanes]:
+            for n in range(first + 1, first + _BATCH + 1):
+                count, power = select(left > 0.0, n, count), power * mean
+                left = left - power * (1 / math.factorial(n))
+            return count, left, power
 
-    mass = exp(-mean)
-    left = select(mean < _LARGE_MEAN, uniform - mass, 0.0)
-    return repeat_while(
-        lambda n, left, _: (left > 0.0) & (n < _MOST_TERMS), search, 0.0, left, mass
-    )[0]
+        # At most one round, and none where no path in sight needs it.
+        return repeat_while(lambda n, left, _: (n == first) & (left > 0.0), search, *starts)
+
+    state = [0.0, select(mean < _LARGE_MEAN, probability - exp(-mean), 0.0), exp(-mean)]
+    for first in range(0, _MOST_TERMS, _BATCH):
+        state = batch_after(first, *state)
+    return state[0]
 
 
 def poisson(seed: Lanes, mean: Lanes) -> Lanes:
-    """A large mean by transformed rejection (Hörmann 1993), in a form that holds for huge ones."""
+    """A large mean by the transformed rejection PTRS of Hörmann (1993)."""
 
     def attempt(_: Lanes, used: Lanes) -> tuple[Lanes, Lanes]:
-        b = 0.931 + 2.53 * sqrt(mean)
-        a = -0.059 + 0.02483 * b
-        u, v = to_uniform(split_mix(seed, used)) - 0.5, to_uniform(split_mix(seed, used + 1))
-        edge = 1.0 / (0.5 - abs(u))
-        k = floor((2.0 * a * edge + b) * u + mean + 0.43)
-        height = v * math.sqrt(2 * math.pi) * (1.1239 * (b - 3.4) + 1.1328)
-        hat = (b - 3.4) * (a * edge * edge + b)
-        # Stirling's series for k! is taken five places on, where it is accurate.
-        n, per_mean = k + 5.0, 1.0 / mean
-        rising = per_mean
+        mu, bits = converted(mean, SINGLE), split_mix(seed, used)
+        b = 0.931 + 2.53 * sqrt(mu)
+        a, U, V = -0.059 + 0.02483 * b, centred(bits), uniform(bits)
+        edge = 1.0 / (0.5 - abs(U))
+        k = floor(converted((2.0 * a * edge + b) * U + 0.43, FLOAT) + mean)
+        # Stirling's series for k! is taken at n = k + 5, where two of its terms are enough.
+        delta = (converted(k - mean, SINGLE) + 5.0) * (1.0 / mu)
+        n, rising = mu + mu * delta, 1.0 + delta
         for offset in (1.0, 2.0, 3.0, 4.0):
-            rising = rising * ((k + offset) * per_mean)
-        exponent = n - mean - n * log1p_positive((n - mean) * per_mean)
-        exponent -= polynomial((1.0 / n) * (1.0 / n), _STIRLING) * (1.0 / n)
-        is_rejected = (k < 0.0) | (height > hat * rising * sqrt(n) * exp(exponent))
-        return select(is_rejected, _PENDING, k), used + 2
+            rising = rising * (1.0 + delta - offset * (1.0 / mu))
+        # phi = (1 + delta) ln(1 + delta) - delta
+        phi = delta * delta * (0.5 + delta * (delta * (1 / 3) - 1 / 6))
+        phi -= (1.0 + delta) * log_remainder(delta)
+        stirling = (1 / 6 - (1 / 180) * (1.0 / n) * (1.0 / n)) * (1.0 / n)
+        height = V * sqrt(2 * math.pi * n) * (1.1239 + 1.1328 / (b - 3.4))
+        odds = height / ((a * edge * edge + b) * rising)
+        # Past a delta of 6, which has a chance under 1e-25, phi would cancel.
+        is_accepted = (k >= 0.0) & (delta < 6.0) & (minus_two_log(odds) >= 2.0 * mu * phi + stirling)
+        return select(is_accepted, k, _PENDING), used + 1
 
-    first = select(mean < _LARGE_MEAN, small_poisson(to_uniform(seed), mean), _PENDING)
+    large = select(mean < _HUGE_MEAN, _PENDING, mean)
+    first = select(mean < _LARGE_MEAN, small_poisson(to_uniform(seed), mean), large)
     return repeat_while(_is_pending, attempt, first, lifted(0, INT))[0]
 
 
 def inverse_gaussian(seed: Lanes, mean: Lanes, variance: Lanes) -> Lanes:
     """Michael, Schucany and Haas (1976). A mean of 0 gives 0."""
-    z = normal_pair(split_mix(seed, 0))[0]
+    z = converted(normal_pair(split_mix(seed, 0))[0], FLOAT)
     half = 0.5 * z * z * variance / (mean * mean)
     ratio = 1.0 + half + sqrt(half * (half + 2.0))
     draw = select(to_uniform(seed) * (1.0 + ratio) <= ratio, mean / ratio, mean * ratio)

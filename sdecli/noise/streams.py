@@ -5,35 +5,19 @@ the path's number. Its n-th word needs no state but the start, and storing is wh
 """
 
 import hashlib
-import math
 from collections.abc import Sequence
 
 import numpy as np
 
-from sdecli.compiled.elementary import split_float
-from sdecli.compiled.intrinsics import bits_of, from_bits, sqrt, word
+from sdecli.compiled.intrinsics import bits_of, from_bits, word
 from sdecli.compiled.jit import Words, inline
 from sdecli.compiled.stage import Call, Constants, Rows, When, stage
-from sdecli.compiled.tracing import LANES, Lanes
+from sdecli.compiled.tracing import FLOAT, LANES, Lanes, converted
+from sdecli.noise.single import normal_pair
 
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 _MIXERS = np.uint64(0xBF58476D1CE4E5B9), np.uint64(0x94D049BB133111EB)
 _ONE_BITS = np.uint64(0x3FF0000000000000)
-_ANGLE_BITS = 24
-
-# Chebyshev fits in x², good to 1e-8, which no sample of under 1e16 normals can see.
-# fmt: off
-_SINE = (  # sin(2 pi x)/x, for |x| up to 1/4
-    39.75982706857711, -76.5811726421402, 81.60247636883796, -41.34168061334532, 6.283185280154403,
-)
-_COSINE = (
-    -24.98143432289362, 60.14388953533489, -85.45356475943481, 64.93934647616803,
-    -19.739208547715332, 0.9999999997791529,
-)
-_LOG = (  # -2 ln((1 + x)/(1 - x))/x, for |x| up to 0.172
-    -0.59848781043965, -0.7994970103143444, -1.3333363067633954, -3.999999997262636,
-)
-# fmt: on
 
 
 def stream_key(*labels: object) -> Words:
@@ -74,32 +58,10 @@ def to_uniform(bits: Lanes) -> Lanes:
     return from_bits((bits >> word(12)) | _ONE_BITS) - (1.0 - 2.0**-53)
 
 
-def _horner(x: Lanes, coefficients: Sequence[float]) -> Lanes:
-    total = coefficients[0]
-    for coefficient in coefficients[1:]:
-        total = total * x + coefficient
-    return total
-
-
-def normal_pair(bits: Lanes) -> tuple[Lanes, Lanes]:
-    """Box and Muller (1958). The top 40 bits give the radius, up to 7.5; the rest the angle."""
-    top = (bits >> 12) & (1 << 52) - (1 << _ANGLE_BITS - 12)
-    power, mantissa = split_float(from_bits(top | _ONE_BITS) - (1.0 - 2.0**-41))
-    x = (mantissa - 1.0) / (mantissa + 1.0)
-    radius = sqrt(power * (-2 * math.log(2)) + x * _horner(x * x, _LOG))
-    # The low bits are a fraction of half a turn, and the one above them picks the half.
-    cell = 2.0**-_ANGLE_BITS
-    offset = 2.0**52 * cell
-    low = (bits & (1 << _ANGLE_BITS - 1) - 1) | int(np.float64(offset).view(np.uint64))
-    turns = from_bits(low) - (offset + 0.25) + cell / 2
-    signed = from_bits(word(bits_of(radius)) ^ ((bits << 64 - _ANGLE_BITS) & 1 << 63))
-    square = turns * turns
-    return signed * _horner(square, _COSINE), signed * turns * _horner(square, _SINE)
-
-
 @stage
 def _draw_pair(row: Rows, c: Constants) -> None:
-    row.first, row.second = normal_pair(split_mix(word(bits_of(row.stream)), c.count))
+    pair = normal_pair(split_mix(word(bits_of(row.stream)), c.count))
+    row.first, row.second = (converted(z, FLOAT) for z in pair)
 
 
 @stage

@@ -8,7 +8,7 @@ from sdecli.compiled.stage import Call, Constants, Rows, Traced, traced
 Key = tuple[object, str]  # whose row it is, and its name
 
 # In a longer loop the CPU no longer overlaps the waits of one lane with the work of the next.
-_MOST_INSTRUCTIONS = 150
+_MOST_INSTRUCTIONS = 250
 _LOOK_BACK = 8  # groups; an entry further from its fellows stays alone
 
 

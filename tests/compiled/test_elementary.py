@@ -1,24 +1,13 @@
 import math
 
 import mpmath
-import numba
 import numpy as np
 import pytest
 
 from sdecli.compiled import elementary, gaussian
-from sdecli.compiled.jit import OPTIONS
+from tests.stages import over
 
 RANDOM = np.random.default_rng(1)
-
-
-def over(function, points):
-    """Inside a loop, as the kernels call it."""
-
-    @numba.njit(**OPTIONS)
-    def loop(xs):
-        return [function(x) for x in xs]
-
-    return np.array(loop(np.array(points, float)))
 
 
 def spread(low, high):
@@ -32,6 +21,12 @@ def spread(low, high):
         (elementary.log, mpmath.log, [*spread(-300, 300), *(1 + spread(-15, 0))], 1e-15),
         (elementary.log1p_positive, mpmath.log1p, [*spread(-20, 9), *-spread(-20, -0.01)], 2e-15),
         (elementary.rough_decay, lambda x: mpmath.exp(-x), spread(-9, 2), 1e-10),
+        (
+            gaussian.exponential_from_normal,
+            lambda z: -mpmath.log(mpmath.ncdf(-z)),
+            RANDOM.uniform(-0.9, 9, 400),
+            2e-6,
+        ),
         (gaussian.normal_cdf, mpmath.ncdf, RANDOM.uniform(-8, 8, 400), 2e-14),
         (gaussian.normal_cdf, mpmath.ncdf, RANDOM.uniform(-37, -8, 100), 3e-13),
     ],
@@ -45,7 +40,8 @@ def test_against_mpmath(function, oracle, points, relative):
 def test_sine_and_cosine_against_mpmath():
     turns = RANDOM.uniform(-1000, 1000, 400)
     expected = [[float(f(2 * mpmath.mpf(x))) for f in (mpmath.sinpi, mpmath.cospi)] for x in turns]
-    np.testing.assert_allclose(over(elementary.sincos_turns, turns), expected, rtol=0, atol=5e-16)
+    found = [over(lambda x, k=k: elementary.sincos_turns(x)[k], turns) for k in range(2)]
+    np.testing.assert_allclose(np.transpose(found), expected, rtol=0, atol=5e-16)
 
 
 def test_normal_quantile_inverts_the_distribution_of_mpmath():

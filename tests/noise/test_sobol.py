@@ -1,15 +1,20 @@
 import numpy as np
 import pytest
-from scipy import special
 from scipy.stats import qmc
 
-from sdecli.compiled.stage import LANES
+from sdecli.compiled.stage import stage
 from sdecli.noise import sobol
-from sdecli.noise.bridge import bridge_plan, build_bridge
+from sdecli.noise.bridge import bridged
+from tests.stages import record, run_calls
+
+
+@stage
+def own_normal(row, c):
+    row.z = row["own", c.count]
 
 
 def test_direction_numbers_give_the_points_of_scipy():
-    numbers = sobol.direction_numbers()
+    numbers = sobol.direction_numbers(sobol.MOST_DIMENSIONS)
     points = np.zeros((1, len(numbers)), np.uint64)
     for bit in range(11):
         points = np.vstack([points, points ^ numbers[:, bit]])
@@ -20,11 +25,8 @@ def test_direction_numbers_give_the_points_of_scipy():
 
 
 def test_each_scrambling_is_a_net_of_its_own():
-    tables = sobol.scramble(sobol.direction_numbers()[:6], np.uint64(7))
-    tiles = np.empty((16, 6, LANES))
-    for tile, normals in enumerate(tiles):
-        sobol.fill_sobol_normals(tables, tile, normals)
-    points = special.ndtr(np.hstack(tiles)).reshape(6, 256, sobol.SCRAMBLINGS)
+    points = run_calls([sobol.sobol_points(6, 7)], [("points", 6)], 256 * sobol.SCRAMBLINGS)
+    points = points.reshape(6, 256, sobol.SCRAMBLINGS)
     assert (np.sort((256 * points).astype(int), axis=1) == np.arange(256)[:, None]).all()
     squares = 16 * (16 * points[0]).astype(int) + (16 * points[1]).astype(int)
     assert (np.sort(squares, axis=0) == np.arange(256)[:, None]).all()
@@ -32,10 +34,11 @@ def test_each_scrambling_is_a_net_of_its_own():
 
 
 @pytest.mark.parametrize(("steps", "segments"), [(1, 1), (7, 7), (12, 12), (100, 64)])
-def test_the_bridge_has_brownian_covariance_and_sets_the_end_first(steps, segments):
-    knots, order = bridge_plan(steps, segments)
-    path = np.zeros((segments + 1, 1, LANES))
-    build_bridge(knots, order, np.eye(segments, LANES), path)
-    loadings = path[:, 0]
-    np.testing.assert_allclose(loadings @ loadings.T, np.minimum.outer(knots, knots), atol=1e-12)
-    assert loadings[-1, 0] == pytest.approx(steps**0.5)
+def test_the_bridge_gives_independent_normals_and_sets_the_end_first(steps, segments):
+    # The map is linear, so each path takes one unit vector: a point's, or a step's own normal.
+    units = np.eye(segments + steps)
+    calls = [own_normal(), *bridged("z", 0, 1, steps, segments, False), record().deep(kept=steps)]
+    given = {"points": units[:segments], "own": units[segments:]}
+    loadings = run_calls(calls, [("kept", steps)], len(units), steps=steps, **given)
+    np.testing.assert_allclose(loadings @ loadings.T, np.eye(steps), atol=1e-12)
+    np.testing.assert_allclose(loadings.sum(0), steps**0.5 * units[0], atol=1e-12)

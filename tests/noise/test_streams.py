@@ -1,35 +1,49 @@
-import numba
 import numpy as np
 import pytest
 from scipy import stats
 
-from sdecli.compiled.stage import LANES
-from sdecli.noise.streams import fill_normals, next_word, seed_lanes, split_mix, stream_key
+from sdecli.compiled.intrinsics import bits_of, from_bits, word
+from sdecli.compiled.tracing import FLOAT, LANES, converted
+from sdecli.noise.single import normal_pair
+from sdecli.noise.streams import normal_draws, split_mix
+from tests.stages import over, record, run_calls
+
+STEPS = 100
 
 
-@numba.njit
-def normals(key, first_path, pairs):
-    stream, out = np.empty((4, LANES), np.uint64), np.empty((2 * pairs, LANES))
-    seed_lanes(stream, key, first_path)
-    for pair in range(pairs):
-        fill_normals(stream, out[2 * pair], out[2 * pair + 1], LANES)
-    return out
+def normals(role="z", roles=("z", "y"), label=1, first=0, paths=2**14):
+    """By step and path."""
+    calls = [*normal_draws(roles, STEPS, label), record().on(z=role).deep(kept=STEPS)]
+    return run_calls(calls, [("kept", STEPS)], paths, first, STEPS)
 
 
 @pytest.fixture(scope="module")
 def draws():
-    return normals(stream_key("tails"), 0, 40_000)
-
-
-def test_xoshiro256_plus_plus_gives_the_reference_outputs():
-    stream = np.arange(1, 5, dtype=np.uint64).reshape(4, 1)
-    outputs = numba.njit(lambda state: [next_word(state, 0) for _ in range(5)])(stream)
-    assert outputs == [41943041, 58720359, 3588806011781223, 3591011842654386, 9228616714210784205]
+    return normals(roles=("z",), paths=2**18)
 
 
 def test_split_mix_gives_the_reference_outputs():
-    outputs = numba.njit(lambda seed: [split_mix(seed, i) for i in range(3)])(np.uint64(1234567))
-    assert outputs == [6457827717110365317, 3203168211198807973, 9817491932198370423]
+    seed = np.array([1234567], np.uint64).view(float)
+    words = [over(lambda x, i=i: from_bits(split_mix(word(bits_of(x)), i)), seed) for i in range(3)]
+    assert np.ravel(words).view(np.uint64).tolist() == [
+        *(6457827717110365317, 3203168211198807973, 9817491932198370423)
+    ]
+
+
+def test_single_precision_leaves_no_bias_in_the_normals():
+    halves = np.random.default_rng(1).integers(0, 2**32, (2**18, 2), np.uint32)
+    halves[:100, 1] = 0  # the far tail
+    low, high = halves.T.astype(np.int64)
+    u = (high % 2**31 + ((low >> 23) % 256 + 0.5) / 256) / 2**31
+    angle = np.pi * (((low + 2**22) % 2**23 - 2**22 + 0.5) / 2**23 + (low >> 31))
+    exact = np.sqrt(-2 * np.log(u)) * np.array([np.cos(angle), np.sin(angle)])
+    for k in range(2):
+        z = over(
+            lambda x, k=k: converted(normal_pair(word(bits_of(x)))[k], FLOAT),
+            halves.view(float)[:, 0],
+        )
+        assert np.abs(z - exact[k])[u < 0.99].max() < 3e-6
+        assert abs(np.mean(z**2 - exact[k] ** 2)) < 1e-7
 
 
 @pytest.mark.parametrize("level", [1, 2, 3, 4, 4.5, 5])
@@ -40,19 +54,18 @@ def test_both_tails_hold_the_normal_share(draws, level):
 
 
 def test_the_normals_pass_kolmogorov_smirnov(draws):
-    assert stats.kstest(draws[:4000].ravel(), "norm").pvalue > 1e-3
+    assert stats.kstest(draws[:4].ravel(), "norm").pvalue > 1e-3
 
 
-def test_steps_lanes_tiles_and_seeds_are_independent(draws):
-    base = draws[:8000]
-    others = [
-        draws[1:8001],
-        draws[2:8002],
-        np.roll(base, 1, axis=1),
-        normals(stream_key("tails"), LANES, 4000),
-        normals(stream_key("tails", 2), 0, 4000),
-    ]
-    for other in others:
+def test_steps_paths_roles_and_seeds_are_independent(draws):
+    paired, alone = normals(), draws[:, : 2**14]
+    pairs = [(z, np.roll(z, by, axis)) for z in (paired, alone) for by in (1, 2) for axis in (0, 1)]
+    pairs += [(paired, z) for z in (normals("y"), normals(label=2), normals(first=LANES))]
+    for one, other in pairs:
         for power in (1, 2):
-            correlation = np.corrcoef(base.ravel() ** power, other.ravel() ** power)[0, 1]
-            assert abs(correlation) < 4 / np.sqrt(base.size)
+            correlation = np.corrcoef(one.ravel() ** power, other.ravel() ** power)[0, 1]
+            assert abs(correlation) < 4 / np.sqrt(one.size)
+
+
+def test_a_path_has_the_same_normals_in_any_block():
+    np.testing.assert_array_equal(normals(paths=600)[:, LANES:], normals(first=LANES, paths=344))

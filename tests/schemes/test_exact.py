@@ -6,14 +6,13 @@ import numpy as np
 import pytest
 
 import sdecli
-from sdecli.compiled.stage import LANES, OWN, SPREAD
-from sdecli.models.builtin import Heston
+from sdecli.models.heston import Heston
 from sdecli.models.options import Choice
 from sdecli.models.sets import SETS
-from sdecli.payoffs.process import StateObserver
-from sdecli.schemes.heston.broadie_kaya import inversion_constants
-from sdecli.schemes.heston.inversion import draw_integrals
-from sdecli.simulation.walk import Track, Walk
+from sdecli.noise.streams import seeding
+from sdecli.schemes.heston.broadie_kaya import inversion
+from sdecli.schemes.registry import stepper_of
+from tests.stages import run_calls
 from tests.support import FIVE_SETS, assert_within_noise
 
 EXACT = ["broadie-kaya", "poisson-exact"]
@@ -54,14 +53,14 @@ def bessel_transform(model, h, start, end, u):
     ],
 )
 def test_the_inverted_integral_has_the_moments_of_the_bessel_transform(name, h, start, end):
-    model, count = SETS[name].model, 80 * LANES
+    model, count = SETS[name].model, 20_480
     with mpmath.workdps(50):
         cumulants = mpmath.taylor(
             lambda u: mpmath.log(bessel_transform(model, h, start, end, u)), 0, 2
         )
     draws = (np.arange(count) + 0.5) / count
-    constants = np.array(inversion_constants(model, h, 1e-8))
-    assert draw_integrals(constants, np.full(count, start), np.full(count, end), draws) == 0
+    given = {"v": start, "v_next": end, "integral": draws}
+    (draws,) = run_calls([inversion(model, h, 1e-8)], ["integral"], count, **given)
     assert draws.mean() == pytest.approx(-float(cumulants[1]), rel=1e-4)
     assert draws.var() == pytest.approx(2 * float(cumulants[2]), rel=2e-3)
 
@@ -69,8 +68,9 @@ def test_the_inverted_integral_has_the_moments_of_the_bessel_transform(name, h, 
 @pytest.mark.parametrize("scheme", EXACT)
 def test_the_sampled_integral_has_the_laplace_transform_of_cox_ingersoll_ross(scheme):
     model = Heston(100.0, 0.05, 1.3, 0.07, 0.6, -0.5)
-    walk = Walk(model, 2.0, (Track(Choice(scheme), 1),), StateObserver(2.0, (OWN, SPREAD)), ())
-    integrals = walk.run(0, 100_000)[0, 0, 2]
+    stepper = stepper_of(model, Choice(scheme), 2.0)
+    calls = [*(seeding(stream, stream) for stream in stepper.streams), *stepper.calls]
+    (integrals,) = run_calls(calls, ["step_variance"], 100_000, v=model.v0)
     for u in (1, 10, 50):
         root = cmath.sqrt(model.kappa**2 + 2 * model.xi**2 * u).real
         below = (root + model.kappa) * math.expm1(2 * root) + 2 * root

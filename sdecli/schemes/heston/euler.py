@@ -17,9 +17,8 @@ from sdecli.schemes.heston.spot import heston_stepper
 @stage
 def _step(row: Rows, c: Constants, f1: Fix, f2: Fix, f3: Fix, logarithmic: bool) -> None:
     variance = f3(row.v) * c.h
-    shock = sqrt(variance) * row.z_v
-    row.v = f1(row.v) + c.kappa * c.h * (c.theta - f2(row.v)) + c.xi * shock
-    move = c.mu * c.h + c.rho * shock + c.rho_bar * sqrt(variance) * row.z_s
+    row.v = f1(row.v) + c.kappa * c.h * (c.theta - f2(row.v)) + c.xi * row.z_v * sqrt(variance)
+    move = c.mu * c.h + (c.rho * row.z_v + c.rho_bar * row.z_s) * sqrt(variance)
     if logarithmic:
         row.step_variance = variance
         row.conditional_variance += c.rho_bar * c.rho_bar * variance
