@@ -1,10 +1,10 @@
 """The operations that Python lacks, for traced stages and for kernels alike."""
 
 from collections.abc import Sequence
-from typing import Any, cast
+from typing import cast
 
 from sdecli.compiled import jit
-from sdecli.compiled.jit import Floats, Function
+from sdecli.compiled.jit import Floats, Floats2, Function
 from sdecli.compiled.tracing import BOOL, FLOAT, INT, WORD, Lanes, lifted, operation, reinterpreted
 
 
@@ -71,18 +71,18 @@ def scratch(length: int) -> Floats:
 
 
 @_primitive
-def allocate(size: int) -> Any:
-    """C's malloc. `as_array(memory, shape)` views it as floats, and `release` frees it."""
+def allocate(size: int) -> int:
+    """C's malloc. `rows_at` views the memory as floats, and `release` frees it."""
     raise TypeError("only a kernel allocates")
 
 
 @_primitive
-def as_array(memory: Any, shape: tuple[int, ...]) -> Floats:
+def rows_at(address: int, rows: int, columns: int) -> Floats2:
     raise TypeError("only a kernel allocates")
 
 
 @_primitive
-def release(memory: Any) -> None:
+def release(address: int) -> None:
     raise TypeError("only a kernel allocates")
 
 

@@ -110,9 +110,18 @@ def _stage_entry(function: Any) -> Any:
 ENTRIES = {"kernel": _kernel_entry, "stage": _stage_entry}
 
 sqrt, floor, word = math.sqrt, np.floor, np.uint64
-allocate = types.ExternalFunction("malloc", types.CPointer(types.float64)(types.int64))
-release = types.ExternalFunction("free", types.void(types.CPointer(types.float64)))
-as_array = carray
+allocate = types.ExternalFunction("malloc", types.int64(types.int64))
+release = types.ExternalFunction("free", types.void(types.int64))
+
+
+@intrinsic
+def rows_at(typing_context: Any, address: Any, rows: Any, columns: Any) -> Any:
+    kind = types.float64[:, ::1]
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return _array(context, builder, kind, arguments[0], arguments[1:])
+
+    return kind(types.int64, types.int64, types.int64), generate
 
 
 def _bit_cast(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from sdecli.compiled.elementary import sincos_turns
 from sdecli.compiled.gaussian import normal_quantile
-from sdecli.compiled.intrinsics import allocate, as_array, release, scratch
+from sdecli.compiled.intrinsics import allocate, release, rows_at, scratch
 from sdecli.compiled.jit import Floats, Floats2, Integers, inline
 from sdecli.compiled.stage import looping_stage
 from sdecli.compiled.tracing import LANES
@@ -24,7 +24,9 @@ MOST_TERMS = 1 << 19
 _CHUNK = 32
 _RUNGS = 2  # to each doubling of the width
 _WORK_ROWS = TABLE_ROWS + 4  # the table; the transform and 1/(pi j); the Bessel weights
-_WORK_COLUMNS = MOST_TERMS + 72  # The excess keeps the rows from sharing cache sets.
+_FEW_TERMS = 1 << 12
+_EXCESS = 72  # columns, which keep the rows from sharing cache sets
+_NO_ROOM = 2
 
 
 class _Constants(NamedTuple):
@@ -101,6 +103,8 @@ def _invert(c: _Constants, starts: Floats, ends: Floats, draws: Floats, work: Fl
     depth, rungs = 1.0 - math.log(c.tolerance), scratch(LANES)
     lowest, highest = 1 << 30, -(1 << 30)
     for lane in range(LANES):
+        if len(room) < MOST_TERMS and c.coupling * starts[lane] * ends[lane] > 1e9:
+            return _NO_ROOM  # for the Bessel weights
         _, _, mean, variance = _moments(c, starts[lane], ends[lane], room)
         # Bernstein's bound for a sum of gamma variables.
         reach = math.sqrt(2.0 * depth * variance)
@@ -122,8 +126,8 @@ def _invert(c: _Constants, starts: Floats, ends: Floats, draws: Floats, work: Fl
             terms, size = 0, 1.0
             while size > c.tolerance:
                 last = terms + _CHUNK * (1 + terms // (8 * _CHUNK))
-                if last > MOST_TERMS:
-                    return 1
+                if last > len(room) - _EXCESS:
+                    return _NO_ROOM
                 if last > filled:
                     fill_table(table, filled, last, 2.0 * math.pi / width, c.kappa, c.xi, c.h)
                     for column in range(filled, last):
@@ -144,8 +148,19 @@ def _invert(c: _Constants, starts: Floats, ends: Floats, draws: Floats, work: Fl
 @looping_stage(rows=("v", "v_next", "integral"), constants=_Constants._fields)
 def invert_integrals(tile: Floats2, rows: Integers, k: Floats, number: int) -> int:
     c = _Constants(k[0], k[1], k[2], k[3], k[4], k[5], k[6], k[7], k[8], k[9], k[10])
-    memory = allocate(8 * _WORK_ROWS * _WORK_COLUMNS)  # Only the pages in use take memory.
-    work = as_array(memory, (_WORK_ROWS, _WORK_COLUMNS))
-    failed = _invert(c, tile[rows[0]], tile[rows[1]], tile[rows[2]], work)
-    release(memory)
+    draws, probabilities, failed = tile[rows[2]], scratch(LANES), 0
+    for lane in range(LANES):
+        probabilities[lane] = draws[lane]
+    # malloc keeps a small block for the next tile, but gives a large one back to the system.
+    for columns in (_FEW_TERMS + _EXCESS, MOST_TERMS + _EXCESS):
+        memory = allocate(8 * _WORK_ROWS * columns + 64)
+        if memory == 0:
+            return 1
+        work = rows_at((memory + 63) & -64, _WORK_ROWS, columns)
+        failed = _invert(c, tile[rows[0]], tile[rows[1]], draws, work)
+        release(memory)
+        if failed != _NO_ROOM:
+            break
+        for lane in range(LANES):
+            draws[lane] = probabilities[lane]
     return failed
