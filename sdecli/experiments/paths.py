@@ -117,11 +117,13 @@ class PathsJob(Job):
         model, history = self.case.model, self._history
         taken, first = history.steps[snapshot], snapshot * history.width
         variance, kurtosis = moments.variance(first + place), moments.kurtosis(first + place)
-        scatter = (kurtosis - 1) / moments.count if math.isfinite(kurtosis) else 0.0
+        if kurtosis == math.inf:  # Every path is the same, but for rounding.
+            variance = 0.0
+        scatter = (kurtosis - 1) / moments.count if variance else 0.0
         quantiles = np.quantile(levels, [*_QUANTILES.values()]).tolist()
         row: Row = {
             "mean": moments.mean(first + place),
-            "mean_se": moments.std_error(first + place),
+            "mean_se": math.sqrt(variance / moments.count),
             "variance": variance,
             "variance_se": variance * math.sqrt(max(scatter, 0.0)),
             **dict(zip(_QUANTILES, quantiles, strict=True)),

@@ -86,13 +86,17 @@ class Equation(Formulas):
     def _jacobian(self) -> list[list[Expression]]:
         return [along(self.drifts, {state: 1.0}) for state in self.states]
 
-    def fastest_rate(self, parameters: Mapping[str, float]) -> float:
-        """Of the drift at the start: √|J_ij J_ji| does not depend on the states' units."""
+    def rates_at_start(self, parameters: Mapping[str, float]) -> tuple[list[float], float]:
+        """How fast the drift pulls each state back, -J_ii, and trades between two, √|J_ij J_ji|.
+
+        Neither depends on the states' units. One that is not finite counts as 0.
+        """
         starts = zip(self.states, evaluate(self.starts, parameters, ON_FLOATS), strict=True)
         point = {**parameters, **dict(starts), TIME: 0.0}
-        J = [evaluate(column, point, ON_FLOATS) for column in self._jacobian]
-        squares = (abs(J[i][j] * J[j][i]) for i in range(len(J)) for j in range(i + 1))
-        return math.sqrt(max(filter(math.isfinite, squares), default=0.0))
+        slopes = (evaluate(column, point, ON_FLOATS) for column in self._jacobian)
+        J = [[x if math.isfinite(x) else 0.0 for x in column] for column in slopes]
+        trades = (abs(J[i][j] * J[j][i]) ** 0.5 for i in range(len(J)) for j in range(i))
+        return [-J[i][i] for i in range(len(J))], max(trades, default=0.0)
 
     @functools.cached_property
     def noise_kind(self) -> NoiseKind:

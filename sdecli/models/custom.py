@@ -11,6 +11,7 @@ from sdecli.formulas.expression import names_in, text_of
 from sdecli.models.base import Model
 
 _STEPS_TO_SEE_TIME = 256  # Coarse grids can all step over a brief event, and then agree.
+_MOST_STEPS_FOR_A_PULL = 512  # It may be over soon, or be met by an implicit step.
 
 
 @dataclass(frozen=True)
@@ -72,5 +73,9 @@ class Custom(Model):
         return f"{rate:g}" if isinstance(discount, float) else f"{text_of(discount, 30)} = {rate:g}"
 
     def least_steps(self, maturity: float) -> float:
-        stable = max(2, self.typed.fastest_rate(self._at_start)) * maturity
-        return max(stable, _STEPS_TO_SEE_TIME * self.typed.depends_on_time)
+        pulls, trade = self.typed.rates_at_start(self._at_start)
+        return max(
+            max(2, trade) * maturity,
+            min(max(pulls) * maturity, _MOST_STEPS_FOR_A_PULL),
+            _STEPS_TO_SEE_TIME * self.typed.depends_on_time,
+        )

@@ -16,6 +16,7 @@ from sdecli.schemes.formula_step import formula_stepper
 from sdecli.schemes.general import GENERAL_SCHEMES
 from sdecli.schemes.general.base import GeneralScheme
 
+_MOST_STEPS_TO_BE_STABLE = 4096  # An equation that needs more counts as stiff.
 _MOST_FOR_PLATEN = 1000  # Its work grows as the square of the number of Brownian motions.
 
 
@@ -57,12 +58,23 @@ def _solution(model: Model) -> Choice | None:
     return Choice("exact") if model.equation and model.equation.solution is not None else None
 
 
+def _may_step_over_stiffness(equation: Equation, model: Model, maturity: float) -> bool:
+    """Not where a stiff state has noise of its own, which a long implicit step would damp away."""
+    values: Any = model.over(0.0, 0.0).parameters
+    rows = zip(equation.rates_at_start(values)[0], equation.diffusions, strict=True)
+    stiff = [row for pull, row in rows if pull * maturity > _MOST_STEPS_TO_BE_STABLE]
+    return bool(stiff) and all(b == 0.0 for row in stiff for b in row)
+
+
 def _pick(model: Model, needs: Needs) -> Choice:
-    """Weak order 2 where the coefficients are smooth enough to give it."""
+    """Weak order 2 where the coefficients are smooth enough to give it, and not stiff."""
     if not needs.bias and (solution := _solution(model)):
         return solution
-    equation = model.equation
-    if equation is None or not equation.is_smooth:
+    if (equation := model.equation) is None:
+        return Choice("euler")
+    if _may_step_over_stiffness(equation, model, needs.maturity):
+        return Choice("implicit")
+    if not equation.is_smooth:
         return Choice("euler")
     if equation.noise_kind.additive:
         # Levels and extrapolation gain from a strong order, which is worth a second normal.

@@ -25,6 +25,10 @@ _MOST_PATHS = 1 << 20
 _MOST_PAYOFFS = 4
 _BATCH = 16 * LANES
 _TOO_LARGE = 1e100  # A path that got this far was lost by growing.
+_UNSTABLE = (
+    "they grew without bound; take more steps, use implicit or tamed for a steep drift, "
+    "or check the equation"
+)
 
 
 @runtime_checkable
@@ -117,6 +121,8 @@ def _reasons(track: Track, label: tuple[object, ...]) -> Iterator[str | None]:
         witness = _StepWitness(len(model.states) + len(stepper.noises) + 3)
         if lost := _lost(track, witness, label):
             yield from (_why_no_step(track, stepper, kept) for kept in lost)
+            if not (stepper.failure or track.scheme.formulas):
+                yield _UNSTABLE
             return
     payoffs = track.observer.payoffs if isinstance(track.observer, Payoffs) else ()
     for payoff in payoffs[:_MOST_PAYOFFS]:
@@ -126,7 +132,7 @@ def _reasons(track: Track, label: tuple[object, ...]) -> Iterator[str | None]:
 
 
 def why_blown_up(track: Track, label: tuple[object, ...]) -> str:
-    """Empty where the paths only grew too large."""
+    """Empty where no cause is found."""
     with contextlib.suppress(RowError):
         return next(filter(None, _reasons(track, label)), "")
     return ""
