@@ -17,7 +17,6 @@ from sdecli.models.options import Number
 T = TypeVar("T")
 _LONGEST_LABEL = 64
 _RANGE = re.compile(r"[0-9.]+[-–][0-9.]+")
-_CUT_SHORT = re.compile(r"\b(min|max|if|pow)\([^,]*\Z")
 
 
 def check_name(section: Section, name: str, taken: Collection[str]) -> None:
@@ -25,13 +24,6 @@ def check_name(section: Section, name: str, taken: Collection[str]) -> None:
         section.complain(name, NAME_RULE)
     elif name in (TIME, "W", *RESERVED, *taken):
         section.complain(name, "this name already has a meaning; choose another")
-
-
-def _explained(error: ExpressionError, text: str) -> str:
-    """YAML cuts {pays: max(s, 0)} at its comma, which leaves a bracket open."""
-    if not _CUT_SHORT.search(text):
-        return str(error)
-    return str(error).replace("\n", ". Within { } or [ ], quote a formula that has a comma\n", 1)
 
 
 def read_formula(section: Section, key: str, names: Collection[str] | Scope) -> Expression | None:
@@ -42,7 +34,7 @@ def read_formula(section: Section, key: str, names: Collection[str] | Scope) -> 
         try:
             return parse(tree, names)
         except ExpressionError as error:
-            section.complain(key, _explained(error, tree), tree.lines()[error.line or 0])
+            section.complain(key, str(error), tree.lines()[error.line or 0])
     elif tree is not None:
         section.complain(key, f"found {shown(tree)}, but it must be one formula, such as 2*x")
     return None
@@ -65,7 +57,7 @@ def number_or_formula(tree: Tree, rule: Number, names: Collection[str] | Scope) 
             formula = parse(tree, names)
         except ExpressionError as error:
             if any(map(str.isalpha, tree)):
-                raise Invalid(_explained(error, tree)) from None
+                raise Invalid(str(error)) from None
         else:
             if not isinstance(formula, float) or rule.allows(formula):
                 return formula
@@ -110,7 +102,7 @@ def read_lines(section: Section, key: str, read: Callable[[list[str]], T]) -> T 
             line = lines[mistake.line]
             is_placed = line.origin and sum(other.origin == line.origin for other in lines) == 1
             place = "" if is_placed else f"line {mistake.line + 1}: "
-            section.complain(key, place + _explained(mistake, line), line)
+            section.complain(key, f"{place}{mistake}", line)
         return None
 
 

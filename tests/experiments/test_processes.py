@@ -75,3 +75,23 @@ def test_stability_either_side_of_the_limit():
     assert (frame.measured_se < 0.01 * frame.growth_factor).all()
     limited = frame.dropna(subset="step_limit")
     assert (limited.stable == (limited.dt < limited.step_limit)).all()
+
+
+def test_a_variance_whose_fourth_moment_is_infinite_gets_no_error_bar():
+    heavy = {"s0": 1.35, "v0": 0.0062, "theta": 0.013, "kappa": 0.33, "xi": 0.4, "rho": 0.42}
+    config = PATHS | {"model": "heston", "parameters": heavy, "maturity": 5, "schemes": "qe-m"}
+    row = sdecli.run(config).iloc[-1]
+    assert row.exact_variance == pytest.approx(0.521, abs=5e-4)
+    assert np.isnan(row.variance_se)
+    assert "fourth moment is infinite" in row.note
+
+
+def test_any_state_is_reported_and_two_get_a_phase_plot(tmp_path):
+    config = PATHS | {"parameters": "set3", "schemes": "almost-exact", "paths": 2e4}
+    assert set(sdecli.run(config).state) == {"s"}
+    frame = sdecli.run(config | {"states": ["v", "s"]}, tmp_path / "out")
+    assert frame.state.tolist() == ["v"] * 9 + ["s"] * 9
+    later = frame[1:9]
+    assert ((later["mean"] - later.exact_mean).abs() < 4 * later.mean_se).all()
+    assert (later.mean_se < 0.02 * later.exact_mean).all()
+    assert (tmp_path / "out" / "phase.png").exists()

@@ -10,23 +10,15 @@ from hypothesis import strategies as st
 
 from sdecli.formulas.derivative import derivative
 from sdecli.formulas.equation import Equation
-from sdecli.formulas.evaluation import ON_ARRAYS, ON_FLOATS, evaluate, value_of
+from sdecli.formulas.evaluation import ON_FLOATS, evaluate, value_of
 from sdecli.formulas.expression import Call, calls_in, names_in, substitute, text_of
 from sdecli.formulas.mistakes import BlockError, ExpressionError
 from sdecli.formulas.parser import FUNCTIONS, parse
 from sdecli.formulas.step import StepFormulas
 from sdecli.formulas.undefined import why_undefined
+from tests.formulas.plain import ARITY, ON_ARRAYS, formulas
 
 seeded = settings(derandomize=True, deadline=None, max_examples=200, database=None)
-BINARY = ["+", "-", "*", "/", "pow", "<", "<=", ">", ">=", "==", "!=", "and", "or", "min", "max"]
-ARITY = dict.fromkeys(ON_FLOATS, 1) | dict.fromkeys(BINARY, 2) | {"if": 3}
-formulas = st.recursive(
-    st.sampled_from(["x", "y", "x", 0.5, 2.0, -1.0, 3.0]),
-    lambda inner: st.sampled_from(sorted(ARITY)).flatmap(
-        lambda name: st.tuples(*[inner] * ARITY[name]).map(lambda parts: Call(name, parts))
-    ),
-    max_leaves=6,
-)
 
 
 @pytest.mark.parametrize(

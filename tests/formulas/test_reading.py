@@ -17,6 +17,7 @@ from sdecli.formulas.evaluation import ON_FLOATS, evaluate, value_of
 from sdecli.formulas.expression import DT
 from sdecli.formulas.solution import why_not_solution
 from sdecli.models.options import REAL
+from tests.formulas.plain import advance
 
 HESTON = Equation.from_text(
     "ds = sqrt(v)*s*dW_s\ndv = sqrt(v)*dW_v\ndW_s*dW_v = rho*dt", {"s": 1, "v": 1}, ["rho"]
@@ -144,7 +145,7 @@ def test_faults_that_only_values_reveal():
     assert isinstance(equation.bounds[0], Bound)
     for rho in (1.0, -0.5, 0.3):
         assert equation.faults({"a": 1.0, "rho": rho}) == []
-        factor = np.array(equation.mixing({"rho": rho}))
+        factor = np.array([evaluate(row, {"rho": rho}, ON_FLOATS) for row in equation.factor])
         assert factor @ factor.T == pytest.approx(rho + (1 - rho) * np.eye(3))
     assert "no Brownian motions" in equation.faults({"a": 1.0, "rho": -0.51})[0]
     assert "(with rho = 2)" in equation.faults({"a": 1.0, "rho": 2.0})[0]
@@ -155,17 +156,17 @@ def test_faults_that_only_values_reveal():
 @pytest.mark.parametrize(
     ("config", "parameters", "expected"),
     [
-        (short(), ["a", "r"], ("r", True, False)),
-        (short("discount: 0"), ["a", "r"], (0.0, False, False)),
-        ("{state: {r: 1}, drift: {r: 0}, diffusion: {r: 1}}", [], (None, False, False)),
-        (on_paper("dx = r*dt"), ["r"], (None, False, True)),
-        (on_paper("dr = dW", "{r: 1}"), [], (None, False, True)),
-        (on_paper("dr = dW", "{r: 1}", "discount: r"), [], ("r", False, False)),
+        (short(), ["a", "r"], ("r", False)),
+        (short("discount: 0"), ["a", "r"], (0.0, False)),
+        ("{state: {r: 1}, drift: {r: 0}, diffusion: {r: 1}}", [], (None, False)),
+        (on_paper("dx = r*dt"), ["r"], (None, True)),
+        (on_paper("dr = dW", "{r: 1}"), [], (None, True)),
+        (on_paper("dr = dW", "{r: 1}", "discount: r"), [], ("r", False)),
     ],
 )
 def test_what_discounts(config, parameters, expected):
     e = read(config, parameters)
-    assert (e.discount, e.discounts_by_default, e.must_say_discount) == expected
+    assert (e.discount, e.must_say_discount) == expected
 
 
 def test_a_parameter_called_dt_is_refused_only_beside_the_new_dt():
@@ -273,4 +274,4 @@ def test_a_step_reads_the_models_parameters_in_greek():
     section = Section(tree_of(config), typed_scheme.KEYS, [])
     name, step = typed_scheme.read_typed_scheme(section, HESTON, ["kappa", "rho"])
     names = {"s": 1.0, "v": 2.0, "kappa": 3.0}
-    assert (name, step.advance(names, 0.0, 4.0, [0.5, 9.0], ON_FLOATS)) == ("mine", [2, 14])
+    assert (name, advance(step, names, 0.0, 4.0, [0.5, 9.0])) == ("mine", [2, 14])

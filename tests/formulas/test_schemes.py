@@ -12,9 +12,9 @@ from scipy.optimize import brentq
 
 from sdecli.errors import Skipped
 from sdecli.formulas.equation import Bound, Equation
-from sdecli.formulas.evaluation import ON_ARRAYS
 from sdecli.formulas.step import StepFormulas
 from sdecli.schemes.general import GENERAL_SCHEMES as SCHEMES
+from tests.formulas.plain import advance
 
 
 def equation(text, **starts):
@@ -24,7 +24,7 @@ def equation(text, **starts):
 def walk(step, starts, h, normals, t=0.0):
     x = list(starts)
     for k, z in enumerate(normals):
-        x = step.advance(dict(zip(step.states, x, strict=True)), t + k * h, h, z, ON_ARRAYS)
+        x = advance(step, dict(zip(step.states, x, strict=True)), t + k * h, h, z)
     return np.array(np.broadcast_arrays(*x))
 
 
@@ -201,5 +201,5 @@ def test_a_typed_step_gets_correlated_increments():
     )
     lines = ["w = dW_s  # a comment", "s' = s + w + t", "v′ = s' - s + dW_v*dt"]
     step = StepFormulas.from_lines(lines, model, ["rho"])
-    found = step.advance({"s": 1.0, "v": 0.0, "rho": 0.6}, 10.0, 4.0, [1.0, 2.0], ON_ARRAYS)
+    found = advance(step, {"s": 1.0, "v": 0.0, "rho": 0.6}, 10.0, 4.0, [1.0, 2.0])
     assert found == pytest.approx([13, 12 + 2 * (0.6 + 0.8 * 2) * 4])
