@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Self
 
-_ROUNDING = 1e-14  # of a time that is meant to be a curve's own
+_ROUNDING = 1e-13  # of a time that is meant to be a curve's own
 
 
 @dataclass(frozen=True)

@@ -3,7 +3,8 @@
 import itertools
 import math
 import re
-from typing import Any
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any
 
 from sdecli.analytic.rates import Curve
 from sdecli.config.names import match
@@ -12,9 +13,13 @@ from sdecli.config.values import Invalid, read_value
 from sdecli.models.options import DateList, Monitoring, Number, RateOrCurve, Rule, Time
 from sdecli.products.timeline import A_YEAR, MOST_STEPS
 
+if TYPE_CHECKING:
+    from fractions import Fraction
+
 MOST_DATES = 10_000
 _UNITS = {"day": (1, 365), "week": (7, 365), "month": (1, 12), "year": (1, 1)}
 _WITH_UNIT = re.compile(r"(.*[\d.])\s*(d|days?|w|wks?|weeks?|m|mos?|months?|y|yrs?|years?)", re.I)
+_PAIR = re.compile(r"[\d./]+ ?[a-z]+:", re.I)  # The unit tells it from a time of day.
 _COUNT = Number(1, MOST_STEPS, whole=True)
 _RANGE_KEYS = ("from", "to", "step", "times")
 
@@ -28,7 +33,10 @@ def read_time(tree: Tree, rule: Number) -> float:
         except Invalid as error:
             raise Invalid(f"{error} (in years, or such as 30d, 2w or 6m)") from None
     above, below = next(size for unit, size in _UNITS.items() if unit[0] == found[2][0].lower())
-    years = read_value(Text(found[1]), Number()) * above / below
+    try:
+        years = read_value(Text(found[1]), Number()) * above / below
+    except Invalid:
+        raise Invalid(f"{shown(tree)} must be one number and its unit, such as 18m") from None
     if not rule.allows(years):
         raise Invalid(f"{shown(tree)} must be {rule}, in years")
     return float(years)
@@ -57,8 +65,16 @@ def _dates(tree: Tree) -> tuple[float, ...]:
     return times
 
 
-def _curve(entries: dict[Text, Tree], rule: Number) -> Curve | float:
-    points = sorted((read_time(time, Time()), read_value(x, rule)) for time, x in entries.items())
+def _pairs(tree: dict[Text, Tree] | str) -> Iterator[tuple[Tree, Tree]]:
+    """With no space after its colon, as on a command line, YAML leaves a pair as one text."""
+    entries = tree.items() if isinstance(tree, dict) else ((x, None) for x in tree.split(","))
+    for key, value in entries:
+        time, colon, rate = key.partition(":")
+        yield (Text(time), Text(rate)) if colon and not value else (Text(key), value)
+
+
+def _curve(tree: dict[Text, Tree] | str, rule: Number) -> Curve | float:
+    points = sorted((read_time(time, Time()), read_value(x, rule)) for time, x in _pairs(tree))
     if not 0 < len(points) <= MOST_DATES:
         raise Invalid(f"a curve maps 1 to {MOST_DATES:,} times to zero rates: {{6m: 3%, 2y: 4%}}")
     for (earlier, _), (later, _) in itertools.pairwise(points):
@@ -75,7 +91,9 @@ def read_by_rule(tree: Tree, rule: Rule) -> Any:
         return _monitoring(tree)
     if isinstance(rule, DateList):
         return _dates(tree)
-    if isinstance(rule, RateOrCurve) and isinstance(tree, dict):
+    if isinstance(rule, RateOrCurve) and (
+        isinstance(tree, dict) or (isinstance(tree, str) and _PAIR.match(tree))
+    ):
         return _curve(tree, rule)
     return read_value(tree, rule)
 
@@ -112,14 +130,21 @@ def _range(entries: dict[Text, Tree], rule: Rule) -> list[float]:
             f"the range from {first:g} never lands on {last:g}, and must include both ends; "
             "change `to`, or write a list"
         )
-    size = math.copysign(size, last - first) if "step" in given else size
-    inner = (
-        first + n * size if "step" in given else first * size**n for n in range(1, round(count))
-    )
-    # Rounded, so that three steps of 0.1 are the 0.3 that a list would hold.
-    noise = 1e-13 * size if "step" in given else 0.0
-    values = (float(f"{x:.14g}") if abs(x) > abs(noise) else 0.0 for x in inner)
-    return [first, *values, last][: round(count) + 1]
+    # Worked out so that three steps of 0.1, or of 1m, are just what a list would hold.
+    if "step" in given:
+        start, step = _fraction(first), _fraction(math.copysign(size, last - first))
+        inner = [float(start + n * step) for n in range(1, round(count))]
+    else:
+        inner = [float(f"{first * size**n:.15g}") for n in range(1, round(count))]
+    return [first, *inner, last][: round(count) + 1]
+
+
+def _fraction(value: float) -> "Fraction":
+    """The one that was most likely written."""
+    from fractions import Fraction
+
+    simple = Fraction(value).limit_denominator(100_000)
+    return simple if float(simple) == value else Fraction(repr(value))
 
 
 def spread_out(items: list[Tree], rule: Rule) -> list[Tree]:

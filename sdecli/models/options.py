@@ -20,9 +20,10 @@ class Number:
 
     def __str__(self) -> str:
         kind = "a whole number" if self.whole else "a number"
+        low, high = (f"{x:g}" if float(f"{x:g}") == x else f"{x}" for x in (self.low, self.high))
         if self.above:
-            return f"{kind} above {self.low:g} and at most {self.high:g}"
-        return f"{kind} from {self.low:g} to {self.high:g}"
+            return f"{kind} above {low} and at most {high}"
+        return f"{kind} from {low} to {high}"
 
 
 @dataclass(frozen=True)

@@ -8,6 +8,7 @@ import yaml
 
 from sdecli.config.bundled import bundled_configs
 from sdecli.config.reader import load
+from sdecli.errors import ConfigError
 
 CLEAN = """\
 model: heston
@@ -70,7 +71,12 @@ def test_encodings_and_line_ends(read, content):
         ("s0", "spot"),
         ("xi:", "sigma:"),
         ("xi:", "vol_of_vol:"),
+        *[("xi:", f"{name}:") for name in ("sigma_v", "epsilon", "Vol-of-Vol", "ξ")],
+        ("theta", "vbar"),
+        ("kappa", "κ"),
         ("maturity", "T"),
+        *[("maturity: 1", f"maturity: {t}") for t in ("1y", "12m", "365d", "12 Months", "1 yr")],
+        ("steps: 10", "steps: {from: 10, to: 10, step: 1}"),
         ("schemes", "scheme"),
         ("qe-m", "QE_M"),
         ("full-truncation", "Full Truncation"),
@@ -81,6 +87,59 @@ def test_encodings_and_line_ends(read, content):
 )
 def test_numbers_keys_and_names(read, clean, written):
     assert read(CLEAN.replace(clean, written)) == read(CLEAN)
+
+
+@pytest.mark.parametrize(
+    ("key", "clean", "written"),
+    [
+        ("maturity", "[0.5, 1.5]", "[6m, 18M]"),
+        ("maturity", "14/365", "2w"),
+        ("maturity", "0.25", "'3 months'"),
+        ("maturity", "0.125", "1,5m"),
+        ("maturity", "[1m, 2m, 3m, 4m, 5m]", "{from: 1m, to: 5m, step: 1m}"),
+        ("dt", "[0.2, 0.25]", "[73d, 3m]"),
+        ("steps", "[4, 8, 16]", "{from: 4, to: 16, times: 2}"),
+        ("steps", "[1, 16, 8, 4]", "[1, {From: 16, To: 4, times: 1/2}]"),
+        ("paths", "[100, 1000, 10000]", "{from: 1e2, to: 1e4, times: 10}"),
+        ("parameters.rho", "[-0.3, -0.2, -0.1, 0, 0.1]", "{from: -0.3, to: 0.1, step: 0.1}"),
+        ("parameters.r", "[0.03, 0.02, 0.01]", "{from: 3%, to: 1%, step: 1%}"),
+        ("parameters.r", "{0.25: 0.03, 1: 0.035}", "{1y: 3.5%, 3m: 3%}"),
+        ("parameters.r", "{0.25: 0.03, 1: 0.035}", "{3m:3%,1y:3.5%}"),
+        ("parameters.r", "{0.25: 0.03, 1: 0.035}", "3m:3%,1y:3.5%"),
+        ("payoff.strike", "[80, 100, 120]", "{from: 80, to: 120, step: 20}"),
+        ("payoff.dates", "[1d, 2d, 3d, 4d, 1y]", "[{from: 1d, to: 4d, step: 1d}, 12m]"),
+        ("payoff.dates", "[[0.5], [0.25, 1]]", "[[6m], [3m, 365d]]"),
+        ("payoff.monitoring", "[252, 52, 12, 4]", "[daily, Weekly, MONTHLY, quarterly]"),
+    ],
+)
+def test_times_curves_and_ranges(key, clean, written):
+    config = yaml.safe_load(CLEAN) | {"payoff": {"upper": 130}}
+    first, second = (load(config, [(f"{key}={text}", "--set")]) for text in (clean, written))
+    assert (first.cases, first.paths) == (second.cases, second.paths)
+    assert load(json.loads(json.dumps(second.resolved))).cases == first.cases
+
+
+@pytest.mark.parametrize(
+    ("setting", "message"),
+    [
+        ("maturity=1y6m", "one number and its unit"),
+        ("maturity=-3m", "in years"),
+        ("maturity=2026-01-01", "such as 30d"),
+        ("steps=3m", "a whole number from 1 to 1048576"),
+        ("steps={from: 4, to: 100, times: 2}", "never lands on 100"),
+        ("steps={from: 4, to: 8}", "a range is"),
+        ("steps={from: 4, to: 8, step: 0}", "never lands"),
+        ("steps={from: 1, to: 2, step: 0.5}", "whole number"),
+        ("payoff.strike={from: 1, to: 2, step: 1e-9}", "over 100,000 values"),
+        ("payoff.dates=[0, 1]", "never a date"),
+        ("payoff.dates=[6m, 0.5]", "must rise"),
+        ("payoff.dates=[6m, 13m]", "past the maturity"),
+        ("payoff.monitoring=hourly", "daily, weekly"),
+    ],
+)
+def test_a_bad_time_or_range_is_refused(setting, message):
+    with pytest.raises(ConfigError, match=message):
+        load(yaml.safe_load(CLEAN) | {"payoff": {"upper": 130}}, [(setting, "--set")])
 
 
 @pytest.mark.parametrize("name", ["2024", "no", "695e0514", "010"])
