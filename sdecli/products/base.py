@@ -11,7 +11,7 @@ from sdecli.models.base import Model
 from sdecli.models.options import DateList, Monitoring, OneOf, Rule
 from sdecli.pde.problem import Conditions
 from sdecli.products.observation import Observation, Scene
-from sdecli.products.timeline import Dates, Timeline
+from sdecli.products.timeline import Dates, Grid, Timeline
 
 Sweeps = Mapping[str, Sequence[Any]]  # the values given for each key
 ModelKind = type[Model] | None  # None where the model is itself at fault
@@ -185,9 +185,17 @@ class Product(Payoff):
         """A control that leaves a bounded payoff when it is taken off whole."""
         return None
 
+    def stand_in(self, model: Model) -> "Product | None":
+        """A product with no dates that has about its bias, or more, on any one grid."""
+        return None
+
     def why_not_conditional(self) -> str | None:
         """None if `observe` and `pay` can integrate out a scheme's own noise."""
         return f"conditioning does not apply to {self.title}; use sobol"
+
+    def why_too_fine(self, grid: Grid) -> str | None:
+        """None if conditioning has the memory for this grid."""
+        return None
 
     @property
     def conditions(self) -> Conditions | None:
