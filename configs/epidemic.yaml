@@ -1,7 +1,7 @@
 description: An SIR epidemic as a typed equation, in which two states share a noise
 experiment: paths
 model:
-  state: {S: 990, I: 10}    # susceptible and infected, of 1,000 people
+  state: {S: 980, I: 20}    # susceptible and infected, of 1,000 people
   equations: |
     infection = beta*S*I/1000
     recovery = gamma*I

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from sdecli.compiled.elementary import larger, positive_part, smaller
+from sdecli.compiled.elementary import exp, larger, positive_part, smaller
 from sdecli.compiled.intrinsics import floor, select
 from sdecli.compiled.stage import Constants, Rows, stage
 from sdecli.compiled.tracing import Lanes
@@ -13,7 +13,7 @@ from sdecli.errors import Skipped
 from sdecli.formulas.algebra import Term, plain, total
 from sdecli.formulas.equation import Bound, Equation
 from sdecli.formulas.evaluation import value_of
-from sdecli.formulas.expression import TIME, Expression
+from sdecli.formulas.expression import TIME, Call, Expression
 from sdecli.formulas.step import StepFormulas
 from sdecli.formulas.traced import traced_values
 from sdecli.models.base import Model
@@ -63,6 +63,17 @@ def _first_variance_rate(equation: Equation) -> Expression:
     return plain(total(loading * loading for loading in loadings))
 
 
+def _log_return(step: StepFormulas) -> Expression | None:
+    """X, if the first state's step is s*exp(X). Summing X then saves an exp at every step."""
+    match step.nexts[0]:
+        case (
+            Call(function="*", arguments=(s, Call(function="exp", arguments=(x,))))
+            | Call(function="*", arguments=(Call(function="exp", arguments=(x,)), s))
+        ) if s == step.states[0]:
+            return x
+    return None
+
+
 @stage
 def _step(
     row: Rows,
@@ -71,9 +82,16 @@ def _step(
     step: StepFormulas,
     fixes: tuple[Fix, ...],
     discounts: bool,
+    log_return: Expression | None,
 ) -> None:
-    """State i is the row `state{i}`. Any states of the step beyond the equation's are its own."""
-    olds = [row[f"state{i}"] for i in range(len(step.states))]
+    """State i is the row `state{i}`. Any states of the step beyond the equation's are its own.
+
+    With a `log_return`, the first state is kept only as its logarithm, in `level`.
+    """
+    is_logged = log_return is not None
+    olds = [
+        exp(row.level) if is_logged and not i else row[f"state{i}"] for i in range(len(step.states))
+    ]
 
     def at(time: Lanes, states: list[Lanes], fixes: tuple[Fix, ...] = fixes) -> Named:
         values = (fix(x) for fix, x in zip(fixes, states, strict=False))
@@ -84,12 +102,16 @@ def _step(
     news = traced_values(step.nexts, start)
     for i, bound in enumerate(equation.bounds):
         news[i] = _bounded(olds[i], news[i], bound, start) if bound else news[i]
-    for i, new in enumerate(news):
-        row[f"state{i}"] = new
+    for i in range(is_logged, len(news)):
+        row[f"state{i}"] = news[i]
+    first = (
+        row.level + traced_values([log_return or 0.0], start)[0] if is_logged else fixes[0](news[0])
+    )
     # A blow-up in any state reaches `level` as NaN, where it is counted.
-    row.level = sum((0.0 * new for new in news[1:]), fixes[0](news[0]))
+    row.level = sum((0.0 * new for new in news[1:]), first)
     before, after = at(c.t - c.h, olds), at(c.t, news)
-    row.step_variance = traced_values([_first_variance_rate(equation)], before)[0] * c.h
+    variance = traced_values([_first_variance_rate(equation)], before)[0] * c.h
+    row.step_variance = variance / (olds[0] * olds[0]) if is_logged else variance
     if discounts:
         rates = (traced_values([equation.discount or 0.0], names)[0] for names in (before, after))
         row.log_discount -= 0.5 * c.h * sum(rates)
@@ -110,13 +132,14 @@ def formula_stepper(
         raise Skipped(f"a step in formulas needs a pure diffusion, and {model.name} is none")
     fixes = tuple(positive_part if x in model.non_negative else unchanged for x in equation.states)
     values: Any = model.parameters
-    call = _step(equation, step, fixes, model.discounts_along_path)
+    log_return = _log_return(step) if model.is_positive else None
+    call = _step(equation, step, fixes, model.discounts_along_path, log_return)
     others = tuple((f"state{i}", fix) for i, fix in enumerate(fixes) if i)
     return FormulaStepper(
         (call.using(h=h, **as_constants(values)),),
         tuple(map(role, range(step.normals))),
         {f"state{i}": value_of(start, values) for i, start in enumerate(equation.starts)},
-        Reading(others=others),
+        Reading(log_return is not None, others),
         nanoseconds=0.6 * step.normals + 0.02 * step.size + 0.3,
         variance_row=next(
             (f"state{i}" for i, fix in enumerate(fixes) if fix is positive_part), None

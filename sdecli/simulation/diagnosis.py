@@ -11,6 +11,7 @@ from sdecli.compiled.intrinsics import select
 from sdecli.compiled.stage import Constants, Rows, When, stage
 from sdecli.compiled.tracing import LANES
 from sdecli.errors import RowError
+from sdecli.formulas.evaluation import ON_FLOATS
 from sdecli.formulas.expression import TIME
 from sdecli.formulas.undefined import why_undefined
 from sdecli.models.base import Model
@@ -97,6 +98,8 @@ def _lost(track: Track, witness: Observer, label: tuple[object, ...]) -> list[li
 def _why_no_step(track: Track, stepper: FormulaStepper, kept: list[float]) -> str | None:
     model, step, count = track.model, stepper.step, len(track.model.states)
     states, (start, end, *normals) = kept[:count], kept[count:]
+    if stepper.reading.logarithmic:
+        states[0] = ON_FLOATS["exp"](states[0])
     values = {**model.over(start, end).parameters, **step.inputs(end - start, normals), TIME: start}
     values |= dict(zip(model.states, states, strict=True))
     # Only the user's own equation, which declares no parameters, takes `bounds`.
