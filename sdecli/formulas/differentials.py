@@ -61,6 +61,13 @@ class _Reader(Scope):
         self._unused.discard(self.name_for(written) or "")
         return super().find(written)
 
+    def why_unknown(self, written: str) -> str:
+        if re.fullmatch(r"d[wBZ]\w{0,29}", written):
+            return f"{written} is not defined; a Brownian motion's name starts with dW"
+        if written == "W":
+            return "W is not defined; for the Brownian motion itself, add a state w with dw = dW"
+        return super().why_unknown(written)
+
     def _sort_terms(self, function: str, arguments: tuple[Expression, ...]) -> None:
         terms = [self._terms.get(argument, {}) for argument in arguments]
         if not any(terms):

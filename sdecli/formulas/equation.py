@@ -150,6 +150,11 @@ class Equation(Formulas):
             else:
                 continue
             faults.append(fault + _where(parameters, formula, below, above))
+        if self.discount is not None and names_in(self.discount) <= parameters.keys():
+            if not math.isfinite(rate := value_of(self.discount, parameters)):
+                faults.append(
+                    f"the discount rate is {rate:g}, but must be finite{_where(parameters, self.discount)}"
+                )
         return faults
 
 

@@ -66,6 +66,8 @@ class _Parser:
             if self._watch:
                 self._watch(function, arguments)
         except Objection as objection:
+            if self._next.kind in ("number", "word", "(", "√") and not self._sign():
+                self.expect("end")  # In `a*dt + b dW`, the missing sign is the real mistake.
             place = call if objection.argument is None else parts[objection.argument]
             raise self._error(str(objection), place) from None
         return call
@@ -165,7 +167,9 @@ class _Parser:
             raise self._hidden(token)
         if name not in FUNCTIONS:
             remedy = f"those allowed are {', '.join(FUNCTIONS)}"
-            if self._scope.name_for(word):
+            if word.startswith("dW"):
+                remedy = f"write just {word[:40]}"
+            elif self._scope.name_for(word):
                 remedy = f"for a product write {word}*(...), and for its value just {word}"
             raise self._error(f"{word[:40]!r} is not a function; {remedy}", token)
         opening, parts = self._take(), []

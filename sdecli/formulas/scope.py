@@ -2,6 +2,7 @@
 
 import difflib
 import functools
+import re
 import unicodedata
 from collections.abc import Iterable
 
@@ -49,6 +50,10 @@ class Scope:
         said, known = f"the name {written[:40]!r} is not defined", list(self.meanings)
         if written.endswith("'"):
             return f"{written[:40]} is a next value, which only lines after its own may read"
+        if written == "e":
+            return f"{said}; for e^x write exp(x)"
+        if written.endswith(("_t", "ₜ")) and self.name_for(plain := re.sub("(_t|ₜ)$", "", written)):
+            return f"{said}; write just {plain}"
         for cut in range(1, min(len(written), 33)):
             if self.name_for(written[:cut]) and self.name_for(written[cut:]):
                 return f"{said}; for a product write {written[:cut]}*{written[cut:]}"

@@ -68,9 +68,15 @@ class Custom(Model):
         discount, rate = self.typed.discount, self.rates.r
         if discount is None or discount == 0:
             return "none"
-        if self.discounts_along_path or not isinstance(rate, float):
+        if self.discounts_along_path:
             return f"{text_of(discount, 30)}, along the path"
-        return f"{rate:g}" if isinstance(discount, float) else f"{text_of(discount, 30)} = {rate:g}"
+        if not isinstance(rate, float):
+            return f"{discount}, a curve"
+        return (
+            f"rate {rate:g}"
+            if isinstance(discount, float)
+            else f"{text_of(discount, 30)} = {rate:g}"
+        )
 
     def least_steps(self, maturity: float) -> float:
         pulls, trade = self.typed.rates_at_start(self._at_start)

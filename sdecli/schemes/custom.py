@@ -27,11 +27,23 @@ def _equation(model: Model) -> Equation:
 
 
 def _from_general(general: GeneralScheme) -> Scheme:
-    step = functools.lru_cache(maxsize=16)(general.step)
+    @functools.lru_cache(maxsize=16)
+    def derived(equation: Equation) -> StepFormulas | str:
+        """A refusal is kept too, as a large step may take seconds to prove too large."""
+        try:
+            return general.step(equation)
+        except Skipped as refusal:
+            return str(refusal)
+
+    def build(model: Model, h: float) -> Stepper:
+        if isinstance(step := derived(_equation(model)), str):
+            raise Skipped(step)
+        return formula_stepper(step, model, h, general.failure)
+
     strong, weak = general.orders_by_noise[-1][1]
     return Scheme(
         general.name,
-        lambda model, h: formula_stepper(step(_equation(model)), model, h, general.failure),
+        build,
         general.summary,
         strong,
         weak,

@@ -133,7 +133,9 @@ def formula_stepper(
     fixes = tuple(positive_part if x in model.non_negative else unchanged for x in equation.states)
     values: Any = model.parameters
     log_return = _log_return(step) if model.is_positive else None
-    call = _step(equation, step, fixes, model.discounts_along_path, log_return)
+    # Not `discounts_along_path`: a step's model is flat, and no longer shows that it had a curve.
+    discounts = isinstance(equation.discount, Call) or equation.discount in (*equation.states, TIME)
+    call = _step(equation, step, fixes, discounts, log_return)
     others = tuple((f"state{i}", fix) for i, fix in enumerate(fixes) if i)
     return FormulaStepper(
         (call.using(h=h, **as_constants(values)),),

@@ -69,6 +69,7 @@ def _keep_last_step(
     row.lost += sum(0.0 * row[name] for name in states)
     kept = [(row[name], row.lost == 0.0) for name in states] + [(c.t, row.lost == 0.0)]
     kept += [(value, was_sound) for value in (c.t, *(row[name] for name in noises))]
+    row.lost += 0.0 * row.log_discount  # Its rate is undefined at the states just kept.
     for place, (value, is_kept) in enumerate(kept):
         row[f"kept{place}"] = select(is_kept, value, row[f"kept{place}"])
 
@@ -105,7 +106,8 @@ def _why_no_step(track: Track, stepper: FormulaStepper, kept: list[float]) -> st
     # Only the user's own equation, which declares no parameters, takes `bounds`.
     boundable = () if model.declared() else model.states
     if track.scheme.formulas:
-        return why_undefined(step.labelled, values, boundable)
+        discount = model.equation.labelled[-1:] if model.equation else []
+        return why_undefined([*discount, *step.labelled], values, boundable)
     if model.equation and (reason := why_undefined(model.equation.labelled, values, boundable)):
         return reason
     if stepper.failure:

@@ -84,6 +84,14 @@ def test_an_undefined_payoff_is_named(payoff, words):
     assert words in lost(GBM | SIZE | {"payoff": payoff})
 
 
+def test_an_undefined_discount_rate_is_named():
+    assert "the discount rate is undefined" in lost(
+        short({"x": 1}, {"x": 0}, {"x": 1}, discount="sqrt(x)")
+    )
+    with pytest.raises(sdecli.ConfigError, match=r"discount rate is inf.*a = 0"):
+        sdecli.run(short({"x": 1}, {"x": 0}, {"x": 1}, discount="1/a") | {"parameters": {"a": 0}})
+
+
 def test_implicit_says_when_it_finds_no_next_state():
     assert "Newton's" in lost(short({"x": 10}, {"x": "x^2"}, {"x": 1}) | {"schemes": "implicit"})
 

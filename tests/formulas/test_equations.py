@@ -81,6 +81,23 @@ def test_two_bounds(rule, truth):
     assert (row.status, row.price) == ("ok", pytest.approx(truth, abs=3 * row.error_estimate))
 
 
+@pytest.mark.parametrize(
+    ("discount", "integral"), [("r", 0.05), ("r + 1%", 0.06), ("t", 0.5), ("2*x*t + r", 1.05)]
+)
+def test_a_discount_rate_may_read_a_curve(discount, integral):
+    config = problem("dx = 0*r*dt", {"x": 1}, model={"discount": discount}, schemes="euler")
+    config |= {"parameters": {"r": {"6m": "1%", "1y": "5%"}}, "steps": 3, "paths": 2}
+    assert sdecli.run(config).price[0] == pytest.approx(math.exp(-integral), rel=1e-12)
+
+
+def test_a_typed_step_in_logarithms_is_the_same_step():
+    config = {"model": "gbm", "parameters": {"s0": 1, "r": 0.1, "sigma": 0.5}, "maturity": 1}
+    step = "s' = s*exp((r - sigma^2/2)*dt + sigma*dW)"
+    config |= {"schemes": ["exact", {"update": step}], "steps": 4, "paths": 1000}
+    frame = sdecli.run(config | {"payoff": {"upper": 2}})
+    assert frame.price[1] == pytest.approx(frame.price[0], rel=1e-9)
+
+
 def test_a_stop_has_order_one_half_in_theory_and_in_fact():
     config = problem("dx = dW", {"x": 0}, experiment="convergence", schemes="heun", paths=4e4)
     payoff = {"stop": "x >= 0.5", "pays": "x >= 0.5"}
