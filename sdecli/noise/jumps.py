@@ -14,9 +14,10 @@ from sdecli.compiled.elementary import exp, larger, log_positive
 from sdecli.compiled.gaussian import normal_quantile
 from sdecli.compiled.intrinsics import bits_of, sqrt, word
 from sdecli.compiled.stage import Call, Constants, Rows, When, stage
-from sdecli.compiled.tracing import Lanes, as_int, repeat_while
+from sdecli.compiled.tracing import FLOAT, Lanes, as_int, converted, repeat_while
 from sdecli.errors import Skipped
-from sdecli.noise.streams import normal_pair, seeding, split_mix, to_uniform
+from sdecli.noise.single import normal_pair
+from sdecli.noise.streams import seeding, split_mix, to_uniform
 
 JUMP_DIMENSIONS = 2  # of Sobol points
 JUMP_NOISE = ("jump_stream", "jump_chance", "jump_score")  # rows that all tracks share
@@ -43,9 +44,9 @@ class Pending(NamedTuple):
         size = self.log_left / n + c.jump_vol * sqrt(rest / n) * self.normals(row)[0]
         return Pending(rest, self.log_left - size, _after_first(row, rest, self.time_left))
 
-    def normals(self, row: Rows) -> tuple[Lanes, Lanes]:
+    def normals(self, row: Rows) -> list[Lanes]:
         """For the next jump's size, and for where the diffusion then is."""
-        return normal_pair(_word(row, 2 * as_int(self.jumps_left)))
+        return _normals(row, 2 * as_int(self.jumps_left))
 
 
 JUMP_ROWS = ("jump_stream", *Pending._fields)  # from which an observer can follow them
@@ -53,6 +54,10 @@ JUMP_ROWS = ("jump_stream", *Pending._fields)  # from which an observer can foll
 
 def _word(row: Rows, position: Lanes) -> Lanes:
     return split_mix(word(bits_of(row.jump_stream)), position)
+
+
+def _normals(row: Rows, position: Lanes) -> list[Lanes]:
+    return [converted(z, FLOAT) for z in normal_pair(_word(row, position))]
 
 
 def _after_first(row: Rows, count: Lanes, period: Lanes) -> Lanes:
@@ -66,7 +71,7 @@ def _draw(row: Rows, c: Constants, from_points: bool) -> None:
     if from_points:
         row.jump_chance, row.jump_score = row["points", 0], normal_quantile(row["points", 1])
     else:
-        row.jump_chance, row.jump_score = to_uniform(_word(row, -2)), normal_pair(_word(row, -3))[0]
+        row.jump_chance, row.jump_score = to_uniform(_word(row, -2)), _normals(row, -3)[0]
 
 
 def jump_draws(from_points: bool, *labels: object) -> list[Call]:

@@ -121,12 +121,12 @@ def test_a_continuous_barrier_sees_the_jumps_within_a_step(payoff, lower, upper)
     sizes["estimators"] = "sobol"
     assert_within_noise(run(MERTON, sizes, schemes="exact", steps=[1, 3]), 0.04, truth)
     assert_within_noise(run(MERTON, sizes, schemes="milstein", steps=32), 0.04, truth, slack=0.02)
-    still = having(BATES, theta=0.04, xi=0)
+    still, sizes["estimators"] = having(BATES, theta=0.04, xi=0), ["sobol", "conditional-sobol"]
     assert_within_noise(run(still, sizes, schemes="full-truncation", steps=2), 0.04, truth)
 
 
 def test_a_jump_alone_can_cross_a_barrier_and_come_back():
-    """With no drift and no diffusion, the note pays only if the first jump, if any, stays above."""
+    """With no drift and no diffusion, it pays if no sum of the first jumps is negative."""
     config = having(MERTON, sigma=0, r=0, jump_rate=2, jump_mean=-0.02, jump_vol=0.2)
     payoff = {"type": "digital-call", "strike": 1, "lower": 99.9999}
     frame = run(config, payoff=payoff, schemes="exact", steps=1, paths=100_000)
@@ -155,6 +155,14 @@ def test_a_bump_of_the_rate_moves_the_price_smoothly():
     frame = run(having(BATES, jump_rate=[3, 3.03]), schemes="qe-m", steps=4, paths=100_000)
     moved, exact = frame.price.diff()[1], frame.reference.diff()[1]
     assert abs(moved - exact) < frame.std_error[0] / 5 < exact / 2
+
+
+def test_greeks_in_the_jumps_parameters():
+    names = ["delta", "d_jump_rate", "d_jump_mean", "d_jump_vol", "d_maturity"]
+    row = run(MERTON, schemes="exact", steps=3, paths=2**16, greeks=names).iloc[0]
+    for name in names:
+        truth = row[f"{name}_reference"]
+        assert abs(row[name] - truth) < 4 * row[f"{name}_se"] < 0.12 * abs(truth)
 
 
 def test_rare_jumps_are_not_missed():
