@@ -119,7 +119,7 @@ def _in_turn(scene: Scene, passing: Callable[[], Call], rest: Call, name: str = 
 
 
 def with_jumps(scene: Scene, watching: Call, low: float | None, high: float | None) -> list[Call]:
-    """`watching` takes the row `survival` over a step of diffusion, from `last_level` to `level`."""
+    """`watching` takes `survival` over a step of diffusion, from `last_level` to `level`."""
 
     def passing() -> Call:
         legs = _survive_legs((low is not None) + (high is not None), scene.reading.logarithmic)

@@ -1,4 +1,4 @@
-"""Barrier prices under Merton's model from its integro-differential equation, by no code of ours."""
+"""Barrier prices under Merton's model, from its integro-differential equation."""
 
 import numpy as np
 from scipy.linalg import expm
