@@ -61,6 +61,7 @@ clean: ## Remove the environment
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "sdecli needs Python 3.11 or later: make PYTHON=python3.11")'
 	$(PYTHON) -m venv .venv
 	$(BIN)/pip install --quiet --editable .
+	@$(BIN)/python -m compileall -q sdecli
 	@touch $@
 
 .venv/with-dev: .venv/with-core

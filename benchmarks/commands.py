@@ -1,13 +1,12 @@
-"""Wall time and peak memory of whole commands, on every core."""
+"""Wall time and peak memory of whole commands, on every core, against the cost of imports."""
 
-import os
 import subprocess
 import sys
 import tempfile
-import time
 from collections.abc import Iterator
+from functools import partial
 
-from benchmarks.harness import Finding
+from benchmarks.harness import Finding, race
 
 # A small parent, since a child's peak memory starts from that of the process that forked it.
 _MEASURE = """
@@ -15,6 +14,15 @@ import resource, subprocess, sys
 subprocess.run([sys.executable, "-m", "sdecli", *sys.argv[1:]], check=True, capture_output=True)
 print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
 """
+_FLOOR = "import numpy, typer, rich.table, yaml, llvmlite.binding"
+_STARTS = {
+    "price --parameters set3": 1.6,
+    "price --parameters set3 --simulate": 2.0,
+    "price --parameters set3 --upper 130": 2.5,
+    "check heston_set3": 1.5,
+    "list": 1.5,
+    "--help": None,
+}
 _ONE_ROW = "run heston_set4 --set schemes=qe"
 _MEMORY = {
     "1e8 paths": f"{_ONE_ROW} --set steps=8 --set paths=1e8",
@@ -23,30 +31,26 @@ _MEMORY = {
     "an Asian, 1e8 paths": "run asian --set schemes=qe --set estimators=plain --set steps=12 "
     "--set paths=1e8",
     "convergence, 5e6 paths": "convergence gbm --set paths=5e6",
+    "a Bermudan, 1e7 paths": "price --parameters set3 --type put --exercise bermudan "
+    "--monitoring 50 --steps 50 --paths 1e7",
 }
 
 
 def run() -> Iterator[Finding]:
     with tempfile.TemporaryDirectory() as folder:
-        environment = os.environ | {"SDECLI_CACHE_DIR": f"{folder}/cache"}
 
-        def measure(command: str) -> tuple[float, float]:
-            """Seconds and megabytes."""
-            started, arguments = time.perf_counter(), [sys.executable, "-c", _MEASURE]
-            peak = subprocess.check_output(arguments + command.split(), cwd=folder, env=environment)
-            per_megabyte = 1e6 if sys.platform == "darwin" else 1e6 / 1024
-            return time.perf_counter() - started, int(peak) / per_megabyte
+        def python(*arguments: str) -> bytes:
+            whole = [sys.executable, *arguments]
+            return subprocess.run(whole, cwd=folder, check=True, capture_output=True).stdout
 
-        yield Finding(
-            "run heston_set3", measure("run heston_set3")[0], "first time", " s", at_most=40
-        )
-        for command, limit in (
-            ("run heston_set3", 10),
-            ("run thesis_table", 10),
-            ("convergence gbm", 6),
-            ("--help", 0.4),
-        ):
-            seconds = min(measure(command)[0] for _ in range(3))
-            yield Finding(command, seconds, "compiled", " s", at_most=limit)
+        commands = (partial(python, "-m", "sdecli", *command.split()) for command in _STARTS)
+        floor, *starts = race(partial(python, "-c", _FLOOR), *commands, rounds=10)
+        for (command, limit), timed in zip(_STARTS.items(), starts, strict=True):
+            detail = f"{timed.seconds:.2f} s, imports {floor.seconds:.2f} s"
+            yield Finding(command, timed.seconds / floor.seconds, detail, at_most=limit)
+        (whole,) = race(partial(python, "-m", "sdecli", "run", "heston_set3"), rounds=2)
+        yield Finding("run heston_set3", whole.seconds, "with plots", " s", at_most=10)
+        per_megabyte = 1e6 if sys.platform == "darwin" else 1e6 / 1024
         for name, command in _MEMORY.items():
-            yield Finding(f"Memory at {name}", measure(command)[1], "peak", " MB", at_most=500)
+            peak = int(python("-c", _MEASURE, *command.split())) / per_megabyte
+            yield Finding(f"Memory at {name}", peak, "peak", " MB", at_most=500)

@@ -3,14 +3,8 @@
 from collections.abc import Callable, Iterator
 from functools import partial
 
-import numba
-import numpy as np
-
 from benchmarks import peers
 from benchmarks.harness import Finding, check, ours, race
-from sdecli.compiled.jit import OPTIONS, Floats, Words
-from sdecli.compiled.stage import LANES
-from sdecli.noise.streams import fill_normals
 
 Rivals = dict[str, tuple[Callable[[], float], float]]  # by name: its price, and our target
 
@@ -18,17 +12,9 @@ _STEPS, _PATHS, _PEER_PATHS = 64, 2**20, 2**14
 _PAYOFF_SD = 4.5  # a bound on every contestant's, for PyFENG gives no standard error
 
 
-@numba.njit(**OPTIONS)
-def _draw_pairs(stream: Words, normals: Floats, tiles: int) -> None:
-    for _ in range(tiles):
-        fill_normals(stream, normals[0], normals[1], LANES)
-
-
 def _against(label: str, scheme: str, rivals: Rivals) -> Iterator[Finding]:
     config = {"parameters": "set4", "schemes": scheme, "steps": _STEPS, "paths": _PATHS}
-    stream = np.random.default_rng(1).integers(0, 2**64, (4, LANES), np.uint64)
-    noise = partial(_draw_pairs, stream, np.empty((2, LANES)), _PATHS * _STEPS // (2 * LANES))
-    mine, floor, *theirs = race(ours(config), noise, *(run for run, _ in rivals.values()))
+    mine, *theirs = race(ours(config), *(run for run, _ in rivals.values()))
     # Euler's bias at these steps is 0.232; the other schemes' is under 0.004.
     truth = mine.answer.reference + (0.232 if scheme == "full-truncation" else 0)
     check(scheme, mine.answer.price, truth, 4 * mine.answer.std_error + 0.004)
@@ -40,8 +26,6 @@ def _against(label: str, scheme: str, rivals: Rivals) -> Iterator[Finding]:
         yield Finding(
             f"{label} vs {peer}", peer_cost / cost, detail, at_least=target, needs_avx512=True
         )
-    detail = f"{floor.seconds / (_PATHS * _STEPS) * 1e9:.1f} ns a normal"
-    yield Finding(f"{label} over one normal", mine.seconds / floor.seconds, detail)
 
 
 def _quantlib(scheme: str) -> Callable[[], float]:

@@ -8,6 +8,8 @@ import functools
 import struct
 import typing
 from collections.abc import Callable, Iterator
+from importlib.util import find_spec
+from pathlib import Path
 from typing import Annotated, Any, TypeVar, cast
 
 import numpy as np
@@ -86,6 +88,11 @@ class Compiled:
 
 @functools.cache
 def _numba_version() -> str:
+    """The name of its metadata's folder has it, and is far quicker to read than the metadata."""
+    package = find_spec("numba")
+    beside = [*Path(package.origin or "").parents[1].glob("numba-*.dist-info")] if package else []
+    if len(beside) == 1:
+        return beside[0].stem.removeprefix("numba-")
     from importlib.metadata import version
 
     return version("numba")

@@ -34,7 +34,9 @@ call = ctypes.CFUNCTYPE(ctypes.c_int64, *[ctypes.c_void_p] * 5)(traced().stage.a
 call(tile.ctypes.data, rows.ctypes.data, 0, 0, 0)
 value = tile[-1]
 """
-REPORT = "\nimport sys; print(value, 'new' if f'sdecli.compiled.{maker}' in sys.modules else 'kept')"
+REPORT = (
+    "\nimport sys; print(value, 'new' if f'sdecli.compiled.{maker}' in sys.modules else 'kept')"
+)
 posix = pytest.mark.skipif(os.name != "posix", reason="it needs permission bits")
 
 
