@@ -87,7 +87,8 @@ def poisson(seed: Lanes, mean: Lanes) -> Lanes:
         height = V * sqrt(2 * math.pi * n) * (1.1239 + 1.1328 / (b - 3.4))
         odds = height / ((a * edge * edge + b) * rising)
         # Past a delta of 6, which has a chance under 1e-25, phi would cancel.
-        is_accepted = (k >= 0.0) & (delta < 6.0) & (minus_two_log(odds) >= 2.0 * mu * phi + stirling)
+        is_accepted = (k >= 0.0) & (delta < 6.0)
+        is_accepted &= minus_two_log(odds) >= 2.0 * mu * phi + stirling
         return select(is_accepted, k, _PENDING), used + 1
 
     large = select(mean < _HUGE_MEAN, _PENDING, mean)
