@@ -13,6 +13,7 @@ from sdecli.compiled.tracing import Lanes
 
 _HIGHEST_DEGREE = 6
 _MOST_TERMS = 36
+_MOST_CUBIC_TERMS = 90  # A quadratic is a poor fit, so a cubic may take more.
 _MOST_HEDGING_TERMS = 48  # over all the instruments
 _MOST_ROLES_WITH_SQUARES = 2
 _REACH = 3.0  # deviations, towards which a variable is squashed
@@ -42,7 +43,8 @@ class Basis:
     @functools.cached_property
     def _monomials(self) -> list[tuple[int, ...]]:
         """Where many variables leave only a low degree, the last still gets a cubic."""
-        degree, places = self._degree_within(_MOST_TERMS), range(self._dimensions)
+        places, cubic = range(self._dimensions), min(self._degree_within(_MOST_CUBIC_TERMS), 3)
+        degree = max(self._degree_within(_MOST_TERMS), cubic)
         full = (itertools.combinations_with_replacement(places, n + 1) for n in range(degree))
         return [*itertools.chain(*full), *((places[-1],) * n for n in range(degree + 1, 4))]
 
@@ -50,19 +52,22 @@ class Basis:
     def size(self) -> int:
         return 2 + len(self._monomials)
 
+    @property
+    def _pairs(self) -> list[tuple[int, int]]:
+        roles = range(self.roles if self.roles <= _MOST_ROLES_WITH_SQUARES else 0)
+        return [*itertools.combinations_with_replacement(roles, 2)]
+
     @functools.cached_property
     def hedging_sizes(self) -> tuple[int, ...]:
         """How many of the first terms weigh each of the `instruments`."""
-        squares = math.comb(self.roles + 1, 2) if self.roles <= _MOST_ROLES_WITH_SQUARES else 0
+        squares = len(self._pairs)
         degree = self._degree_within(_MOST_HEDGING_TERMS // max(self.roles + squares // 2, 1))
         linear, square = (math.comb(self._dimensions + n, n) + 1 for n in (degree, degree - 1))
         return (min(linear, self.size),) * self.roles + (min(square, self.size),) * squares
 
     def instruments(self, moves: Sequence[Lanes]) -> list[Lanes]:
         """Hermite polynomials in independent standard normals, so each has mean zero."""
-        pairs = itertools.combinations_with_replacement(range(self.roles), 2)
-        pairs = itertools.islice(pairs, len(self.hedging_sizes) - self.roles)  # type: ignore[assignment]
-        return [*moves, *(moves[i] * moves[j] - float(i == j) for i, j in pairs)]
+        return [*moves, *(moves[i] * moves[j] - float(i == j) for i, j in self._pairs)]
 
     def terms(
         self, values: Sequence[Lanes], frame: Sequence[Lanes], sqrt: Callable[[Lanes], Lanes]

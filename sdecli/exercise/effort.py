@@ -1,6 +1,7 @@
 """On which grid, and on how many paths, a rule is fitted."""
 
 import math
+from dataclasses import replace
 
 from sdecli.estimators.base import Problem
 from sdecli.exercise.fit import with_fitted_rule
@@ -22,13 +23,27 @@ def _grid_for_a_tolerance(problem: Problem) -> Grid:
     return problem.timeline.grid(1 if problem.is_unbiased else min(least, 64 * _FIT_STEPS))
 
 
-def exercised(problem: Problem, grid: Grid | None, paths: int | None) -> Exercised:
-    """A first fit shows whether more paths are needed."""
-    grid = grid or _grid_for_a_tolerance(problem)
+def _on_enough_paths(problem: Problem, grid: Grid, paths: int) -> Exercised:
+    """A first fit shows whether more are needed."""
     product = with_fitted_rule(problem, grid, _FIRST_PATHS)
-    rule, most = product.rule, min(paths or _MOST_PATHS, _MOST_PATHS)
+    rule = product.rule
     noise = rule.deviation / abs(rule.value) if rule.value else math.inf
-    wanted = int(min(max(_PATHS_FOR_NOISE * noise, (paths or _MOST_PATHS) / 16), most))
+    wanted = int(min(max(_PATHS_FOR_NOISE * noise, paths / 16), paths, _MOST_PATHS))
     if wanted >= 2 * _FIRST_PATHS and rule.paths == _FIRST_PATHS and not rule.is_immediate:
         return with_fitted_rule(problem, grid, wanted)
     return product
+
+
+def exercised(problem: Problem, grid: Grid | None, paths: int | None) -> Exercised:
+    """For a problem of one product. With a tolerance there is neither grid nor paths."""
+    product = _on_enough_paths(
+        problem, grid or _grid_for_a_tolerance(problem), paths or _MOST_PATHS
+    )
+    if grid or problem.product.exercise != "american":
+        return product
+    # Where the holder acts on touching a level, the value grows as slowly as the root of the times.
+    fine = product.rule
+    coarse = with_fitted_rule(problem, problem.timeline.grid(fine.chances / 4), fine.paths).rule
+    noise = math.hypot(*(rule.deviation / math.sqrt(rule.paths) for rule in (fine, coarse)))
+    gain = fine.value - coarse.value
+    return replace(product, rule=replace(fine, gain=gain if gain > 4 * noise else 0.0))

@@ -8,7 +8,7 @@ import numpy as np
 from sdecli.compiled.jit import Floats, Floats2, Floats3
 from sdecli.compiled.stage import Constants, Rows, stage
 from sdecli.compiled.tracing import LANES
-from sdecli.errors import BlownUp, Skipped
+from sdecli.errors import BlownUp, Diverged, Skipped
 from sdecli.estimators.base import Problem
 from sdecli.exercise.chances import Chances, chance_steps, hedging_roles, regressors, take_moves
 from sdecli.products.base import Payoffs, Product
@@ -89,15 +89,20 @@ def simulate_history(problem: Problem, grid: Grid, wanted: int) -> History:
     moves = len(stacks) - len(hedging_roles(stepper))
     times = [*map(grid.time_after, steps)]
     history = History(times, *stacks[:3], stacks[3:moves], stacks[moves:], out[-1])
-    _require_finite(history)
+    _require_finite(history, 0 if product.exercise == "american" else 1)
     return history
 
 
-def _require_finite(history: History) -> None:
-    """What follows the end of a contract does not count."""
-    is_sound = np.isfinite(history.held)
-    for chance in range(1, len(history.times)):
-        sums = history.offers[chance] + history.variables[:, chance].sum(axis=0)
-        is_sound &= np.isfinite(sums) | (history.units[chance] == 0)
+def _require_finite(history: History, first: int) -> None:
+    """From the first real chance on. What follows the end of a contract does not count."""
+    is_sound, paths = np.isfinite(history.held), history.held.size
+    for chance in range(first, len(history.times)):
+        in_force = history.units[chance] != 0
+        is_sound &= np.isfinite(history.variables[:, chance]).all(axis=0) | ~in_force
+        if undefined := int((is_sound & in_force & ~np.isfinite(history.offers[chance])).sum()):
+            raise Diverged(
+                f"what exercise pays at time {history.times[chance]:g} is infinite or undefined "
+                f"on {undefined:,} of {paths:,} paths; check the payoff"
+            )
     if lost := int((~is_sound).sum()):
-        raise BlownUp(f"{lost:,} of the {is_sound.size:,} paths that fit the exercise rule blew up")
+        raise BlownUp(f"{lost:,} of the {paths:,} paths that fit the exercise rule blew up")

@@ -9,6 +9,8 @@ from sdecli.execution.jobs import Row
 from sdecli.exercise.rule import Exercised
 from sdecli.products.timeline import Grid
 
+_LARGE_GAIN = 0.01  # of the price
+
 
 def with_rules(problem: Problem, grid: Grid | None, paths: int | None) -> Problem:
     """Each product with its rule fixed. For a tolerance there is neither grid nor paths."""
@@ -19,13 +21,34 @@ def with_rules(problem: Problem, grid: Grid | None, paths: int | None) -> Proble
     return replace(problem, products=tuple(exercised(p, grid, paths) for p in problem.singles()))
 
 
-def _caution(product: Exercised, is_to_tolerance: bool, has_dual: bool) -> str:
-    is_american = product.terms.exercise == "american"
-    if is_to_tolerance:
-        times = f", nor that of exercise at only {product.rule.chances + 1:,} times" * is_american
-        return f"the error does not count the shortfall of the fitted rule{times}"
-    lowered = "the price and the dual" if has_dual else "the price"
-    return f"it is exercised only at the steps, which lowers {lowered}" * is_american
+def fit_nanoseconds(problem: Problem) -> float:
+    """Roughly what `with_rules` took, so that a search does not take it for its own pace."""
+    rules = (product.rule for product in problem.products if isinstance(product, Exercised))
+    return sum(
+        rule.paths
+        * rule.chances
+        * (100 + (rule.basis.size + sum(rule.basis.hedging_sizes)) ** 2 / 8)
+        for rule in rules
+    )
+
+
+def _add_cautions(product: Exercised, estimate: Estimate, has_dual: bool) -> None:
+    rule, error = product.rule, estimate.error_estimate
+    is_american, times = product.terms.exercise == "american", f"{rule.chances + 1:,} times"
+    if rule.is_immediate:
+        estimate.notes = ["the fitted rule exercises at once"]
+    elif error is None:
+        lowered = "the price and the dual" if has_dual else "the price"
+        estimate.notes += [
+            f"it is exercised only at the steps, which lowers {lowered}"
+        ] * is_american
+    elif rule.gain > max(_LARGE_GAIN * abs(estimate.price), 3 * error):
+        # More times may add as much again as the last fourfold rise did.
+        estimate.error_estimate, estimate.missed = rule.gain, True
+        estimate.notes.append(f"exercise at {times} is too seldom for this payoff; give steps")
+    else:
+        more = f", nor that of exercise at only {times}" * is_american
+        estimate.notes.append(f"the error does not count the shortfall of the fitted rule{more}")
 
 
 def duals(problem: Problem, estimates: list[Estimate], wanted: bool, context: Context) -> list[Row]:
@@ -34,10 +57,7 @@ def duals(problem: Problem, estimates: list[Estimate], wanted: bool, context: Co
     for product, estimate, row in zip(problem.products, estimates, rows, strict=True):
         if not isinstance(product, Exercised):
             continue
-        if product.rule.is_immediate:
-            estimate.notes = ["the fitted rule exercises at once"]
-        else:
-            estimate.notes.append(_caution(product, estimate.error_estimate is not None, wanted))
+        _add_cautions(product, estimate, wanted)
         if wanted:
             from sdecli.exercise.dual import dual_gap
 

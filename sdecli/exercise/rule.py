@@ -40,6 +40,7 @@ class Rule:
     deviation: float  # of one hedged path's value
     is_immediate: bool  # It exercises at time zero.
     boundary: tuple[tuple[float, float], ...] = field(default=(), compare=False, repr=False)
+    gain: float = 0.0  # clear of noise, over a quarter of the chances; if that was tried
 
     @property
     def chances(self) -> int:
