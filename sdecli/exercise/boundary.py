@@ -27,8 +27,11 @@ def edges(history: History, chance: int, taken: Integers) -> list[tuple[float, f
     sums = np.append(0, np.cumsum(votes[paths]))
     end = int(np.argmax(sums - np.minimum.accumulate(sums)))
     start = int(np.argmin(sums[: end + 1]))
+    # A few stray paths that wait, deep among those that exercise, make no second edge.
+    sides = (start, start), (end, paths.size - end)
+    least = min(end - start, max(start, paths.size - end)) / 2
     return [
         (history.times[chance], float(spots[place - 1] + spots[place]) / 2)
-        for place in (start, end)
-        if min(place, paths.size - place, end - start) >= _LEAST_PATHS
+        for place, waiting in sides
+        if min(waiting, end - start) >= _LEAST_PATHS and waiting >= least
     ]

@@ -8,7 +8,7 @@ from sdecli.exercise.fit import with_fitted_rule
 from sdecli.exercise.rule import Exercised
 from sdecli.products.timeline import Grid
 
-_FIRST_PATHS, _MOST_PATHS = 1 << 12, 1 << 17  # of a fit
+_LEAST_PATHS, _FIRST_PATHS, _MOST_PATHS = 1 << 11, 1 << 12, 1 << 17  # of a fit
 # Paths for each unit of a hedged path's deviation over the price. On published puts and calls,
 # that left the rule's shortfall under 0.1%.
 _PATHS_FOR_NOISE = 200_000
@@ -25,7 +25,7 @@ def _grid_for_a_tolerance(problem: Problem) -> Grid:
 
 def _on_enough_paths(problem: Problem, grid: Grid, paths: int) -> Exercised:
     """A first fit shows whether more are needed."""
-    product = with_fitted_rule(problem, grid, _FIRST_PATHS)
+    product = with_fitted_rule(problem, grid, min(max(paths, _LEAST_PATHS), _FIRST_PATHS))
     rule = product.rule
     noise = rule.deviation / abs(rule.value) if rule.value else math.inf
     wanted = int(min(max(_PATHS_FOR_NOISE * noise, paths / 16), paths, _MOST_PATHS))
