@@ -12,15 +12,17 @@ from sdecli.estimators.control import Controls, fit_controls
 from sdecli.estimators.design import Blend, Design, why_not_conditional
 from sdecli.estimators.sampler import rests_on_few
 from sdecli.execution.blocks import Context
-from sdecli.greeks.sampler import Series, scenario_sampler
+from sdecli.greeks.sampler import ScenarioSampler, Series, scenario_sampler
 from sdecli.greeks.scenario import Direction, Scenario
 from sdecli.greeks.stencil import Weights
 from sdecli.products.observation import Scene
 from sdecli.products.timeline import Grid
+from sdecli.simulation.moments import Moments
 
 _PILOT_SHARE = 1 / 128
 _PILOT_PATHS = 1024, 32_768  # the least and the most
 _QUADRATURE_PATHS = 4096, 1 << 18
+_UNDERFLOW = 1e-60  # Conditioning gives such values where no path comes near to paying.
 _ROUNDING = 1e-14  # of a path's value, after all its steps
 
 
@@ -35,6 +37,7 @@ class Measured(NamedTuple):
     noise: float  # the standard error, and the rounding
     is_shaky: bool  # A few paths carry its variance.
     is_unseen: bool  # Every path gave the same, though their payoffs differ.
+    overlooked: float  # what one more path that jumps would change, where that is to be feared
 
 
 def _power_of_two(paths: float, least: int, most: int) -> int:
@@ -74,6 +77,7 @@ class Plan:
     controls: Controls | None
     parts: list[tuple[Blend, int]]
     context: Context
+    replications: int = 1
 
     @classmethod
     def of(cls, problem: Problem, design: Design, estimate: Estimate, context: Context) -> "Plan":
@@ -97,11 +101,14 @@ class Plan:
         return replace(self, problem=self.problem.labelled(purpose), parts=parts)
 
     def noise_ratio(self, pilot: "Plan") -> float:
-        """About its standard errors over the pilot's."""
-        return float((pilot.parts[0][1] / self.parts[0][1]) ** (0.75 if self.design.sobol else 0.5))
+        """About the standard errors of all its replications together, over the pilot's."""
+        share = pilot.parts[0][1] / self.parts[0][1]
+        return float(share ** (0.8 if self.design.sobol else 0.5) / self.replications**0.5)
 
     def measure(self, differences: Sequence[Difference]) -> list[Measured]:
         """A figure is NaN where some of its paths blew up."""
+        if not differences:
+            return []
         places: dict[tuple[str, float], int] = {}
         scenarios = [self.base]
 
@@ -124,19 +131,38 @@ class Plan:
             )
             samples.append((sampler, self.context.total(sampler, paths)))
 
-        def read(place: int, difference: Difference) -> Measured:
-            errors = [sampler.error(moments, place) for sampler, moments in samples]
-            first, noisiest = samples[0][1], samples[errors.index(max(errors))][1]
-            price = len(series) + difference.product
-            size = abs(first.mean(price)) + math.sqrt(first.variance(price))
-            rounding = _ROUNDING * size * sum(map(abs, difference.weights.values()))
-            is_constant = math.sqrt(noisiest.variance(place)) <= rounding
-            is_random = math.sqrt(first.variance(price)) > _ROUNDING * size or not size
-            return Measured(
-                sum(moments.mean(place) for _, moments in samples),
-                math.hypot(*errors, rounding),
-                not is_constant and rests_on_few(noisiest, place),
-                is_constant and is_random,
-            )
+        return [
+            self._read(difference, place, len(series) + difference.product, samples)
+            for place, difference in enumerate(differences)
+        ]
 
-        return [read(*numbered) for numbered in enumerate(differences)]
+    def may_jump(self, product: int) -> bool:
+        """Whether a path's value is known to jump, as a bare digital's or by rejection."""
+        is_digital = self.base.products[product].rare_payout(0.5) == 1
+        is_rejecting = bool(self.problem.stepper(next(iter(self.parts[0][0]))).streams)
+        return is_rejecting or (is_digital and not self.design.conditional)
+
+    def _read(
+        self,
+        difference: Difference,
+        place: int,
+        price: int,
+        samples: Sequence[tuple[ScenarioSampler, Moments]],
+    ) -> Measured:
+        """`place` and `price` number the series of the difference and of its product's value."""
+        mean = sum(moments.mean(place) for _, moments in samples)
+        errors = [sampler.error(moments, place) for sampler, moments in samples]
+        first, noisiest = samples[0][1], samples[errors.index(max(errors))][1]
+        deviation = math.sqrt(first.variance(price))
+        size, gain = abs(first.mean(price)) + deviation, sum(map(abs, difference.weights.values()))
+        rounding = _ROUNDING * (size * gain + abs(mean))
+        is_constant = math.sqrt(noisiest.variance(place)) <= max(rounding, _UNDERFLOW)
+        is_unseen = is_constant and (deviation > _ROUNDING * size or not (size or mean))
+        rare = self.base.products[difference.product].rare_payout(deviation) / first.count
+        return Measured(
+            mean,
+            math.hypot(*errors, rounding),
+            not is_constant and rests_on_few(noisiest, place),
+            is_unseen,
+            rare * gain / 2 if is_unseen or self.may_jump(difference.product) else 0.0,
+        )

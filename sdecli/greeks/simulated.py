@@ -5,6 +5,7 @@ import math
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -24,6 +25,8 @@ from sdecli.products.timeline import MOST_STEPS, Grid
 from sdecli.products.vanilla import Vanilla
 from sdecli.simulation.walk import Track, Walk
 
+_LEAST_SPREAD = 1e-7  # of the start; less is a scheme's stand-in for no noise at all
+
 
 @dataclass
 class Sensitivities:
@@ -32,19 +35,15 @@ class Sensitivities:
     columns: dict[str, float] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
 
-    def add(self, name: str, found: Measured, bump: Bump, replications: int) -> None:
-        if not math.isfinite(found.mean + found.noise):
-            self.notes.append(f"no {name}: bumped paths blow up")
-            return
-        is_small = bump.bias <= NEGLIGIBLE * abs(found.mean)
-        self.columns[name] = found.mean + 0.0
-        self.columns[f"{name}_se"] = max(found.noise, bump.bias * is_small)
-        if not is_small and bump.bias > found.noise / math.sqrt(replications):
-            self.notes.append(f"the bump may bias {name} by {bump.bias:.1g}, beyond its error bar")
-        if found.is_shaky:
-            self.notes.append(f"a few paths carry {name}, so its error bar is unreliable")
-        elif found.is_unseen:
-            self.notes.append(f"{name} was the same on every path; rarer ones may differ")
+
+class _Wanted(NamedTuple):
+    greek: Greek
+    product: int
+    bump: Bump
+
+    def difference(self, plan: Plan) -> Difference:
+        direction = Direction(plan.base, self.greek.parameter)
+        return Difference(self.product, direction, self.bump.weights(self.greek.order))
 
 
 def _spread(problem: Problem, grid: Grid) -> float:
@@ -53,54 +52,83 @@ def _spread(problem: Problem, grid: Grid) -> float:
     walk = Walk((Track(problem.model, problem.scheme, grid, final),), (*problem.label, "spread"))
     values = np.sort(walk.run(0, LANES)[0, 0]) / problem.model.rates.discount(grid.maturity)
     spread = float(values[-6] - values[5]) / 4  # The central 96% of a normal law is 4 deviations.
-    return spread if 0 < spread < math.inf else 0.0
+    return spread if _LEAST_SPREAD * abs(problem.model.initial) < spread < math.inf else 0.0
 
 
-def _half_step_moves(
-    plan: Plan, grid: Grid, differences: Sequence[Difference]
-) -> Iterator[Measured]:
-    pilot, blend = plan.pilot("half step"), plan.design.blend
-    finer = combine((1, blend(plan.problem, grid.refined(2))), (-1, blend(plan.problem, grid)))
-    with contextlib.suppress(RowError):
-        yield from replace(pilot, parts=[(finer, pilot.parts[0][1])]).measure(differences)
-
-
-def _on_plan(
-    plan: Plan, grid: Grid, greeks: Sequence[Greek], replications: int, check_step: bool
-) -> list[Sensitivities]:
-    results = [Sensitivities() for _ in plan.base.products]
-    chosen: list[tuple[str, Bump, Difference]] = []
+def _chosen(
+    plan: Plan, grid: Grid, greeks: Sequence[Greek], results: list[Sensitivities]
+) -> Iterator[_Wanted]:
     for parameter in dict.fromkeys(greek.parameter for greek in greeks):
-        direction = Direction(plan.base, parameter)
         own = [greek for greek in greeks if greek.parameter == parameter]
         spread = _spread(plan.problem, grid) if parameter == START else 0.0
+        orders = sorted({greek.order for greek in own})
         try:
-            orders = sorted({greek.order for greek in own})
-            bumps = choose_bumps(plan, direction, orders, spread, replications)
+            bumps = choose_bumps(plan, Direction(plan.base, parameter), orders, spread)
         except RowError as error:
             for result in results:
                 result.notes += [f"no {greek.name}: {error}" for greek in own]
             continue
         for (product, order), bump in bumps.items():
-            difference = Difference(product, direction, bump.weights(order))
-            chosen += [(greek.name, bump, difference) for greek in own if greek.order == order]
-    differences = [difference for _, _, difference in chosen]
-    measured = plan.measure(differences) if differences else []
-    for (name, bump, difference), found in zip(chosen, measured, strict=True):
-        results[difference.product].add(name, found, bump, replications)
-    if (
-        check_step
-        and differences
-        and not plan.problem.is_unbiased
-        and grid.steps < MOST_STEPS // 16
-    ):
-        moves = _half_step_moves(plan, grid, differences)
-        for (name, _, difference), found, move in zip(chosen, measured, moves, strict=False):
+            yield from (_Wanted(greek, product, bump) for greek in own if greek.order == order)
+
+
+def _shows_bias(plan: Plan, bump: Bump, found: Measured) -> bool:
+    noise = max(found.noise, found.overlooked) / math.sqrt(plan.replications)
+    return bump.bias > max(noise, NEGLIGIBLE * abs(found.mean)) and not found.is_unseen
+
+
+def _measured(plan: Plan, wanted: list[_Wanted]) -> list[tuple[_Wanted, Measured]]:
+    """Where the noise proves to be less than the pilot foretold, a narrower bump is tried."""
+    pairs = [*zip(wanted, plan.measure([each.difference(plan) for each in wanted]), strict=True)]
+    again = {
+        place: each._replace(bump=each.bump.narrowed(found.noise / math.sqrt(plan.replications)))
+        for place, (each, found) in enumerate(pairs)
+        if each.bump.is_fine and _shows_bias(plan, each.bump, found)
+    }
+    retried = plan.measure([each.difference(plan) for each in again.values()])
+    for (place, each), found in zip(again.items(), retried, strict=True):
+        options = pairs[place], (each, found)
+        pairs[place] = min(options, key=lambda p: math.hypot(2 * p[0].bump.bias, p[1].noise))
+    return pairs
+
+
+def _record(result: Sensitivities, plan: Plan, wanted: _Wanted, found: Measured) -> None:
+    name, bias = wanted.greek.name, wanted.bump.bias
+    if not math.isfinite(found.mean + found.noise):
+        result.notes.append(f"no {name}: bumped paths blow up")
+        return
+    is_slight = found.is_unseen or bias <= NEGLIGIBLE * abs(found.mean)
+    error = max(found.noise, found.overlooked, bias * is_slight)
+    result.columns |= {name: found.mean + 0.0, f"{name}_se": error}
+    if _shows_bias(plan, wanted.bump, found):
+        result.notes.append(f"the bump may bias {name} by {bias:.1e}, beyond its error bar")
+    if found.is_shaky:
+        result.notes.append(f"a few paths carry {name}, so its error bar is unreliable")
+    elif found.is_unseen:
+        result.notes.append(f"{name} was the same on every path; rarer ones may differ")
+
+
+def _half_step_moves(plan: Plan, grid: Grid, wanted: Sequence[_Wanted]) -> Iterator[Measured]:
+    pilot, blend = plan.pilot("half step"), plan.design.blend
+    finer = combine((1, blend(plan.problem, grid.refined(2))), (-1, blend(plan.problem, grid)))
+    pilot = replace(pilot, parts=[(finer, pilot.parts[0][1])])
+    with contextlib.suppress(RowError):
+        yield from pilot.measure([each.difference(plan) for each in wanted])
+
+
+def _on_plan(
+    plan: Plan, grid: Grid, greeks: Sequence[Greek], check_step: bool
+) -> list[Sensitivities]:
+    results = [Sensitivities() for _ in plan.base.products]
+    pairs = _measured(plan, [*_chosen(plan, grid, greeks, results)])
+    for each, found in pairs:
+        _record(results[each.product], plan, each, found)
+    if check_step and not plan.problem.is_unbiased and grid.steps < MOST_STEPS // 16:
+        moves = _half_step_moves(plan, grid, [each for each, _ in pairs])
+        for (each, found), move in zip(pairs, moves, strict=False):
             error = max(found.noise, NEGLIGIBLE * abs(found.mean))
-            if math.isfinite(move.mean) and (
-                note := half_step_note(name, move.mean, move.noise, error)
-            ):
-                results[difference.product].notes.append(note)
+            note = half_step_note(each.greek.name, move.mean, move.noise, error)
+            results[each.product].notes += [note] if note and math.isfinite(move.mean) else []
     return results
 
 
@@ -123,7 +151,8 @@ def simulated_greeks(
         fixed = tuple(held(problem.products[place], problem.model) for place in places)
         try:
             plan = Plan.of(replace(problem, products=fixed), design, estimate, context)
-            found = _on_plan(plan, estimate.grid, greeks, replications, check_step)
+            plan = replace(plan, replications=replications)
+            found = _on_plan(plan, estimate.grid, greeks, check_step)
         except RowError as error:
             found = [Sensitivities(notes=[f"no Greeks: {error}"]) for _ in places]
         results.update(zip(places, found, strict=True))

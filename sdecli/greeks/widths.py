@@ -37,6 +37,13 @@ class Bump(NamedTuple):
     def weights(self, order: int) -> Weights:
         return forward(self.width) if self.is_forward else stencil(order, self.width, self.side)
 
+    def narrowed(self, noise: float) -> "Bump":
+        """So that its bias hides under this standard error."""
+        fall = 2 if self.is_forward else 4
+        halvings = math.ceil(math.log(self.bias / (_BIAS_SHARE * noise + 1e-300), fall))
+        halvings = min(halvings, _RUNGS)
+        return self._replace(width=self.width / 2**halvings, bias=self.bias / fall**halvings)
+
     @property
     def is_fine(self) -> bool:
         return self.bias <= max(_BIAS_SHARE * self.noise, NEGLIGIBLE * self.size)
@@ -47,18 +54,23 @@ class _Rung(NamedTuple):
     value: Measured
     move: Measured  # as the width halves
 
+    @property
+    def is_blind(self) -> bool:
+        return self.move.is_unseen and abs(self.move.mean) <= self.move.noise
+
 
 def _bias_bounds(rungs: Sequence[_Rung]) -> list[float]:
     bounds: list[float] = []
-    for place, (_, _, move) in enumerate(rungs):
+    for place, rung in enumerate(rungs):
+        move = rung.move
         own = (abs(move.mean) + (6 if move.is_shaky else 1.5) * move.noise) * 4 / 3
         if bounds:
             foretold = bounds[-1] / 4
             least = (abs(move.mean) - _CLEAR * move.noise) * 4 / 3
-            if move.is_unseen or move.is_shaky or least <= foretold:
+            if rung.is_blind or move.is_shaky or least <= foretold:
                 # One small move may be chance, where the bias changes sign.
                 floor = abs(rungs[place - 1].move.mean) / 12
-                own = foretold if move.is_unseen else min(foretold, max(own, floor))
+                own = foretold if rung.is_blind else min(foretold, max(own, floor))
         bounds.append(own)
     return [max(bounds[place:]) for place in range(len(bounds))]
 
@@ -69,11 +81,12 @@ def _bumps(rungs: Sequence[_Rung], side: int, noise_ratio: float) -> list[Bump]:
     rungs = rungs[max(broken, default=-1) + 1 :]
     bumps, noise = [], 0.0
     for (width, value, _), bias in zip(rungs, _bias_bounds(rungs), strict=True):
-        noise = noise if value.is_unseen else noise_ratio * value.noise
-        bumps.append(
-            Bump(width, side, bias, max(noise, value.noise * value.is_unseen), abs(value.mean))
-        )
-    return bumps[_BLIND_RUNG if rungs and rungs[0].move.is_unseen else 1 :]
+        if value.is_unseen:
+            noise = max(noise, value.noise)
+        else:
+            noise = max(noise_ratio * value.noise, noise_ratio**2 * value.overlooked)
+        bumps.append(Bump(width, side, bias, noise, abs(value.mean)))
+    return bumps[_BLIND_RUNG if rungs and rungs[0].is_blind else 1 :]
 
 
 def _sides(direction: Direction, spread: float) -> Iterator[tuple[int, float]]:
@@ -160,11 +173,11 @@ def _forward_if_as_good(
 
 
 def choose_bumps(
-    plan: Plan, direction: Direction, orders: Sequence[int], spread: float, replications: int
+    plan: Plan, direction: Direction, orders: Sequence[int], spread: float
 ) -> dict[tuple[int, int], Bump]:
     """By product and order of the derivative."""
     pilot = plan.pilot("bumps")
-    ratio = plan.noise_ratio(pilot) / math.sqrt(replications)
+    ratio = plan.noise_ratio(pilot)
     wanted = [(product, order) for product in range(len(plan.base.products)) for order in orders]
     failure = RowError("its parameter has no room to move")
     for side, widest in _sides(direction, spread):
@@ -177,7 +190,8 @@ def choose_bumps(
             by_product = (bumps[i : i + len(orders)] for i in range(0, len(bumps), len(orders)))
             chosen = [bump for ladders in by_product for bump in _best_together(ladders)]
             # Sobol points would see the small jumps of a scheme's branches, which this misses.
-            if list(orders) == [1] and not plan.design.sobol:
+            is_rough = plan.design.sobol or any(plan.may_jump(product) for product, _ in wanted)
+            if list(orders) == [1] and not is_rough:
                 chosen = _forward_if_as_good(pilot, direction, chosen, ratio)
             return dict(zip(wanted, chosen, strict=True))
         failure = RowError("bumped paths blow up")
