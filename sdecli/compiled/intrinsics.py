@@ -1,11 +1,11 @@
 """The operations that Python lacks, for traced stages and for kernels alike."""
 
 from collections.abc import Sequence
-from typing import Any, cast
+from typing import cast
 
 from sdecli.compiled import jit
-from sdecli.compiled.jit import Floats, Function
-from sdecli.compiled.tracing import BOOL, FLOAT, INT, WORD, Lanes, lifted, operation
+from sdecli.compiled.jit import Floats, Floats2, Function
+from sdecli.compiled.tracing import BOOL, FLOAT, INT, WORD, Lanes, lifted, operation, reinterpreted
 
 
 def _primitive(traced: Function) -> Function:
@@ -23,7 +23,7 @@ def select(condition: Lanes, chosen: Lanes, otherwise: Lanes) -> Lanes:
 
 @_primitive
 def sqrt(x: Lanes) -> Lanes:
-    return operation("sqrt", FLOAT, lifted(x))
+    return operation("sqrt", kind := getattr(x, "kind", FLOAT), lifted(x, kind))
 
 
 @_primitive
@@ -33,18 +33,18 @@ def floor(x: Lanes) -> Lanes:
 
 @_primitive
 def bits_of(x: Lanes) -> Lanes:
-    return operation("reinterpret", INT, lifted(x))
+    return reinterpreted(lifted(x), INT)
 
 
 @_primitive
 def from_bits(bits: Lanes) -> Lanes:
-    return operation("reinterpret", FLOAT, lifted(bits, INT))
+    return reinterpreted(lifted(bits, INT), FLOAT)
 
 
 @_primitive
 def word(bits: Lanes) -> Lanes:
     """An integer as 64 bits without a sign."""
-    return operation("reinterpret", WORD, lifted(bits, WORD))
+    return reinterpreted(lifted(bits, WORD), WORD)
 
 
 @_primitive
@@ -71,18 +71,18 @@ def scratch(length: int) -> Floats:
 
 
 @_primitive
-def allocate(size: int) -> Any:
-    """C's malloc. `as_array(memory, shape)` views it as floats, and `release` frees it."""
+def allocate(size: int) -> int:
+    """C's malloc. `rows_at` views the memory as floats, and `release` frees it."""
     raise TypeError("only a kernel allocates")
 
 
 @_primitive
-def as_array(memory: Any, shape: tuple[int, ...]) -> Floats:
+def rows_at(address: int, rows: int, columns: int) -> Floats2:
     raise TypeError("only a kernel allocates")
 
 
 @_primitive
-def release(memory: Any) -> None:
+def release(address: int) -> None:
     raise TypeError("only a kernel allocates")
 
 

@@ -14,6 +14,7 @@ from sdecli.formulas.evaluation import ON_FLOATS, evaluate, value_of
 from sdecli.formulas.expression import TIME, Expression, Formulas, names_in
 from sdecli.formulas.noise import NoiseKind, noise_kind
 from sdecli.formulas.parser import parse
+from sdecli.formulas.smoothness import is_smooth
 
 IMPOSSIBLE = (
     "no Brownian motions have these correlations; the matrix must be positive semi-definite"
@@ -40,7 +41,6 @@ class Equation(Formulas):
     correlation: Matrix  # in the parameters
     bounds: tuple[Bound | None, ...]  # one for each state
     discount: Expression | None = None
-    discounts_by_default: bool = False  # The parameter r discounts, and nobody said so.
     must_say_discount: bool = False  # There is an r whose role is unknown, so refuse to price.
     solution: Expression | None = None  # in the parameters, t and W
 
@@ -70,10 +70,33 @@ class Equation(Formulas):
         pairs = zip(self.drifts, self.ito_correction(), strict=True)
         return dataclasses.replace(self, drifts=tuple(plain(Term(a) + c) for a, c in pairs))
 
+    @property
+    def coefficients(self) -> list[Expression]:
+        return [*self.drifts, *(b for row in self.diffusions for b in row)]
+
     @functools.cached_property
     def depends_on_time(self) -> bool:
-        diffusions = (b for row in self.diffusions for b in row)
-        return TIME in names_in(*self.drifts, *diffusions, self.discount)
+        return TIME in names_in(*self.coefficients, self.discount)
+
+    @functools.cached_property
+    def is_smooth(self) -> bool:
+        return is_smooth(self.coefficients, (*self.states, TIME))
+
+    @functools.cached_property
+    def _jacobian(self) -> list[list[Expression]]:
+        return [along(self.drifts, {state: 1.0}) for state in self.states]
+
+    def rates_at_start(self, parameters: Mapping[str, float]) -> tuple[list[float], float]:
+        """How fast the drift pulls each state back, -J_ii, and trades between two, √|J_ij J_ji|.
+
+        Neither depends on the states' units. One that is not finite counts as 0.
+        """
+        starts = zip(self.states, evaluate(self.starts, parameters, ON_FLOATS), strict=True)
+        point = {**parameters, **dict(starts), TIME: 0.0}
+        slopes = (evaluate(column, point, ON_FLOATS) for column in self._jacobian)
+        J = [[x if math.isfinite(x) else 0.0 for x in column] for column in slopes]
+        trades = (abs(J[i][j] * J[j][i]) ** 0.5 for i in range(len(J)) for j in range(i))
+        return [-J[i][i] for i in range(len(J))], max(trades, default=0.0)
 
     @functools.cached_property
     def noise_kind(self) -> NoiseKind:
@@ -92,18 +115,14 @@ class Equation(Formulas):
     @property
     def names(self) -> set[str]:
         """Every name that the model reads."""
-        entries = (e for row in (*self.diffusions, *self.correlation) for e in row)
+        entries = (*self.coefficients, *(e for row in self.correlation for e in row))
         levels = (level for bound in self.bounds if bound for level in bound[:2])
-        return names_in(*self.starts, *self.drifts, *entries, *levels, self.discount, self.solution)
+        return names_in(*self.starts, *entries, *levels, self.discount, self.solution)
 
     @property
     def factor(self) -> Matrix:
         """The square, lower triangular L for which dW = L dZ, with the dZ independent."""
         return cholesky(self.correlation)
-
-    def mixing(self, parameters: Mapping[str, float]) -> tuple[tuple[float, ...], ...]:
-        """The values of `factor`."""
-        return tuple(tuple(evaluate(row, parameters, ON_FLOATS)) for row in self.factor)
 
     def faults(self, parameters: Mapping[str, float]) -> list[str]:
         """What is wrong at these values of the parameters."""
@@ -131,6 +150,11 @@ class Equation(Formulas):
             else:
                 continue
             faults.append(fault + _where(parameters, formula, below, above))
+        if self.discount is not None and names_in(self.discount) <= parameters.keys():
+            if not math.isfinite(rate := value_of(self.discount, parameters)):
+                faults.append(
+                    f"the discount rate is {rate:g}, but must be finite{_where(parameters, self.discount)}"
+                )
         return faults
 
 

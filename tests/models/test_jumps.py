@@ -11,22 +11,12 @@ from sdecli.products.process import History
 from sdecli.products.timeline import Timeline
 from sdecli.schemes.registry import SCHEMES
 from sdecli.simulation.walk import Track, Walk
+from tests.models.configs import GBM, HESTON, JUMPS, having, run
 from tests.models.jump_grid import knock_out
 from tests.support import assert_same_bits, assert_within_noise, published
 
-JUMPS = {"jump_rate": 3, "jump_mean": -0.08, "jump_vol": 0.12}
-GBM = {"s0": 100, "sigma": 0.2, "r": 0.03}
-HESTON = {"s0": 100, "r": 0.03, "v0": 0.04, "kappa": 2, "theta": 0.06, "xi": 0.4, "rho": -0.6}
 MERTON = {"model": "merton", "parameters": GBM | JUMPS, "maturity": 1}
 BATES = {"model": "bates", "parameters": HESTON | JUMPS, "maturity": 1}
-
-
-def run(*parts, **keys):
-    return sdecli.run({k: v for part in (*parts, keys) for k, v in part.items()}, threads=1)
-
-
-def having(config, **changes):
-    return config | {"parameters": config["parameters"] | changes}
 
 
 @pytest.mark.parametrize("row", [row.dropna() for _, row in published("jumps").iterrows()])
@@ -116,7 +106,8 @@ def test_coupled_grids_show_the_schemes_orders():
 )
 def test_path_payoffs_meet_their_fourier_prices(model, payoff):
     scheme = "exact" if model is MERTON else "qe-m"
-    frame = run(model, payoff=payoff, schemes=scheme, steps=32, paths=2**16, estimators="sobol")
+    estimators = ["sobol"] if model is MERTON else ["sobol", "conditional-sobol"]
+    frame = run(model, payoff=payoff, schemes=scheme, steps=32, paths=2**16, estimators=estimators)
     assert_within_noise(frame, 0.04, slack=0.003)
 
 
@@ -125,17 +116,17 @@ def test_path_payoffs_meet_their_fourier_prices(model, payoff):
     [({"lower": 70, "upper": 125}, 70, 125), ({"upper": 112}, 8, 112), ({"lower": 85}, 85, 700)],
 )
 def test_a_continuous_barrier_sees_the_jumps_within_a_step(payoff, lower, upper):
-    truth = knock_out(GBM | JUMPS, 1, lambda s: np.maximum(110 - s, 0), lower, upper, 240)
+    truth = knock_out([(1, GBM | JUMPS)], lambda s: np.maximum(110 - s, 0), lower, upper)
     sizes = {"payoff": payoff | {"type": "put", "strike": 110}, "paths": 2**17}
     sizes["estimators"] = "sobol"
     assert_within_noise(run(MERTON, sizes, schemes="exact", steps=[1, 3]), 0.04, truth)
     assert_within_noise(run(MERTON, sizes, schemes="milstein", steps=32), 0.04, truth, slack=0.02)
-    still = having(BATES, theta=0.04, xi=0)
+    still, sizes["estimators"] = having(BATES, theta=0.04, xi=0), ["sobol", "conditional-sobol"]
     assert_within_noise(run(still, sizes, schemes="full-truncation", steps=2), 0.04, truth)
 
 
 def test_a_jump_alone_can_cross_a_barrier_and_come_back():
-    """With no drift and no diffusion, the note pays only if the first jump, if any, stays above."""
+    """With no drift and no diffusion, it pays if no sum of the first jumps is negative."""
     config = having(MERTON, sigma=0, r=0, jump_rate=2, jump_mean=-0.02, jump_vol=0.2)
     payoff = {"type": "digital-call", "strike": 1, "lower": 99.9999}
     frame = run(config, payoff=payoff, schemes="exact", steps=1, paths=100_000)
@@ -164,6 +155,14 @@ def test_a_bump_of_the_rate_moves_the_price_smoothly():
     frame = run(having(BATES, jump_rate=[3, 3.03]), schemes="qe-m", steps=4, paths=100_000)
     moved, exact = frame.price.diff()[1], frame.reference.diff()[1]
     assert abs(moved - exact) < frame.std_error[0] / 5 < exact / 2
+
+
+def test_greeks_in_the_jumps_parameters():
+    names = ["delta", "d_jump_rate", "d_jump_mean", "d_jump_vol", "d_maturity"]
+    row = run(MERTON, schemes="exact", steps=3, paths=2**16, greeks=names).iloc[0]
+    for name in names:
+        truth = row[f"{name}_reference"]
+        assert abs(row[name] - truth) < 4 * row[f"{name}_se"] < 0.12 * abs(truth)
 
 
 def test_rare_jumps_are_not_missed():

@@ -1,0 +1,77 @@
+"""What the experiment `pricing` asks of early exercise. A European loads little of it."""
+
+import math
+from dataclasses import replace
+
+from sdecli.estimators.base import Estimate, Problem
+from sdecli.execution.blocks import Context
+from sdecli.execution.jobs import Row
+from sdecli.exercise.rule import Exercised
+from sdecli.products.timeline import Grid
+
+_LARGE_GAIN = 0.01  # of the price
+
+
+def with_rules(problem: Problem, grid: Grid | None, paths: int | None) -> Problem:
+    """Each product with its rule fixed. For a tolerance there is neither grid nor paths."""
+    if problem.product.exercise == "european":
+        return problem
+    from sdecli.exercise.effort import exercised
+
+    return replace(problem, products=tuple(exercised(p, grid, paths) for p in problem.singles()))
+
+
+def fit_nanoseconds(problem: Problem) -> float:
+    """Roughly what `with_rules` took, so that a search does not take it for its own pace."""
+    rules = (product.rule for product in problem.products if isinstance(product, Exercised))
+    return sum(
+        rule.paths
+        * rule.chances
+        * (100 + (rule.basis.size + sum(rule.basis.hedging_sizes)) ** 2 / 8)
+        for rule in rules
+    )
+
+
+def _add_cautions(product: Exercised, estimate: Estimate, has_dual: bool) -> None:
+    rule, error = product.rule, estimate.error_estimate
+    is_american, times = product.terms.exercise == "american", f"{rule.chances + 1:,} times"
+    if rule.is_immediate:
+        estimate.notes = ["the fitted rule exercises at once"]
+    elif error is None:
+        lowered = "the price and the dual" if has_dual else "the price"
+        estimate.notes += [
+            f"it is exercised only at the steps, which lowers {lowered}"
+        ] * is_american
+    elif rule.gain > max(_LARGE_GAIN * abs(estimate.price), 3 * error):
+        # More times may add as much again as the last fourfold rise did.
+        estimate.error_estimate, estimate.missed = rule.gain, True
+        estimate.notes.append(f"exercise at {times} is too seldom for this payoff; give steps")
+    else:
+        more = f", nor that of exercise at only {times}" * is_american
+        estimate.notes.append(f"the error does not count the shortfall of the fitted rule{more}")
+
+
+def duals(problem: Problem, estimates: list[Estimate], wanted: bool, context: Context) -> list[Row]:
+    """The dual's columns for each product. Notes on early exercise go to the estimates."""
+    rows: list[Row] = [{} for _ in estimates]
+    for product, estimate, row in zip(problem.products, estimates, rows, strict=True):
+        if not isinstance(product, Exercised):
+            continue
+        _add_cautions(product, estimate, wanted)
+        if wanted:
+            from sdecli.exercise.dual import dual_gap
+
+            gap, noise = dual_gap(problem, product, estimate.grid, estimate.paths, context)
+            row["dual_price"] = estimate.price + gap
+            row["dual_se"] = math.hypot(noise, estimate.std_error or 0.0)
+    return rows
+
+
+def edges(problem: Problem) -> list[Row]:
+    """The lines of the table `boundary`."""
+    return [
+        {"offset": offset, "time": time, "spot": spot}
+        for offset, product in enumerate(problem.products)
+        if isinstance(product, Exercised)
+        for time, spot in product.rule.boundary
+    ]
