@@ -1,4 +1,4 @@
-"""Barrier prices under Merton's model, from its integro-differential equation."""
+"""Prices under Merton's model, from its integro-differential equation."""
 
 import numpy as np
 from scipy.linalg import expm
@@ -21,6 +21,16 @@ def knock_out(periods, payoff, lower, upper, nodes=240):
         return np.polyfit(x[near] - start, values[near], 3)[-1]
 
     return (4 * on_grid(nodes) - on_grid(nodes // 2)) / 3
+
+
+def bermudan_put(parameters, strike, maturity, dates):
+    x, dx = np.linspace(-4, 2, 451, retstep=True)
+    x += np.log(parameters["s0"])
+    step = expm(maturity / dates * _generator(x, dx, **parameters))
+    values = exercised = np.maximum(strike - np.exp(x), 0)
+    for _ in range(dates - 1):
+        values = np.maximum(step @ values, exercised)
+    return (step @ values)[300]
 
 
 def _generator(x, dx, s0, sigma, r, q=0, jump_rate=0, jump_mean=0, jump_vol=1):

@@ -12,7 +12,7 @@ from sdecli.products.timeline import Timeline
 from sdecli.schemes.registry import SCHEMES
 from sdecli.simulation.walk import Track, Walk
 from tests.models.configs import GBM, HESTON, JUMPS, having, run
-from tests.models.jump_grid import knock_out
+from tests.models.jump_grid import bermudan_put, knock_out
 from tests.support import assert_same_bits, assert_within_noise, published
 
 MERTON = {"model": "merton", "parameters": GBM | JUMPS, "maturity": 1}
@@ -163,6 +163,16 @@ def test_greeks_in_the_jumps_parameters():
     for name in names:
         truth = row[f"{name}_reference"]
         assert abs(row[name] - truth) < 4 * row[f"{name}_se"] < 0.12 * abs(truth)
+
+
+def test_a_bermudan_put_lies_between_its_bounds():
+    """The European is worth 1.5 less."""
+    config = having(MERTON, r=0.08)
+    payoff = {"type": "put", "strike": 110, "exercise": "bermudan", "monitoring": 5}
+    frame = run(config, payoff=payoff, schemes="exact", steps=5, paths=50_000, dual=True)
+    truth = bermudan_put(config["parameters"], 110, 1, 5)
+    assert_within_noise(frame, 0.06, truth, slack=0.02)
+    assert abs(frame.dual_price[0] - truth) < 4 * frame.dual_se[0] < 0.25
 
 
 def test_rare_jumps_are_not_missed():
