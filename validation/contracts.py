@@ -1,4 +1,4 @@
-"""Barriers, Asians, forward starts and bonds: a search for a tolerance against an independent price."""
+"""Barriers, Asians, forward starts and bonds, each to a tolerance, against an independent price."""
 
 import itertools
 from collections.abc import Iterator
@@ -46,7 +46,7 @@ def _geometric(random: Generator) -> Check:
 
 
 def _arithmetic(random: Generator) -> Check:
-    """It has no formula, so the truth is another scheme's, neither conditioned nor on Sobol points."""
+    """It has no formula, so the truth is an exact scheme's, with no conditioning."""
     problem = _asset(random)
     payoff = draws.option(random, problem) | {"average": "arithmetic"}
     payoff["monitoring"] = pick(random, 2, 4, 12)

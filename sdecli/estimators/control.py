@@ -22,7 +22,13 @@ from sdecli.simulation.conditional import walk_of
 from sdecli.simulation.moments import Moments
 from sdecli.simulation.walk import Track
 
-_PILOT_PATHS = 2048
+_PILOT_SIZES = (2048, 16_384, 65_536)
+_LEAST_RATIO = 8  # of a price's paths to its pilot's
+
+
+def pilot_size(paths: float) -> int:
+    """Where rare paths carry the variance, slopes from too small a pilot add noise."""
+    return max(_PILOT_SIZES[0], *(n * (n * _LEAST_RATIO <= paths) for n in _PILOT_SIZES))
 
 
 def _is_heavy(payoff: Payoff, model: Model) -> bool:
@@ -43,7 +49,10 @@ class Controls:
     are_forwards: bool
 
 
-def fit_controls(problem: Problem, grid: Grid, conditional: bool, with_variance: bool) -> Controls:
+def fit_controls(
+    problem: Problem, grid: Grid, conditional: bool, with_variance: bool, paths: float = 0
+) -> Controls:
+    """For a price of this many paths."""
     model, products = problem.model, problem.products
     offered = [product.controls(model) for product in products]
     if not any(offered):
@@ -63,9 +72,10 @@ def fit_controls(problem: Problem, grid: Grid, conditional: bool, with_variance:
 
     track = Track(model, problem.scheme, grid, Payoffs((*products, *payoffs)))
     pilot = walk_of((track,), (*problem.label, "slope"), False, conditional)
+    size = pilot_size(paths)
     # A tile at a time, so that an interrupt is heard between them.
-    out = np.hstack([pilot.run(first, LANES)[0] for first in range(0, _PILOT_PATHS, LANES)])
-    Moments.of(_PILOT_PATHS, out).require_finite()
+    out = np.hstack([pilot.run(first, LANES)[0] for first in range(0, size, LANES)])
+    Moments.of(size, out).require_finite()
     terms = []
     for values, parity, controls in zip(out, parities, fitted, strict=False):
         fixed = [ControlTerm(output[parity.payoff], 1.0, parity.mean)] if parity else []

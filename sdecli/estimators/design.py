@@ -74,11 +74,11 @@ class Design:
             weights = combine((gain / (gain - 1), finer), (-1 / (gain - 1), weights))
         return weights
 
-    def controls(self, problem: Problem, grid: Grid) -> Controls | None:
+    def controls(self, problem: Problem, grid: Grid, paths: float = 0) -> Controls | None:
         if not self.control:
             return None
         return fit_controls(
-            problem, grid, self.conditional, self.conditional and problem.is_unbiased
+            problem, grid, self.conditional, self.conditional and problem.is_unbiased, paths
         )
 
     def sampler(

@@ -12,7 +12,7 @@ from sdecli.estimators.bias import (
     sharpened,
     truncation_bias,
 )
-from sdecli.estimators.control import Controls
+from sdecli.estimators.control import Controls, pilot_size
 from sdecli.estimators.design import Design
 from sdecli.estimators.rare_jumps import rare_jump_notes
 from sdecli.estimators.sampler import FEW_PATHS, PayoffSampler, rests_on_few
@@ -26,16 +26,19 @@ _FEW_PATHS_NOTE = "a few paths carry the variance, so the error bar is unreliabl
 _CONTROL_NOTE = "the control's mean is exact, so the bias is not the scheme's own"
 # A search looks at its sample many times, so it needs more than a single row does.
 _ENOUGH_PATHS = 3 * FEW_PATHS
+_FAR_BELOW = 30
 
 
 def is_unreliable(moments: Moments, series: int, negligible: float = 0.0) -> bool:
     """Whether a search must go on, however small its error looks.
 
     Conditioning turns a payoff that no path has reached into tiny values, of which the largest is
-    always alone. Those that are `negligible` count as the zeros that they stand for.
+    always alone. Those that are `negligible` count as the zeros that they stand for. It also
+    lets controls leave nothing but a few rare paths, whose error may be far below that.
     """
     largest = math.sqrt(moments.variance(series) * moments.count)
-    is_constant = moments.kurtosis(series) == math.inf or largest <= negligible
+    is_slight = min(largest, _FAR_BELOW * moments.std_error(series)) <= negligible
+    is_constant = moments.kurtosis(series) == math.inf or is_slight
     return not is_constant and rests_on_few(moments, series, _ENOUGH_PATHS)
 
 
@@ -63,7 +66,7 @@ class Sampled(Estimator):
             count = max(SCRAMBLINGS, 1 << (paths - 1).bit_length())
         elif design.antithetic:
             count = max(2, math.ceil(paths / 2))
-        controls = design.controls(problem, grid)
+        controls = design.controls(problem, grid, count / 4)
         sampler = design.sampler(problem, [design.blend(problem, grid)], controls)
         moments = context.total(sampler, count)
         estimates = [
@@ -103,7 +106,8 @@ class Sampled(Estimator):
             needed = FIRST_PATHS * max(excess, 1) ** (1.5 if design.sobol else 2)
         grid, bias = choose_grid(problem, design, controls, first, goal, needed)
 
-        sampler = design.sampler(problem, [design.blend(problem, grid)], controls)
+        blend, fitted_for = design.blend(problem, grid), 0
+        sampler = design.sampler(problem, [blend], controls)
         allowed, cost = goal.noise_allowed(bias), sampler.walk.nanoseconds
         is_bounded = controls and controls.bounded[0]
         for_tail = 0 if is_bounded else paths_to_see_tail(problem.model, problem.product)
@@ -119,6 +123,14 @@ class Sampled(Estimator):
             paths = self._more_paths(paths, excess, paths + goal.affordable() / cost)
             if paths <= so_far.count:
                 break
+            # Better slopes are worth a fresh start while that loses little.
+            if (
+                controls
+                and pilot_size(paths) > pilot_size(fitted_for)
+                and paths >= 4 * so_far.count
+            ):
+                controls, fitted_for = design.controls(problem, first, paths), paths
+                sampler, so_far = design.sampler(problem, [blend], controls), None
         estimate = self._read(grid, sampler, controls, so_far, 0)
         estimate.error_estimate = math.hypot(bias, error)
         estimate.missed = estimate.error_estimate > goal.tolerance or is_shaky
