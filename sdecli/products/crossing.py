@@ -25,15 +25,17 @@ def _on_a_date(row: Rows, c: Constants) -> None:
     row.survival = select((c.lower < row.level) & (row.level < c.upper), row.survival, 0.0)
 
 
-def _half_variance(row: Rows, c: Constants, side: Lanes, distances: Lanes) -> Lanes:
-    """I/2 on the way to a barrier. `side` is 1 for a lower one, and -1 for an upper one."""
-    return larger(0.5 * row.step_variance - (0.125 * c.skew * c.dt) * side * distances, 1e-300)
+def _stays_clear(a: Lanes, b: Lanes, half_variance: Lanes) -> Lanes:
+    """For positive distances. A variance that the skew takes below zero crosses nothing."""
+    return 1.0 - rough_decay(a * b / larger(half_variance, 1e-300))
 
 
 @stage
 def _one_barrier(row: Rows, c: Constants) -> None:
+    """`side` is 1 for a lower barrier, and -1 for an upper one."""
     a, b = c.side * (row.last_level - c.barrier), c.side * (row.level - c.barrier)
-    survives = positive_part(1.0 - rough_decay(a * b / _half_variance(row, c, c.side, a + b)))
+    half_variance = 0.5 * row.step_variance - (0.125 * c.skew * c.dt * c.side) * (a + b)
+    survives = positive_part(_stays_clear(a, b, half_variance))
     row.survival = select((a > 0.0) & (b > 0.0), row.survival * survives, 0.0)
     row.last_level = row.level
 
@@ -41,29 +43,28 @@ def _one_barrier(row: Rows, c: Constants) -> None:
 @stage
 def _two_barriers(row: Rows, c: Constants) -> None:
     """The method of images, seen from the nearer barrier. The other terms seldom count."""
-    width, is_low = c.upper - c.lower, row.last_level + row.level < c.lower + c.upper
-    side = select(is_low, 1.0, -1.0)
+    width, drag = c.upper - c.lower, 0.125 * c.skew * c.dt
+    is_low = row.last_level + row.level < c.lower + c.upper
     a, b = (select(is_low, x - c.lower, c.upper - x) for x in (row.last_level, row.level))
+    towards = select(is_low, -drag, drag)
+    near = 0.5 * row.step_variance + towards * (a + b)
     # All other terms take the far barrier's variance, so that they cancel on the near one.
-    far = _half_variance(row, c, side, a + b - 2.0 * width)
+    far = near - towards * (2.0 * width)
     # With a variance of twenty squared widths, the chance of staying inside is below 1e-40.
-    is_alive = (a > 0.0) & (b > 0.0) & (far < 10.0 * width * width)
-    before = select(is_alive, row.survival, 0.0)
+    is_alive = (a > 0.0) & (b > 0.0) & (far < 10.0 * width * width) & (row.survival > 0.0)
 
     def matters(image: Lanes, _: Lanes) -> Lanes:
-        return ((image - a) * (image - b) < _NEGLIGIBLE_EXPONENT * far) & (before > 0.0)
+        return ((image - a) * (image - b) < _NEGLIGIBLE_EXPONENT * far) & is_alive
 
     def add_images(image: Lanes, total: Lanes) -> tuple[Lanes, Lanes]:
         rate = 1.0 / far
-        for near, other in ((a, b), (b, a)):
-            total += rough_decay(rate * image * (image + near - other))
         for sign in (-1.0, 1.0):
+            total += rough_decay(rate * image * (image + sign * (a - b)))
             total -= rough_decay(rate * (image + sign * a) * (image + sign * b))
         return image + width, total
 
-    nearest = 1.0 - rough_decay(positive_part(a * b) / _half_variance(row, c, side, a + b))
-    _, survives = repeat_while(matters, add_images, width, nearest)
-    row.survival = select(is_alive, before * positive_part(survives), 0.0)
+    _, survives = repeat_while(matters, add_images, width, _stays_clear(a, b, near))
+    row.survival = select(is_alive & (survives > 0.0), row.survival * survives, 0.0)
     row.last_level = row.level
 
 
