@@ -48,11 +48,9 @@ class Entry:
             self.section.complain(name, needs or f"does not apply to {kind.title}; remove it")
         for name, message in kind.faults(self.sweeps, model):
             self.section.complain(name, message)
-        if "bermudan" in self.sweeps.get("exercise", ()) and "dates" not in self.sweeps:
-            if "continuous" in self.sweeps.get("monitoring", ["continuous"]):
-                self.section.complain(
-                    "exercise", "bermudan needs its dates; add monitoring or dates"
-                )
+        schedules = self.sweeps.get("dates") or self.sweeps.get("monitoring", ["continuous"])
+        if "bermudan" in self.sweeps.get("exercise", ()) and "continuous" in schedules:
+            self.section.complain("exercise", "bermudan needs its dates; add monitoring or dates")
 
     def _schedule(self, terms: dict[str, Any], maturity: float) -> Dates:
         if dates := terms.pop("dates", None):

@@ -30,6 +30,10 @@ _QUANTILES = {"q05": 0.05, "q25": 0.25, "median": 0.5, "q75": 0.75, "q95": 0.95}
 _MOST_KEPT = 32_768  # paths held in memory, for the quantiles and the histogram
 _MOST_SAVED_VALUES = 2_000_000
 _MOST_SAVED_STEPS = 20_000
+_NO_ERROR_BAR = (
+    "the fourth moment is infinite, so the variance is likely too low and has no error bar"
+)
+_HEAVY_TAIL = "the tail is heavy for these paths, so the variance and its error are likely too low"
 
 
 @dataclass(frozen=True)
@@ -145,17 +149,17 @@ class PathsJob(Job):
         return row | {"note": join_notes([self._walk.tracks[0].stepper.note, doubt])}
 
     def _doubt(self, law: Law | None, time: float, is_first: bool, kurtosis: float) -> str | None:
-        """The variance's error rests on the fourth moment, and is itself sure only with the eighth."""
+        """The variance's error rests on the fourth moment, and is sure only with the eighth."""
         model = self.case.model
         if law and law.variance == math.inf:
             return "the exact variance is infinite, so the standard errors mean nothing"
         if is_first and time >= model.explosion_time(4):
-            return "the fourth moment is infinite, so the variance is likely too low and has no error bar"
+            return _NO_ERROR_BAR
         is_hidden = is_first and (
             time >= model.explosion_time(6) or math.log(self.paths) < 12 * model.log_variance(time)
         )
         if is_hidden or (10 < kurtosis < math.inf and self.paths < FEW_PATHS * kurtosis**2):
-            return "the tail is heavy for these paths, so the variance and its error are likely too low"
+            return _HEAVY_TAIL
         return None
 
     def _check_step(self, context: Context, ends: list[Row]) -> None:

@@ -150,11 +150,10 @@ class Equation(Formulas):
             else:
                 continue
             faults.append(fault + _where(parameters, formula, below, above))
-        if self.discount is not None and names_in(self.discount) <= parameters.keys():
-            if not math.isfinite(rate := value_of(self.discount, parameters)):
-                faults.append(
-                    f"the discount rate is {rate:g}, but must be finite{_where(parameters, self.discount)}"
-                )
+        is_flat = names_in(self.discount) <= parameters.keys()
+        if is_flat and not math.isfinite(rate := value_of(self.discount or 0.0, parameters)):
+            fault = f"the discount rate is {rate:g}, but must be finite"
+            faults.append(fault + _where(parameters, self.discount))
         return faults
 
 
