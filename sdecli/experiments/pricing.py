@@ -7,7 +7,6 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from sdecli.errors import Skipped
 from sdecli.estimators.base import Estimate, Goal, Problem
 from sdecli.estimators.half_step import check_prices
 from sdecli.estimators.registry import BEST, estimator_of
@@ -15,6 +14,7 @@ from sdecli.estimators.tails import tail_warning
 from sdecli.estimators.tolerance import pick_estimator, pick_scheme, reach
 from sdecli.execution.blocks import Context
 from sdecli.execution.jobs import Job, Outcome, Row
+from sdecli.exercise import pricing as exercise
 from sdecli.experiments.cautions import naming_the_cause, unsaid_discount
 from sdecli.experiments.kind import (
     Kind,
@@ -27,7 +27,7 @@ from sdecli.experiments.kind import (
 )
 from sdecli.experiments.orders import Point, order_columns
 from sdecli.experiments.references import PDE_WORK, Reference, closed_forms, references
-from sdecli.experiments.replicates import interval, pool_replicates
+from sdecli.experiments.replicates import covering_dual, interval, pool_replicates
 from sdecli.experiments.spec import Case, Spec
 from sdecli.greeks.closed import exact_greeks
 from sdecli.greeks.names import Greek, greek_columns
@@ -80,17 +80,19 @@ class PricingJob(Job):
             self.paths * (10 + self.grid.steps * self.problem.stepper(self.grid).nanoseconds) * 1e-9
         )
 
-    def _estimates(self, context: Context) -> list[Estimate]:
+    def _estimates(self, context: Context) -> tuple[Problem, list[Estimate]]:
+        """With the problem that they are of, in which any rule of exercise is fixed."""
         problem, estimator = self.problem, estimator_of(self.estimator)
-        if problem.product.exercise != "european":
-            raise Skipped("simulation does not price early exercise; use experiment: pde")
         grid = self.grid or problem.coarsest_grid().refined(16)
         with naming_the_cause(
             Track(problem.model, self.scheme, grid, Payoffs(problem.products)), problem.label
         ):
+            problem = exercise.with_rules(problem, self.grid, self.paths)
             if self.tolerance is not None:
-                return [reach(estimator, problem, Goal(self.tolerance, self.budget, context))]
-            return estimator.on_grid(problem, grid, self.paths or 0, context)
+                goal = Goal(self.tolerance, self.budget, context)
+                goal.spend(exercise.fit_nanoseconds(problem))
+                return problem, [reach(estimator, problem, goal)]
+            return problem, estimator.on_grid(problem, grid, self.paths or 0, context)
 
     def _greeks(self, problem: Problem, estimates: list[Estimate], context: Context) -> list[Row]:
         """Their notes go to the estimates."""
@@ -117,15 +119,18 @@ class PricingJob(Job):
         return [each.columns for each in found]
 
     def run(self, context: Context) -> Outcome:
-        estimates, problem = self._estimates(context), self.problem
+        problem, estimates = self._estimates(context)
+        duals = exercise.duals(problem, estimates, self.dual, context)
         greeks = self._greeks(problem, estimates, context)
         seconds = context.seconds
-        known = references(problem.model, problem.products, self.pde_work)
+        known = references(problem.model, self.case.products, self.pde_work)
         if self.grid and not self.replicate and any(r.price is None for r in known):
             check_prices(problem, estimator_of(self.estimator).design, estimates, context)
         rows = [
-            self._row(*each) | more | {"seconds": seconds}
-            for *each, more in zip(problem.products, estimates, known, greeks, strict=True)
+            covering_dual(self._row(*each) | dual | more | {"seconds": seconds})
+            for *each, dual, more in zip(
+                problem.products, estimates, known, duals, greeks, strict=True
+            )
         ]
         if self.greeks:
             exact = exact_greeks(problem.model, self.case.products, self.greeks)
@@ -136,9 +141,8 @@ class PricingJob(Job):
             for offset, estimate in enumerate(estimates)
             for level in estimate.levels
         ]
-        return Outcome(
-            rows, {"levels": as_columns(levels)} if levels and not self.replicate else {}
-        )
+        tables = {} if self.replicate else {"levels": levels, "boundary": exercise.edges(problem)}
+        return Outcome(rows, {name: as_columns(lines) for name, lines in tables.items() if lines})
 
     def _row(self, product: Product, estimate: Estimate, reference: Reference) -> Row:
         model = self.case.model
@@ -172,7 +176,7 @@ def _sharing(case: Case) -> Iterator[Case]:
     """The case, split into groups of products that can share their paths."""
     groups = defaultdict(list)
     for product in case.products:
-        groups[product.watcher].append(product)
+        groups[product.watcher if product.exercise == "european" else product].append(product)
     for group in groups.values():
         for first in range(0, len(group), _MOST_SHARING):
             yield replace(case, products=tuple(group[first : first + _MOST_SHARING]))

@@ -20,6 +20,14 @@ def interval(price: float, std_error: float | None, degrees: float) -> Row:
     return {"ci_low": price - reach, "ci_high": price + reach}
 
 
+def covering_dual(row: Row) -> Row:
+    """With a dual bound, the interval reaches to the top of that one's own."""
+    if row.get("dual_price") is None:
+        return row
+    top = interval(row["dual_price"], row["dual_se"], math.inf)["ci_high"]
+    return row | {"ci_high": max(top, row.get("ci_high", top))}
+
+
 def _pool_figure(rows: Sequence[Row], figure: str, error: str) -> Row:
     """The mean of a figure beside the price, and the standard error of that mean."""
     values, errors = ([row.get(key) for row in rows] for key in (figure, error))
@@ -86,4 +94,4 @@ def pool_replicates(outcomes: Sequence[Outcome], greeks: Sequence[Greek]) -> Out
         for number, row in enumerate(rows, 1)
     ]
     tables = outcomes[0].tables | {"replicates": as_columns(kept)}
-    return Outcome([_pool(rows, greeks) for rows in by_contract], tables)
+    return Outcome([covering_dual(_pool(rows, greeks)) for rows in by_contract], tables)

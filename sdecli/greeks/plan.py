@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from sdecli.compiled.tracing import LANES
-from sdecli.errors import Skipped
 from sdecli.estimators.base import Estimate, Problem
 from sdecli.estimators.control import Controls, fit_controls
 from sdecli.estimators.design import Blend, Design, why_not_conditional
@@ -15,8 +14,6 @@ from sdecli.execution.blocks import Context
 from sdecli.greeks.sampler import ScenarioSampler, Series, scenario_sampler
 from sdecli.greeks.scenario import Direction, Scenario
 from sdecli.greeks.stencil import Weights
-from sdecli.products.observation import Scene
-from sdecli.products.timeline import Grid
 from sdecli.simulation.moments import Moments
 
 _PILOT_SHARE = 1 / 128
@@ -42,18 +39,6 @@ class Measured(NamedTuple):
 
 def _power_of_two(paths: float, least: int, most: int) -> int:
     return 1 << math.ceil(math.log2(min(max(paths, least), most)))
-
-
-def _can_condition(problem: Problem, design: Design, grid: Grid) -> bool:
-    """A product may also refuse a grid, once it is shown one."""
-    if why_not_conditional(problem, grid):
-        return False
-    finest = grid.refined(2**design.richardson)
-    try:
-        problem.product.observe(Scene(problem.model, finest, problem.stepper(finest), True))
-    except Skipped:
-        return False
-    return True
 
 
 def parts_of(problem: Problem, design: Design, estimate: Estimate) -> list[tuple[Blend, int]]:
@@ -83,7 +68,8 @@ class Plan:
     def of(cls, problem: Problem, design: Design, estimate: Estimate, context: Context) -> "Plan":
         """Conditioning keeps the mean and smooths the payoff, so it is used wherever it applies."""
         grid, parts = estimate.grid, parts_of(problem, design, estimate)
-        conditional = design.conditional or _can_condition(problem, design, grid)
+        finest = grid.refined(2 << design.richardson)  # with the check at half the step
+        conditional = design.conditional or not why_not_conditional(problem, finest)
         sobol = design.sobol or estimate.std_error is None
         controls = fit_controls(problem, grid, conditional, False) if design.control else None
         design = replace(design, conditional=conditional, sobol=sobol)

@@ -4,6 +4,7 @@ import math
 from dataclasses import replace
 from typing import Any
 
+from sdecli.exercise.rule import Exercised
 from sdecli.formulas.evaluation import value_of
 from sdecli.formulas.expression import DT, TIME
 from sdecli.models.base import Model
@@ -26,6 +27,8 @@ def starting_at(model: Model, value: float) -> Model:
 
 def held(product: Product, model: Model) -> Product:
     """The parameters that it reads, and its memory's start, become constants."""
+    if isinstance(product, Exercised):
+        return replace(product, terms=held(product.terms, model))
     if not isinstance(product, Typed):
         return product
     formulas, equation = product.formulas, model.diffusion.equation
@@ -53,6 +56,7 @@ def stretched(product: Product, factor: float) -> Product:
 
 def smooth_starts(product: Product, start: float) -> tuple[float, float]:
     """The open range about this start in which the price has no kink."""
+    product = product.terms if isinstance(product, Exercised) else product
     if not isinstance(product, Barrier) or product.dates:
         return -math.inf, math.inf
     low = -math.inf if product.lower is None else product.lower
