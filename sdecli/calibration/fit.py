@@ -1,19 +1,18 @@
 """The search from several starts, and how well the quotes fix what it finds."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sdecli.analytic.search import Search
 from sdecli.analytic.transform import Transform
 from sdecli.calibration.objective import Descent, Effort, Objective, unit_errors
 from sdecli.calibration.quotes import Quotes
 from sdecli.calibration.smiles import CheckedSmiles
 from sdecli.calibration.space import Space
 from sdecli.compiled.jit import Floats, Floats2
-from sdecli.errors import ConfigError
+from sdecli.models.base import Model
 
 # The starts race on at most this many quotes.
 _SAMPLE = 300
@@ -27,7 +26,7 @@ _ROUGH, _BRIEF, _FINE = Effort(1e-3, 40), Effort(1e-2, 12), Effort(1e-7, 100)
 
 @dataclass(frozen=True, eq=False)
 class Fit:
-    parameters: dict[str, float]
+    model: Model
     # None at a bound, and where the quotes cannot give one.
     std_errors: dict[str, float | None]
     # At each quote, by the checked pricer. NaN where that fails; `rmse` leaves those out.
@@ -39,28 +38,24 @@ class Fit:
     converged: bool
 
 
-def fit(quotes: Quotes, transform_of: Callable[..., Transform], free: Mapping[str, Search]) -> Fit:
-    """Minimises the weighted sum of squared errors in implied volatility."""
-    counted = quotes.weight > 0
-    if counted.sum() < max(len(free), 1):
-        raise ConfigError(
-            f"quotes: {counted.sum()} with a weight above zero cannot fix {len(free)} parameters; "
-            "add quotes, or hold parameters with --fix"
-        )
-    used = quotes[counted]
-    used = replace(used, weight=used.weight / used.weight.mean())
-    space = Space(free, used.typical_variance)
-    if free:
-        point, vols, jacobian, converged = _search(space, transform_of, used)
-    else:
-        point, jacobian, converged = np.empty(0), np.empty((0, len(used))), True
-        vols = CheckedSmiles(used).vols(transform_of())
-    parameters = space.parameters(point)
-    all_vols = np.empty(len(quotes))
-    all_vols[counted] = vols
-    all_vols[~counted] = CheckedSmiles(quotes[~counted]).vols(transform_of(**parameters))
+def fit(model: Model, names: Sequence[str], quotes: Quotes) -> Fit:
+    """Minimises the weighted sum of squared errors in implied volatility over these parameters."""
 
-    rmse = _rmse(used, vols)
+    def transform_of(**values: float) -> Transform:
+        transform = model.having(**values).transform
+        assert transform is not None
+        return transform
+
+    free = {name: model.searches()[name] for name in names}
+    quotes = replace(quotes, weight=quotes.weight / quotes.weight.mean())
+    space = Space(free, quotes.typical_variance)
+    if free:
+        point, vols, jacobian, converged = _search(space, transform_of, quotes)
+    else:
+        point, jacobian, converged = np.empty(0), np.empty((0, len(quotes))), True
+        vols = CheckedSmiles(quotes).vols(transform_of())
+    parameters, rmse = space.parameters(point), _rmse(quotes, vols)
+
     inside = (space.low < point) & (point < space.high)
     spreads = np.full(point.size, np.nan)
     spreads[inside] = unit_errors(jacobian[inside]) * space.stretches(point)[inside]
@@ -71,13 +66,13 @@ def fit(quotes: Quotes, transform_of: Callable[..., Transform], free: Mapping[st
     is_loose = spreads * np.fmax(noise, _TICK) > sizes / 2
     errors = (noise * spread for spread in spreads.tolist())
     return Fit(
-        parameters,
+        model.having(**parameters),
         {name: e if math.isfinite(e) else None for name, e in zip(free, errors, strict=True)},
-        all_vols,
+        vols,
         rmse,
         tuple(name for name, is_inside in zip(free, inside, strict=True) if not is_inside),
         tuple(name for name, loose in zip(free, is_loose, strict=True) if loose),
-        converged,
+        bool(converged),
     )
 
 

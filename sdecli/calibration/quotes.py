@@ -12,7 +12,7 @@ from sdecli.compiled.jit import Floats
 
 @dataclass(frozen=True, eq=False)
 class Quotes:
-    """One entry a quote. All are finite and positive, except that a weight may be zero."""
+    """One entry a quote. All are finite and positive."""
 
     maturity: Floats
     strike: Floats

@@ -29,6 +29,7 @@ app = typer.Typer(
     epilog=_examples(
         "run heston_set3",
         "price --parameters set4 --simulate --tol 1e-3",
+        "calibrate quotes.csv",
         "convergence gbm",
         "init my_study",
     ),
@@ -63,6 +64,7 @@ Threads = Annotated[
 Scheduler = Annotated[str | None, _option("A Dask scheduler's address, or 'local'.", "ADDRESS")]
 NoPlots = Annotated[bool, typer.Option("--no-plots", help="Draw no plots and no report.")]
 Quiet = Annotated[bool, typer.Option("--quiet", "-q", help="Print only warnings and errors.")]
+Json = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
 
 
 class Topic(StrEnum):
@@ -84,11 +86,11 @@ def _overrides(settings: list[str] | None) -> list[tuple[str, str]]:
     return [(setting, f"--set {setting[:60]}") for setting in settings or ()]
 
 
-def _load(config: str, settings: list[str] | None) -> "Spec":
+def _load(config: str, settings: list[str] | None, quiet: bool = False) -> "Spec":
     from sdecli.cli.feedback import show_notes
     from sdecli.config.reader import load
 
-    show_notes(quiet=True)
+    show_notes(quiet)
     return load(config, _overrides(settings))
 
 
@@ -127,7 +129,7 @@ def run(
     quiet: Quiet = False,
 ) -> None:
     """Run a config: simulate, write the results, print tables."""
-    spec = _load(config, settings)
+    spec = _load(config, settings, quiet)
     from sdecli.cli.running import run_spec
 
     raise typer.Exit(run_spec(spec, out, threads, scheduler, not no_plots, quiet))
@@ -193,7 +195,7 @@ class _PriceCommand(TyperCommand):
 def price(
     context: typer.Context,
     model: Annotated[str | None, _option("The model [default: heston].", "NAME")] = None,
-    parameters: Annotated[str | None, _option("A named set, such as set3.", "NAME")] = None,
+    parameters: Annotated[str | None, _option("A named set, or a parameters.yaml.", "NAME")] = None,
     maturity: Annotated[
         str | None, _option("In years, or such as 30d or 6m.", "X", "--maturity", "-T")
     ] = None,
@@ -215,12 +217,52 @@ def price(
     budget: Annotated[str | None, _option("Seconds allowed for --tol [default: 20].", "X")] = None,
     settings: Settings = None,
     threads: Threads = None,
-    as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
+    as_json: Json = False,
 ) -> None:
     """Give one price from flags, with its error and its method."""
     from sdecli.cli.price import print_price
 
     raise typer.Exit(print_price(context.obj, _overrides(settings), simulate, threads, as_json))
+
+
+@app.command(
+    epilog=_examples(
+        "calibrate quotes.csv",
+        "calibrate chain.csv --model bates --spot 4468.17 --date 2002-07-05 --r 3%",
+        "calibrate quotes.csv --fix kappa=2 --json",
+        "calibrate dax_fit",
+    )
+)
+def calibrate(
+    quotes: Annotated[str, typer.Argument(help="A CSV or .xlsx file, or a calibration's config.")],
+    model: Annotated[str | None, _option("The model [default: heston].", "NAME")] = None,
+    spot: Annotated[str | None, _option("The spot.", "X", "--spot", "--s0")] = None,
+    date: Annotated[str | None, _option("The day of the quotes, as 2026-01-16.", "DATE")] = None,
+    r: Annotated[str | None, _option("The rate: 3%, or '{3m: 3%, 2y: 4%}'.", "X", "--r")] = None,
+    q: Annotated[str | None, _option("The dividend yield, likewise.", "X", "--q")] = None,
+    columns: Annotated[
+        str | None, _option("The columns in order: strike,call,-,maturity.", "NAMES")
+    ] = None,
+    fix: Annotated[list[str] | None, _option("Hold a parameter. Repeatable.", "NAME=X")] = None,
+    out: Out = None,
+    settings: Settings = None,
+    threads: Threads = None,
+    scheduler: Scheduler = None,
+    no_plots: NoPlots = False,
+    quiet: Quiet = False,
+    as_json: Json = False,
+) -> None:
+    """Fit a model to a file of option quotes.
+
+    A flag for the market is needed only where the file does not say.
+    """
+    from sdecli.cli.calibrate import print_fit, read_flags
+    from sdecli.cli.running import run_spec
+
+    flags = {"model": model, "spot": spot, "date": date, "r": r, "q": q, "columns": columns}
+    spec = read_flags(quotes, flags, fix or (), _overrides(settings), quiet)
+    print_json = print_fit if as_json else None
+    raise typer.Exit(run_spec(spec, out, threads, scheduler, not no_plots, quiet, print_json))
 
 
 @app.command("list", epilog=_examples("list", "list schemes"))
@@ -243,7 +285,9 @@ def init(
     """Write a commented config to start from."""
     from sdecli.cli.starter import write_starter
 
-    print(f"Wrote {(path := write_starter(name, source))}. Edit it, then: sdecli run {path}")
+    path, *needed = write_starter(name, source)
+    beside = f", and beside it {' and '.join(file.name for file in needed)}" if needed else ""
+    print(f"Wrote {path}{beside}. Edit it, then: sdecli run {path}")
 
 
 @app.command(epilog=_examples("check my_study.yaml"))

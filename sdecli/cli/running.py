@@ -2,6 +2,7 @@
 
 import logging
 import sys
+from collections.abc import Callable
 from pathlib import Path
 
 from sdecli.config.reader import read_threads
@@ -10,6 +11,7 @@ from sdecli.experiments.cautions import feller_note
 from sdecli.experiments.registry import EXPERIMENTS
 from sdecli.experiments.spec import Spec
 from sdecli.output.files import RESULTS
+from sdecli.output.run_data import RunData
 
 
 def run_spec(
@@ -19,6 +21,7 @@ def run_spec(
     scheduler: str | None,
     plots: bool,
     quiet: bool,
+    print_json: Callable[[RunData], None] | None = None,
 ) -> int:
     """Returns the exit status."""
     # Imported here, as `check` needs none of them.
@@ -39,7 +42,9 @@ def run_spec(
         log.warning(
             "%d of %d rows failed; the first: %s", len(failed), len(run.rows), failed[0]["note"]
         )
-    if not quiet:
+    if print_json:
+        print_json(run)
+    elif not quiet:
         print_answer(run)
     return 1 if failed else 0
 

@@ -1,10 +1,14 @@
 """`init`."""
 
+import os
+import re
+import sys
 from pathlib import Path
 
-from sdecli.config.bundled import find_config
+from sdecli.config.bundled import bundled_configs, find_config
 from sdecli.errors import ConfigError
 
+_NAMED_FILE = re.compile(r"^(?:quotes|parameters): (\w+\.(?:csv|yaml))", re.MULTILINE)
 _STARTER = """\
 # Check this file with `sdecli check`, and run it with `sdecli run`.
 # A list where one value could stand is a sweep; the run is the product of all sweeps.
@@ -35,15 +39,34 @@ seed: 1
 """
 
 
-def write_starter(name: str, source: str | None) -> Path:
+def _companions(config: Path) -> dict[str, bytes]:
+    """The bundled files that a bundled config names, and those that they name."""
+    found = {}
+    for name in _NAMED_FILE.findall(config.read_text(encoding="utf-8")):
+        file = config.with_name(name)
+        found |= {name: file.read_bytes(), **(_companions(file) if file.suffix == ".yaml" else {})}
+    return found
+
+
+def write_starter(name: str, source: str | None) -> list[Path]:
+    """Returns the config, then any files that it needs beside it."""
     path = Path(name if name.lower().endswith((".yaml", ".yml")) else f"{name}.yaml")
     try:
-        text = find_config(source).read_bytes() if source else _STARTER.encode()
+        config = find_config(source) if source else None
+        files = {}
+        if config and config in bundled_configs().values():
+            files = {path.with_name(name): data for name, data in _companions(config).items()}
+        if os.path.lexists(path) or path in files:
+            state = "is a file that the config needs" if path in files else "already exists"
+            raise ConfigError(f"{path} {state}; choose another name")
+        for file in [file for file in files if os.path.lexists(file)]:
+            if files.pop(file) != file.read_bytes():
+                print(f"warning: kept {file}, which differs from the bundled one", file=sys.stderr)
+        files = {path: config.read_bytes() if config else _STARTER.encode(), **files}
         path.parent.mkdir(parents=True, exist_ok=True)
-        with path.open("xb") as file:
-            file.write(text)
-    except FileExistsError:
-        raise ConfigError(f"{path} already exists; choose another name") from None
+        for file, data in files.items():
+            with file.open("xb") as stream:
+                stream.write(data)
     except OSError as error:
         raise ConfigError(f"cannot write {path}: {error.strerror}") from None
-    return path
+    return list(files)

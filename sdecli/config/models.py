@@ -1,5 +1,6 @@
 """Reads `model` and `parameters` into families of models, one for each entry of `parameters`."""
 
+import contextlib
 import functools
 import itertools
 import math
@@ -7,10 +8,14 @@ from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
+from sdecli.config.base_model import Bases
 from sdecli.config.equation import read_equation
 from sdecli.config.formula import check_name
+from sdecli.config.names import match
 from sdecli.config.section import Section
+from sdecli.config.times import as_written
 from sdecli.config.tree import Text, Tree, shown, spelled_out
+from sdecli.config.values import Invalid
 from sdecli.models.base import Model
 from sdecli.models.custom import Custom
 from sdecli.models.options import REAL, OneOf, RateOrCurve
@@ -63,17 +68,20 @@ class Models:
 
 
 def read_models(top: Section, columns: Collection[str]) -> Models:
-    """The parameters of a custom model become columns, so they may not be named as `columns` are."""
+    """A custom model's parameters become columns, so they may not be named as `columns` are."""
     if isinstance(entries := top.raw("model"), dict):
         return Models(Custom, _custom_families(top, entries, columns))
     items = top.items("parameters")
     if "model" not in top and not any(isinstance(i, str) or "base" in (i or ()) for i in items):
         top.require("model", f"one of {', '.join(MODELS)}")
         return Models()
-    name = top.one("model", OneOf(tuple(MODELS)), None if "model" in top else "heston")
-    if name is None:
+    name = top.one("model", OneOf(tuple(MODELS)))
+    if name is None and "model" in top:
         return Models()
-    kind, families, resolved = MODELS[name], [], []
+    bases = Bases()
+    kind = MODELS[top.resolved.setdefault("model", name or _model_behind(items, bases))]
+    families: list[Family] = []
+    resolved: list[dict[str, Any]] = []
     top.require("parameters", f"a mapping of {', '.join(kind.declared())}")
     for item in items:
         entries = spelled_out(item, "base")
@@ -81,31 +89,48 @@ def read_models(top: Section, columns: Collection[str]) -> Models:
             top.complain("parameters", f"found {shown(item)}; give a mapping or a set's name")
             continue
         section = top.child("parameters", entries, [*kind.declared(), "base"], hints=_ELSEWHERE)
-        families += _builtin_families(kind, section)
-        resolved.append(section.resolved)
+        for family, written in _builtin_families(kind, section, bases):
+            families.append(family)
+            resolved.append(written)
     top.resolved["parameters"] = resolved[0] if len(resolved) == 1 else resolved
     return Models(kind, families)
 
 
-def _builtin_families(kind: type[Model], section: Section) -> list[Family]:
+def _model_behind(items: list[Tree], bases: Bases) -> str:
+    """That of the first base."""
+    for entries in (spelled_out(item, "base") for item in items):
+        for key, value in entries.items() if isinstance(entries, dict) else ():
+            first = value[0] if isinstance(value, list) and value else value
+            if match(key, ["base"]):
+                with contextlib.suppress(Invalid):  # It is reported with the rest of its entry.
+                    return bases.read(first).model.name
+    return "heston"
+
+
+def _builtin_families(
+    kind: type[Model], section: Section, bases: Bases
+) -> Iterator[tuple[Family, dict[str, Any]]]:
+    """Each with an entry that gives it again, and needs no file."""
     declared = kind.declared()
     for key, parameter in declared.items():
         section.exclude(key, *parameter.rivals)
     sweeps = {key: section.sweep(key, p.rule) for key, p in declared.items() if key in section}
+    own = dict(section.resolved)
     if "base" not in section:
-        return [_completed(kind, section, sweeps)]
-    families = []
-    for name in section.sweep("base", OneOf(tuple(SETS))):
-        base = SETS[name].model
-        if not base.parameters.keys() <= declared.keys():
-            advice = f"give {kind.name} a mapping of parameters"
+        yield _completed(kind, section, sweeps), own
+    for name, base in section.sweep("base", bases.read):
+        if not base.declared().keys() <= declared.keys():
+            advice = f"write model: {base.name}, or give {kind.name} a mapping of parameters"
             section.complain("base", f"{name} is a set of {base.name.title()}'s; {advice}")
             continue
-        given = {key: [value] for key, value in base.parameters.items()} | sweeps
-        families.append(_completed(kind, section, given, name))
-    if len(families) == 1 and families[0].named_set:
-        section.resolved = {**families[0].named_set.model.parameters, **section.resolved}
-    return families
+        values = {key: value for key, value in base.parameters.items() if value is not None}
+        for key, rival in ((k, rival) for k, p in declared.items() for rival in p.rivals):
+            if key in values or key in sweeps:  # What the entry says displaces its rival.
+                values.pop(key if rival in sweeps else rival, None)
+        given = {key: [value] for key, value in values.items()} | sweeps
+        named = {"base": name} if name in SETS else {}
+        written = {key: as_written(value) for key, value in values.items()} | own | named
+        yield _completed(kind, section, given, named.get("base")), written
 
 
 def _completed(

@@ -18,6 +18,8 @@ _SYNONYMS: Mapping[str, str] = {
     "boundaries": "boundary",
     "base": "set",
     "s0": "spot",
+    "spot": "s0",
+    "fix": "fixed",
     "x0": "spot s0 v0 r0",
     "xi": "sigma sigmav epsilon volofvol volvol ξ σ ε",
     "sigma": "vol volatility xi σ",

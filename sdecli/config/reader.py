@@ -7,12 +7,11 @@ from itertools import islice
 from typing import Any
 
 from sdecli.config.bundled import find_config
-from sdecli.config.decoding import read_text
+from sdecli.config.files import read_tree
 from sdecli.config.names import match
 from sdecli.config.overrides import apply_override
 from sdecli.config.tree import MOST_ROWS, Text, Tree, from_python, located, shown
 from sdecli.config.values import Invalid, read_value
-from sdecli.config.yaml_reader import read_yaml
 from sdecli.errors import ConfigError
 from sdecli.experiments.spec import Spec
 from sdecli.models.options import Number
@@ -39,7 +38,7 @@ def load(config: Source, overrides: Overrides = ()) -> Spec:
     elif isinstance(config, str | os.PathLike):
         label = os.fspath(config)
         path = find_config(label)
-        tree = read_yaml(read_text(path, label), lambda line: f"{label}, line {line}", problems)
+        tree = read_tree(path, label, problems)
         name = path.stem
     else:
         kind = type(config).__name__
@@ -52,11 +51,13 @@ def load(config: Source, overrides: Overrides = ()) -> Spec:
     if not overrides and math.prod(map(_combinations, swept)) > MOST_ROWS:
         raise ConfigError(located(label, f"the sweeps give over {MOST_ROWS:,} rows; split them"))
     # This loads the numerical libraries, which an unreadable or huge file need not wait for.
+    from sdecli.config.calibration import KEYS, is_calibration, read_calibration
     from sdecli.config.experiment import TOP_KEYS, read_experiment
 
     for setting, origin in overrides:
-        apply_override(tree, setting, origin, TOP_KEYS, problems)
-    return read_experiment(tree, label, name, problems)
+        apply_override(tree, setting, origin, (*TOP_KEYS, *KEYS), problems)
+    read = read_calibration if is_calibration(tree) else read_experiment
+    return read(tree, label, name, problems)
 
 
 def read_threads(threads: object) -> int | None:

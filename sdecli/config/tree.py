@@ -1,9 +1,11 @@
 """The one form that all input takes: mappings and lists of text that knows where it came from."""
 
+import datetime
 import itertools
 import numbers
 from collections.abc import Iterable, Mapping
 from os import PathLike
+from pathlib import Path
 from typing import Any
 
 from sdecli.errors import ConfigError
@@ -18,6 +20,7 @@ class Text(str):
     origin = ""  # such as "run.yaml, line 3"
     overrides = False  # A key given on the command line replaces its synonyms.
     line_origins: tuple[str, ...] = ()  # of a block whose lines stand as in the file
+    folder = Path()  # of the file that holds it
 
     @classmethod
     def at(cls, text: str, origin: str, overrides: bool = False) -> "Text":
@@ -28,6 +31,12 @@ class Text(str):
     def lines(self) -> list["Text"]:
         origins = itertools.chain(self.line_origins, itertools.repeat(self.origin))
         return list(map(Text.at, self.split("\n"), origins))
+
+
+class Frame(Text):
+    """A DataFrame, which only `quotes` takes."""
+
+    frame: Any
 
 
 Tree = Text | list["Tree"] | dict[Text, "Tree"] | None
@@ -75,6 +84,10 @@ def from_python(config: Mapping[Any, Any]) -> Tree:
         if depth > MOST_DEPTH:
             raise ConfigError(f"the config nests deeper than {MOST_DEPTH} levels; flatten it")
         _require_within_limits(nodes, size)
+        if hasattr(value, "itertuples"):
+            holder = Frame("a DataFrame")
+            holder.frame = value
+            return holder
         if getattr(value, "ndim", None) == 0:
             value = value.item()
         elif getattr(value, "dtype", None) == "float64" and value.size <= MOST_NODES:
@@ -86,6 +99,8 @@ def from_python(config: Mapping[Any, Any]) -> Tree:
             return texts
         if value is None:
             return None
+        if isinstance(value, datetime.date):
+            return Text(value.isoformat()[:10])
         if isinstance(value, Mapping):
             return {Text(key): convert(item, depth + 1) for key, item in value.items()}
         if isinstance(value, int) and value.bit_length() > 1024:

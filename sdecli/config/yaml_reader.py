@@ -3,6 +3,7 @@
 import itertools
 import re
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import yaml
@@ -22,11 +23,13 @@ _WHOLE = re.compile(r"[-+−]?[0-9]+")
 _DIGITS = re.compile(r"[0-9]+%?")
 
 
-def read_yaml(text: str, origin: Callable[[int], str], problems: list[str]) -> Tree:
+def read_yaml(
+    text: str, origin: Callable[[int], str], problems: list[str], folder: Path = Text.folder
+) -> Tree:
     """Faults that leave the rest readable are added to `problems`; others are raised."""
     text = tidy(text)
     try:
-        return _Reader(text, origin, problems).document()
+        return _Reader(text, origin, problems, folder).document()
     except yaml.MarkedYAMLError as error:
         lines = text.split("\n")
         line = min(error.problem_mark.line if error.problem_mark else 0, len(lines) - 1)
@@ -45,10 +48,12 @@ def read_yaml(text: str, origin: Callable[[int], str], problems: list[str]) -> T
 
 
 class _Reader:
-    def __init__(self, text: str, origin: Callable[[int], str], problems: list[str]) -> None:
+    def __init__(
+        self, text: str, origin: Callable[[int], str], problems: list[str], folder: Path
+    ) -> None:
         self._events = yaml.parse(text, Loader=_LOADER)
         self._lines = text.split("\n")
-        self._origin, self._problems = origin, problems
+        self._origin, self._problems, self._folder = origin, problems, folder
         self._anchors: dict[str, tuple[Tree, int]] = {}
         self._nodes = 0
 
@@ -100,6 +105,7 @@ class _Reader:
         if not event.style and event.value in ("~", "null", "Null", "NULL"):
             return None
         text = Text.at(event.value, self._where(event))
+        text.folder = self._folder
         if event.style == "|":
             # An anchor or a tag may stand on a line before the |.
             count = len(text.rstrip("\n").split("\n"))

@@ -23,6 +23,7 @@ def _facts(run: RunData) -> dict[str, str]:
         f"{number:,} {status}" for status, number in record.get("rows", {}).items()
     )
     facts = {
+        "Quotes": record.get("fit", {}).get("reading"),
         "Rows": statuses,
         "Started": record.get("started"),
         "Took": duration(record.get("seconds")),

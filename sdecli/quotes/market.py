@@ -31,3 +31,7 @@ class Market:
     spot: float
     rates: Rates
     reading: str
+
+    @property
+    def used(self) -> list[Quote]:
+        return [quote for quote in self.quotes if not quote.skipped]

@@ -39,8 +39,9 @@ def _parameters(run: RunData) -> Table:
     if (ratio := fit.get("feller_ratio")) is not None:
         meaning = "can reach" if ratio < 1 else "stays above"
         notes.append(f"The Feller ratio is {ratio:.3g}, so the variance {meaning} zero.")
+    if not fit.get("converged", True):
+        notes.append("The search ran out of steps, so a better fit may exist.")
     title = [f"{run.rows[0]['model']}, fitted to {len(fitted_quotes(run)):,} quotes"]
-    title += [fit["reading"]] if fit.get("reading") else []
     return Table(title, ["parameter", "value", "± s.e."], cells, 1, notes)
 
 
@@ -99,4 +100,5 @@ def calibration_tables(run: RunData) -> list[Table]:
     ]
     headers = ["maturity", "strike", "market", "model", "error"]
     quotes = Table(["Every quote, in volatility points"], headers, cells, 2)
+    quotes.notes.append(run.record["fit"]["reading"])
     return [*calibration_glance(run), quotes]

@@ -134,7 +134,7 @@ def calibration_verdict(run: RunData) -> list[str]:
     doubtful = [line for line in run.lines("fit") if line["note"] not in (None, "", "fixed")]
     if len(doubtful) > 2:
         names = listed((short(line["parameter"]) for line in doubtful), 6)
-        sentences.append(f"Do not rely on {names}: see the notes on them.")
+        sentences.append(f"Do not rely on {names}; try holding one with --fix.")
     else:
         sentences += [f"{line['parameter']}: {line['note']}." for line in doubtful]
     if (ratio := fit.get("feller_ratio")) is not None and ratio < 1:

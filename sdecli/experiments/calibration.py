@@ -1,0 +1,151 @@
+"""A model fitted to quotes: a row for each quote, and a file of the parameters."""
+
+import logging
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+import yaml
+
+from sdecli.analytic.rates import Curve
+from sdecli.analytic.search import Search
+from sdecli.errors import RowError
+from sdecli.execution.blocks import Context
+from sdecli.execution.jobs import Job, Outcome, Row, failure
+from sdecli.experiments.kind import Kind, Results, as_columns
+from sdecli.experiments.spec import Spec
+from sdecli.models.base import Model
+
+# Every run loads this file, so the reader and SciPy wait until they are used.
+if TYPE_CHECKING:
+    from sdecli.calibration.fit import Fit
+    from sdecli.quotes import Market
+
+PARAMETERS_FILE = "parameters.yaml"
+FIXED = "fixed"
+_UNPRICED = "the fitted model's price does not converge here, or is too small for a volatility"
+_UNSETTLED = "the search ran out of steps, so a better fit may exist; hold a parameter with --fix"
+
+log = logging.getLogger("sdecli")
+
+
+@dataclass(frozen=True)
+class FitJob(Job):
+    divisible = False
+
+    model: Model  # on the market's spot and rates, with the values that are held
+    free: tuple[str, ...]
+    market: "Market"
+
+    def inputs(self) -> list[Row]:
+        shared = {"model": self.model.name, self.model.start_parameter: self.market.spot}
+        return [
+            shared
+            | {"maturity": quote.maturity, "strike": quote.strike, "r": quote.r, "q": quote.q}
+            | {"forward": quote.forward, "weight": quote.weight, "market_vol": quote.vol}
+            | {"line": quote.line}
+            | ({"status": "skipped", "note": quote.skipped} if quote.skipped else {})
+            for quote in self.market.quotes
+        ]
+
+    def run(self, context: Context) -> Outcome:
+        from sdecli.calibration.fit import fit
+        from sdecli.calibration.quotes import Quotes
+
+        used = self.market.used
+        quotes = Quotes(
+            *np.array([(q.maturity, q.strike, q.forward, q.vol, q.weight) for q in used]).T
+        )
+        found = fit(self.model, self.free, quotes)
+        if not math.isfinite(found.rmse):
+            raise RowError("the model can price none of the quotes; check the values of --fix")
+        figures = (
+            {"model_vol": vol, "error": vol - market}
+            if math.isfinite(vol)
+            else failure(RowError(_UNPRICED))
+            for vol, market in zip(found.vols.tolist(), quotes.vol.tolist(), strict=True)
+        )
+        lines = [
+            {
+                "parameter": name,
+                "value": found.model.parameters[name],
+                "std_error": found.std_errors.get(name),
+                "note": _note(name, search, found, quotes.typical_variance),
+            }
+            for name, search in self.model.searches().items()
+        ]
+        whole = {"rmse": [found.rmse], "converged": [found.converged]}
+        rows = [{} if quote.skipped else next(figures) for quote in self.market.quotes]
+        return Outcome(rows, {"fit": as_columns(lines), "whole": whole})
+
+    def fitted(self, results: Results) -> Model:
+        table = results.tables["fit"]
+        return self.model.having(**dict(zip(table["parameter"], table["value"], strict=True)))
+
+
+def _note(name: str, search: Search, found: "Fit", variance: float) -> str | None:
+    remedy = f"hold it, as with --fix {name}={search.starts_for(variance)[0]:.2g}"
+    if name in found.at_bound:
+        end = "lower" if found.model.parameters[name] == search.low else "upper"
+        return f"at its {end} bound; if that is not plausible, {remedy}"
+    if name in found.not_pinned:
+        return f"not pinned down by the quotes; {remedy}"
+    return None if name in found.std_errors else FIXED
+
+
+@dataclass(frozen=True, kw_only=True)
+class Calibration(Spec):
+    job: FitJob
+
+
+def _plan(spec: Spec) -> list[FitJob]:
+    assert isinstance(spec, Calibration)
+    return [spec.job]
+
+
+def _parameters_text(model: Model, rmse: float) -> str:
+    parameters = {
+        name: dict(zip(x.times, x.zero_rates, strict=True)) if isinstance(x, Curve) else x
+        for name, x in model.parameters.items()
+        if x is not None
+    }
+    return (
+        f"# Fitted with an RMSE of {100 * rmse:.3g} volatility points. A curve is zero rates by "
+        "years.\n# Give this file's path as `parameters` or `base`, or to `sdecli price "
+        "--parameters`.\n"
+    ) + yaml.safe_dump({"model": model.name, "parameters": parameters}, sort_keys=False)
+
+
+def _finish(spec: Spec, jobs: Sequence[Job], outcomes: Sequence[Outcome]) -> Results:
+    (job,), (outcome,) = _plan(spec), outcomes
+    rows = [found | given for given, found in zip(job.inputs(), outcome.rows, strict=True)]
+    results = Results(rows, record={"fit": {"reading": job.market.reading}})
+    if not outcome.tables:
+        return results
+    table = results.tables["fit"] = outcome.tables["fit"]
+    model, whole = job.fitted(results), {k: v for k, (v,) in outcome.tables["whole"].items()}
+    values = dict(zip(table["parameter"], table["value"], strict=True))
+    for row in rows:
+        row |= values
+    ratio = model.variance.feller_ratio if model.variance else math.inf
+    results.record["fit"] |= whole | {"feller_ratio": ratio if math.isfinite(ratio) else None}
+    results.files[PARAMETERS_FILE] = _parameters_text(model, whole["rmse"])
+    notes = zip(table["parameter"], table["note"], strict=True)
+    if doubtful := [name for name, note in notes if note not in (None, FIXED)]:
+        log.warning("at a bound, or not pinned down: %s; see --fix", ", ".join(doubtful))
+    if not whole["converged"]:
+        log.warning(_UNSETTLED)
+    return results
+
+
+KIND = Kind(
+    "calibration",
+    keys=(),  # It shares none with the others, and config/calibration.py reads its own.
+    required=(),
+    columns=("strike", "forward", "weight", "market_vol", "model_vol", "error", "line"),
+    plan=_plan,
+    rows_per_product=lambda spec, step_count: 1,
+    finish=_finish,
+)
