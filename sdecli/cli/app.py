@@ -1,5 +1,7 @@
 """Declares the commands and their flags."""
 
+import atexit
+import gc
 import inspect
 import os
 import sys
@@ -86,12 +88,14 @@ def _overrides(settings: list[str] | None) -> list[tuple[str, str]]:
     return [(setting, f"--set {setting[:60]}") for setting in settings or ()]
 
 
-def _load(config: str, settings: list[str] | None, quiet: bool = False) -> "Spec":
+def _load(
+    config: str, settings: list[str] | None, quiet: bool = False, as_convergence: bool = False
+) -> "Spec":
     from sdecli.cli.feedback import show_notes
     from sdecli.config.reader import load
 
     show_notes(quiet)
-    return load(config, _overrides(settings))
+    return load(config, _overrides(settings), as_convergence)
 
 
 def _print_version(wanted: bool) -> None:
@@ -135,7 +139,11 @@ def run(
     raise typer.Exit(run_spec(spec, out, threads, scheduler, not no_plots, quiet))
 
 
-@app.command(epilog=_examples("convergence gbm", "convergence cir --set parameters.sigma=0.5"))
+@app.command(
+    epilog=_examples(
+        "convergence gbm", "convergence cir --set parameters.sigma=0.5", "convergence my.yaml"
+    )
+)
 def convergence(
     model: Annotated[
         str,
@@ -155,15 +163,10 @@ def convergence(
         model = str(bundled_configs()[f"convergence_{name}"])
     elif not (Path(model).suffix or os.path.exists(model) or model in bundled_configs()):
         raise ConfigError(unknown(model, STUDIES, "a config, or a model with a bundled study"))
-    run(
-        model,
-        out,
-        ["experiment=convergence", *(settings or ())],
-        threads,
-        scheduler,
-        no_plots,
-        quiet,
-    )
+    spec = _load(model, settings, quiet, as_convergence=True)
+    from sdecli.cli.running import run_spec
+
+    raise typer.Exit(run_spec(spec, out, threads, scheduler, not no_plots, quiet))
 
 
 class _PriceCommand(TyperCommand):
@@ -314,6 +317,10 @@ def show(
 
 
 def main() -> None:
+    # Imports make many objects and no garbage: collecting it, then and at exit, is a fifth of a
+    # short command's time.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         if reconfigure := getattr(stream, "reconfigure", None):
             reconfigure(errors="replace")

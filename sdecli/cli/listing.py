@@ -1,21 +1,12 @@
-"""`list`, read from the registries."""
+"""`list`, read from the registries. Each topic imports only its own."""
 
 from collections.abc import Callable, Sequence
 
-import yaml
 from rich.console import Console
 
-from sdecli.config.bundled import bundled_configs
-from sdecli.estimators.registry import BEST, ESTIMATORS
-from sdecli.models.custom import Custom
-from sdecli.models.registry import MODELS
-from sdecli.models.sets import SETS
 from sdecli.output.run_data import short
 from sdecli.output.tables.render import print_tables
 from sdecli.output.tables.table import Table
-from sdecli.schemes.registry import SCHEMES
-
-_LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 
 
 def _text_table(title: str, headers: list[str], cells: list[list[str]]) -> Table:
@@ -23,6 +14,9 @@ def _text_table(title: str, headers: list[str], cells: list[list[str]]) -> Table
 
 
 def _models() -> list[Table]:
+    from sdecli.models.custom import Custom
+    from sdecli.models.registry import MODELS
+
     cells = [
         [name, ", ".join(kind.declared()), kind.__doc__ or ""] for name, kind in MODELS.items()
     ]
@@ -31,6 +25,9 @@ def _models() -> list[Table]:
 
 
 def _schemes() -> list[Table]:
+    from sdecli.models.registry import MODELS
+    from sdecli.schemes.registry import SCHEMES
+
     tables = []
     for model, schemes in SCHEMES.items():
         cells = [
@@ -55,12 +52,16 @@ def _schemes() -> list[Table]:
 
 
 def _estimators() -> list[Table]:
+    from sdecli.estimators.registry import BEST, ESTIMATORS
+
     cells = [[name, kind.summary, ", ".join(kind.options)] for name, kind in ESTIMATORS.items()]
     cells.append([BEST, "The least noisy that leaves a scheme its own bias", ""])
     return [_text_table("Estimators", ["estimator", "method", "options"], cells)]
 
 
 def _sets() -> list[Table]:
+    from sdecli.models.sets import SETS
+
     keys = ["v0", "kappa", "theta", "xi", "rho", "r"]
     cells = [
         [name, short(named.maturity), *(short(getattr(named.model, key)) for key in keys)]
@@ -72,8 +73,13 @@ def _sets() -> list[Table]:
 
 
 def _configs() -> list[Table]:
+    import yaml
+
+    from sdecli.config.bundled import bundled_configs
+
+    loader = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
     cells = [
-        [name, yaml.load(path.read_text(encoding="utf-8"), _LOADER)["description"]]
+        [name, yaml.load(path.read_text(encoding="utf-8"), loader)["description"]]
         for name, path in bundled_configs().items()
     ]
     return [_text_table("Bundled configs", ["config", "description"], cells)]

@@ -68,7 +68,7 @@ def match(written: str, valid: Collection[str]) -> str | None:
 def unknown(written: str, valid: Collection[str], what: str) -> str:
     """Says that a name is not valid, with the nearest that is."""
     folded = {fold(name): name for name in valid}
-    listing = f"Valid here: {', '.join(valid) or 'nothing'}"
+    listing = f"Valid here: {', '.join(dict.fromkeys(valid)) or 'nothing'}"
     if reason := _AMBIGUOUS.get(fold(written)):
         return f"{shown(written)} is ambiguous: {reason}. {listing}"
     near = difflib.get_close_matches(fold(written), folded, 1)

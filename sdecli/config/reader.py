@@ -30,7 +30,7 @@ def _combinations(tree: Tree) -> int:
     return sum(map(_combinations, tree)) if isinstance(tree, list) else 1
 
 
-def load(config: Source, overrides: Overrides = ()) -> Spec:
+def load(config: Source, overrides: Overrides = (), as_convergence: bool = False) -> Spec:
     problems: list[str] = []
     tree: Tree
     if isinstance(config, Mapping):
@@ -54,8 +54,14 @@ def load(config: Source, overrides: Overrides = ()) -> Spec:
     from sdecli.config.calibration import KEYS, is_calibration, read_calibration
     from sdecli.config.experiment import TOP_KEYS, read_experiment
 
+    if as_convergence and is_calibration(tree):  # It stands for the model that it finds.
+        tree = {Text("parameters"): Text(path), Text("maturity"): Text("1")}
     for setting, origin in overrides:
         apply_override(tree, setting, origin, (*TOP_KEYS, *KEYS), problems)
+    if as_convergence:
+        from sdecli.config.convergence_study import as_study
+
+        as_study(tree)
     read = read_calibration if is_calibration(tree) else read_experiment
     return read(tree, label, name, problems)
 

@@ -95,7 +95,7 @@ def _note(name: str, search: Search, found: "Fit", variance: float) -> str | Non
     return None if name in found.std_errors else FIXED
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Calibration(Spec):
     job: FitJob
 
