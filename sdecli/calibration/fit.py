@@ -1,18 +1,18 @@
 """The search from several starts, and how well the quotes fix what it finds."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from sdecli.analytic.search import Search
 from sdecli.analytic.transform import Transform
 from sdecli.calibration.objective import Descent, Effort, Objective, unit_errors
 from sdecli.calibration.quotes import Quotes
 from sdecli.calibration.smiles import CheckedSmiles
 from sdecli.calibration.space import Space
 from sdecli.compiled.jit import Floats, Floats2
-from sdecli.models.base import Model
 
 # The starts race on at most this many quotes.
 _SAMPLE = 300
@@ -26,7 +26,7 @@ _ROUGH, _BRIEF, _FINE = Effort(1e-3, 40), Effort(1e-2, 12), Effort(1e-7, 100)
 
 @dataclass(frozen=True, eq=False)
 class Fit:
-    model: Model
+    parameters: dict[str, float]
     # None at a bound, and where the quotes cannot give one.
     std_errors: dict[str, float | None]
     # At each quote, by the checked pricer. NaN where that fails; `rmse` leaves those out.
@@ -38,15 +38,8 @@ class Fit:
     converged: bool
 
 
-def fit(model: Model, names: Sequence[str], quotes: Quotes) -> Fit:
-    """Minimises the weighted sum of squared errors in implied volatility over these parameters."""
-
-    def transform_of(**values: float) -> Transform:
-        transform = model.having(**values).transform
-        assert transform is not None
-        return transform
-
-    free = {name: model.searches()[name] for name in names}
+def fit(quotes: Quotes, transform_of: Callable[..., Transform], free: Mapping[str, Search]) -> Fit:
+    """Minimises the weighted sum of squared errors in implied volatility."""
     quotes = replace(quotes, weight=quotes.weight / quotes.weight.mean())
     space = Space(free, quotes.typical_variance)
     if free:
@@ -66,7 +59,7 @@ def fit(model: Model, names: Sequence[str], quotes: Quotes) -> Fit:
     is_loose = spreads * np.fmax(noise, _TICK) > sizes / 2
     errors = (noise * spread for spread in spreads.tolist())
     return Fit(
-        model.having(**parameters),
+        parameters,
         {name: e if math.isfinite(e) else None for name, e in zip(free, errors, strict=True)},
         vols,
         rmse,

@@ -11,6 +11,7 @@ import yaml
 
 from sdecli.analytic.rates import Curve
 from sdecli.analytic.search import Search
+from sdecli.analytic.transform import Transform
 from sdecli.errors import RowError
 from sdecli.execution.blocks import Context
 from sdecli.execution.jobs import Job, Outcome, Row, failure
@@ -54,11 +55,11 @@ class FitJob(Job):
         from sdecli.calibration.fit import fit
         from sdecli.calibration.quotes import Quotes
 
-        used = self.market.used
+        used, searches = self.market.used, self.model.searches()
         quotes = Quotes(
             *np.array([(q.maturity, q.strike, q.forward, q.vol, q.weight) for q in used]).T
         )
-        found = fit(self.model, self.free, quotes)
+        found = fit(quotes, self._transform, {name: searches[name] for name in self.free})
         if not math.isfinite(found.rmse):
             raise RowError("the model can price none of the quotes; check the values of --fix")
         figures = (
@@ -70,15 +71,20 @@ class FitJob(Job):
         lines = [
             {
                 "parameter": name,
-                "value": found.model.parameters[name],
+                "value": found.parameters.get(name, self.model.parameters[name]),
                 "std_error": found.std_errors.get(name),
                 "note": _note(name, search, found, quotes.typical_variance),
             }
-            for name, search in self.model.searches().items()
+            for name, search in searches.items()
         ]
         whole = {"rmse": [found.rmse], "converged": [found.converged]}
         rows = [{} if quote.skipped else next(figures) for quote in self.market.quotes]
         return Outcome(rows, {"fit": as_columns(lines), "whole": whole})
+
+    def _transform(self, **values: float) -> Transform:
+        transform = self.model.having(**values).transform
+        assert transform is not None
+        return transform
 
     def fitted(self, results: Results) -> Model:
         table = results.tables["fit"]
@@ -86,13 +92,13 @@ class FitJob(Job):
 
 
 def _note(name: str, search: Search, found: "Fit", variance: float) -> str | None:
-    remedy = f"hold it, as with --fix {name}={search.starts_for(variance)[0]:.2g}"
+    remedy = f"hold it with, say, --fix {name}={search.starts_for(variance)[0]:.2g}"
     if name in found.at_bound:
-        end = "lower" if found.model.parameters[name] == search.low else "upper"
-        return f"at its {end} bound; if that is not plausible, {remedy}"
+        end = "lower" if found.parameters[name] == search.low else "upper"
+        return f"at its {end} bound; {remedy}"
     if name in found.not_pinned:
         return f"not pinned down by the quotes; {remedy}"
-    return None if name in found.std_errors else FIXED
+    return None if name in found.parameters else FIXED
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)

@@ -1,49 +1,19 @@
-"""Four models as calibration sees them, and quotes for them."""
-
-from pathlib import Path
+"""The models as the fit sees them, and quotes for them."""
 
 import numpy as np
 
-from sdecli.analytic.search import Search
 from sdecli.analytic.smile import implied_vols
-from sdecli.analytic.square_root import SquareRoot
-from sdecli.analytic.transform import BlackTransform, HestonTransform, WithJumps
 from sdecli.calibration.quotes import Quotes
-
-ROOT = Path(__file__).parents[2]
-GBM = {"sigma": Search(1e-4, 10, lambda v: (v**0.5, 0.7 * v**0.5))}
-HESTON = {
-    "v0": Search(0, 25, lambda v: (v,)),
-    "kappa": Search(0, 100, (2, 6, 0.5)),
-    "theta": Search(0, 25, lambda v: (v,)),
-    "xi": Search(1e-3, 20, lambda v: (3 * v**0.5, 8 * v**0.5, 1.5 * v**0.5)),
-    "rho": Search(-0.999, 0.999, (-0.6, -0.3, 0.2)),
-}
-JUMPS = {
-    "jump_rate": Search(0, 50, (0.3, 1.5, 0.1, 0.5)),
-    "jump_mean": Search(-2, 1, (-0.15, -0.05, -0.4, 0.1)),
-    "jump_vol": Search(0, 2, (0.15, 0.08, 0.3, 0.1)),
-}
+from sdecli.models import registry
+from tests.support import ROOT
 
 
-def heston(**variance):
-    return HestonTransform(SquareRoot(**variance))
+def _for_fit(kind):
+    return lambda **values: kind(s0=100.0, **values).transform, kind.searches()
 
 
-def merton(sigma, jump_rate, jump_mean, jump_vol):
-    return WithJumps(BlackTransform(sigma), jump_rate, jump_mean, jump_vol)
-
-
-def bates(jump_rate, jump_mean, jump_vol, **variance):
-    return WithJumps(heston(**variance), jump_rate, jump_mean, jump_vol)
-
-
-MODELS = {
-    "gbm": (BlackTransform, GBM),
-    "heston": (heston, HESTON),
-    "merton": (merton, GBM | JUMPS),
-    "bates": (bates, HESTON | JUMPS),
-}
+MODELS = {name: _for_fit(kind) for name, kind in registry.MODELS.items() if kind.searches()}
+heston, HESTON = MODELS["heston"]
 
 
 def dax():

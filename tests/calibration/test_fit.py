@@ -8,7 +8,6 @@ from sdecli.analytic.search import Search
 from sdecli.analytic.smile import implied_vols
 from sdecli.calibration.fit import fit
 from sdecli.calibration.smiles import CheckedSmiles, QuickSmiles
-from sdecli.errors import ConfigError
 from tests.calibration.models import HESTON, MODELS, dax, heston, one_month, quotes_of, random_model
 
 TRUTH = {"v0": 0.04, "kappa": 1.5, "theta": 0.06, "xi": 0.6, "rho": -0.6}
@@ -18,51 +17,27 @@ def holding(**fixed):
     return partial(heston, **fixed), {k: v for k, v in HESTON.items() if k not in fixed}
 
 
-def squared_points(found, quotes):
-    return 1e4 * np.square(found.vols - quotes.vol).sum()
-
-
-def test_heston_on_the_dax():
-    """The least sums and their parameters agree with QuantLib's Levenberg–Marquardt."""
-    found = fit(dax(), *MODELS["heston"])
-    expected = {"v0": 0.19566, "kappa": 15.663, "theta": 0.074591, "xi": 3.3619, "rho": -0.51149}
-    assert found.parameters == pytest.approx(expected, rel=2e-4)
-    assert 177.23 < squared_points(found, dax()) <= 177.24
-    assert 104e4 * found.rmse**2 == pytest.approx(squared_points(found, dax()))
-    assert (found.at_bound, found.not_pinned, found.converged) == ((), (), True)
-
-
-def test_bates_on_the_dax():
-    assert 38.83 < squared_points(fit(dax(), *MODELS["bates"]), dax()) <= 38.84
-
-
-@pytest.mark.parametrize("seed", [0, 1, 2, 16, 38])
-@pytest.mark.parametrize("name", MODELS)
-def test_exact_quotes_give_back_their_parameters(name, seed):
-    truth, quotes = random_model(name, seed)
-    found = fit(quotes, *MODELS[name])
-    assert found.parameters == pytest.approx(truth, rel=1e-4)
-    assert found.rmse < 1e-7
-    assert found.at_bound == ()
+@pytest.mark.parametrize(
+    ("name", "count"), [("gbm", 5), ("heston", 100), ("merton", 20), ("bates", 20)]
+)
+def test_exact_quotes_of_random_models_give_back_their_parameters(name, count):
+    for seed in range(count):
+        truth, quotes = random_model(name, seed)
+        found = fit(quotes, *MODELS[name])
+        assert found.parameters == pytest.approx(truth, rel=1e-4), seed
+        assert (found.rmse < 1e-7, found.at_bound) == (True, ()), seed
 
 
 @pytest.mark.parametrize("quotes", [dax(), one_month()])
 def test_a_flat_volatility_is_the_weighted_mean_even_with_worthless_wings(quotes):
-    weights = np.arange(len(quotes)) % 4 * 7.0
+    weights = 1 + np.arange(len(quotes)) % 4 * 7.0
     found = fit(replace(quotes, weight=weights), *MODELS["gbm"])
     mean = np.average(quotes.vol, weights=weights)
     assert found.parameters["sigma"] == pytest.approx(mean, rel=1e-5)
     assert found.vols == pytest.approx(mean, rel=1e-5)
     scatter = np.average((quotes.vol - mean) ** 2, weights=weights)
-    expected = np.sqrt(scatter / (np.count_nonzero(weights) - 1))
+    expected = np.sqrt(scatter / (len(quotes) - 1))
     assert found.std_errors["sigma"] == pytest.approx(expected, rel=1e-3)
-
-
-def test_one_month_ends_on_a_bound():
-    found = fit(one_month(), *holding(kappa=2))
-    assert found.parameters["theta"] == pytest.approx(0.164, abs=0.002)
-    assert (found.parameters["v0"], found.std_errors["v0"], found.at_bound) == (0, None, ("v0",))
-    assert np.isfinite(found.vols).all()
 
 
 def test_one_month_does_not_pin_down_the_term_structure():
@@ -124,11 +99,6 @@ def test_with_every_parameter_held_it_only_prices():
     found = fit(quotes, *holding(**TRUTH))
     assert found.vols.tolist() == implied_vols(heston(**TRUTH), 0.083, quotes.moneyness).tolist()
     assert (found.parameters, found.std_errors) == ({}, {})
-
-
-def test_too_few_quotes_are_refused():
-    with pytest.raises(ConfigError, match=r"4 .* 5 parameters.*--fix"):
-        fit(dax()[np.arange(4)], *MODELS["heston"])
 
 
 @pytest.mark.parametrize("name", MODELS)

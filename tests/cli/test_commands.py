@@ -65,6 +65,41 @@ def test_convergence_runs_the_bundled_study(cli):
     assert "Fitted orders" in cli("convergence", "OU", "--set", "paths=1000", "--no-plots").out
 
 
+@pytest.mark.parametrize(
+    "name",
+    ["thesis_table", "work_precision", "splitting_table2", "stability", "lecture_ou", "dax_fit"],
+)
+def test_convergence_studies_a_config_of_any_experiment(cli, name):
+    cli("init", "my", "--from", name)
+    ran = cli("convergence", "my.yaml", "--set", "paths=256", "--no-plots")
+    assert ran.status == 0, ran.err
+    assert read_results("results/my").strong_error.max() > 0
+
+
+def test_list_gives_a_schemes_other_names_no_rows(cli):
+    cir = cli("list", "schemes").out.split("Schemes for cir")[1].split("Schemes for")[0]
+    table, others = cir.split("Other names for exact")
+    assert "broadie-kaya" in others
+    assert "broadie-kaya" not in table
+
+
+@pytest.mark.parametrize(
+    ("words", "unused"),
+    [
+        ("list configs", "numpy"),
+        ("list", "numba scipy pandas sdecli.experiments sdecli.pde.adi"),
+        ("check heston_set3", "numba scipy pandas rich sdecli.quotes sdecli.calibration"),
+    ],
+)
+def test_quick_commands_import_only_what_they_use(words, unused):
+    script = (
+        "import sys\nfrom sdecli.cli.app import app\n"
+        f"app({words.split()}, standalone_mode=False)\n"
+        f"print(set({unused.split()}) & set(sys.modules))"
+    )
+    assert subprocess.check_output([sys.executable, "-c", script], text=True).endswith("set()\n")
+
+
 def test_a_long_sweep_prints_a_summary(cli):
     strikes = f"payoff.strike={[*range(50, 150)]}"
     ran = cli("run", "heston_set3", *SMALL, "--set", strikes)
@@ -76,9 +111,9 @@ def test_a_long_sweep_prints_a_summary(cli):
 def test_each_kind_of_contract_keeps_its_price_beside_its_error(cli):
     payoffs = "payoff=[{average: arithmetic, monitoring: 12}, {upper: 130}, {start: 0.5}]"
     ran = cli("run", "heston_set1", "--set", payoffs, "--set", "schemes=qe", "--set", "tolerance=1")
-    headers = [line for line in ran.out.splitlines() if "price" in line.split()]
+    headers = [line for line in ran.out.splitlines() if line.startswith("tol ")]
     assert len(headers) == 3
-    assert all("± error" in header for header in headers)
+    assert all("price" in header and "± error" in header for header in headers)
 
 
 def test_list_reads_the_registries(cli):
@@ -104,7 +139,7 @@ def test_init_writes_a_valid_config_and_overwrites_nothing(cli):
         ("--parameters set1 --scheme qe --steps 64 --paths 1e5", "qe with plain", 6.332542),
         ("--model gbm --spot 100 --sigma 20% --r 0,05 -T 1", "Black–Scholes", 10.450584),
         ("--parameters broadie-kaya-2 --upper 120 --tol 1e-3", "adi", 0.1028),
-        ("--parameters broadie-kaya-1 -T 2 --start 1 --tol 0.02", "simulation", 6.9708),
+        ("--parameters broadie-kaya-1 -T 2 --start 1 --simulate --tol 0.02", "simulation", 6.9708),
     ],
 )
 def test_price_says_its_method_and_its_error(cli, flags, method, price):

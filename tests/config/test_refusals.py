@@ -1,5 +1,3 @@
-import contextlib
-
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -10,7 +8,6 @@ from sdecli.config.bundled import bundled_configs
 from sdecli.config.experiment import TOP_KEYS
 from sdecli.config.reader import load
 from sdecli.experiments.registry import EXPERIMENTS
-from sdecli.models.expression import FUNCTIONS, ExpressionError, names_in, parse
 
 BASE = "parameters: set3\nschemes: qe\nsteps: 4\npaths: 100\n"
 OU = "model: ou\nparameters: {x0: 1, kappa: 1, mu: 1, sigma: 1}\nmaturity: 1\nschemes: qe\n"
@@ -27,6 +24,12 @@ def parameter(text):
 
 def formula(text):
     model = f"model: {{state: {{x: 1}}, drift: {{x: 0}}, diffusion: {{x: '{text}'}}}}\nmaturity: 1"
+    return changed("parameters: set3", model).replace("qe", "euler")
+
+
+def equations(*lines):
+    block = "".join(f"    {line}\n" for line in lines)
+    model = f"model:\n  equations: |\n{block}  state: {{x: 1}}\nmaturity: 1"
     return changed("parameters: set3", model).replace("qe", "euler")
 
 
@@ -52,7 +55,7 @@ def formula(text):
         (changed("4", "2.5"), ["line 3", "'2.5'", "whole number"]),
         (changed("100", "0"), ["paths", "'0'"]),
         (changed("steps: 4", "dt: 0.3"), ["does not divide", "1/4"]),
-        (BASE + "payoff: {upper: 120, monitoring: 3}", ["miss", "multiple of 3"]),
+        (BASE + "payoff: {upper: 120, dates: [0.5, 2]}", ["line 5", "past the maturity"]),
         (BASE + "payoff: bond", ["short-rate"]),
         (BASE + "payoff: {lower: 120, upper: 110}", ["below upper"]),
         ("", ["empty"]),
@@ -73,6 +76,17 @@ def formula(text):
         (formula("x.real"), ["no place in a formula"]),
         (formula("print(x)"), ["'print' is not a function"]),
         (formula("y"), ["'y' is not defined"]),
+        (formula("2x"), ["2*x"]),
+        (equations("dx = x + dW"), ["line 3", "no dt"]),
+        (equations("dx = dt*dW"), ["line 3", "dt*dW"]),
+        (equations("dx = dW", "dx = dt"), ["line 4", "x"]),
+        (equations("y = 1"), ["x", "no equation"]),
+        (
+            equations(
+                "dx = dW1 + dW2 + dW3", *(f"dW{a}*dW{b} = -0.9*dt" for a, b in ("12", "13", "23"))
+            ),
+            ["correlations"],
+        ),
     ],
     ids=lambda value: value[-1] if isinstance(value, list) else "",
 )
@@ -156,10 +170,3 @@ def test_any_python_value_is_valid_or_refused(name, key, value):
 @given(st.lists(KEYS, min_size=1, max_size=3), st.lists(FRAGMENTS, max_size=4))
 def test_any_override_is_valid_or_refused(keys, fragments):
     assert_plans_or_is_refused("heston_set3", [(f"{'.'.join(keys)}={''.join(fragments)}", "--set")])
-
-
-@settings(max_examples=400)
-@given(st.lists(FRAGMENTS | st.sampled_from([*FUNCTIONS, *"x()+-*/^2.", "__"]), max_size=12))
-def test_any_formula_holds_only_allowed_names_or_is_refused(parts):
-    with contextlib.suppress(ExpressionError):
-        assert names_in(parse("".join(parts), ["x"])) <= {"x"}

@@ -2,7 +2,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from sdecli.experiments.cautions import HIDDEN_TAIL, INFINITE_VARIANCE
+from sdecli.estimators.tails import _HIDDEN_TAIL, INFINITE_VARIANCE
 from sdecli.output.files import read_run
 from sdecli.output.verdicts.wording import sentences_of
 from sdecli.output.views import PRINTED_TABLES, tables_of, verdict_of
@@ -84,7 +84,7 @@ def test_a_typed_scheme_is_not_taken_for_an_exact_one():
     assert "by qe" in said(rows, config={"schemes": [{"name": "mine", "update": "x' = x"}, "qe"]})
 
 
-@pytest.mark.parametrize("note", [INFINITE_VARIANCE, HIDDEN_TAIL])
+@pytest.mark.parametrize("note", [INFINITE_VARIANCE, _HIDDEN_TAIL])
 def test_a_disowned_error_bar_supports_no_claim(note):
     verdict = said(ladder("a", [0, 0], note=note))
     assert verdict.startswith("No row gave a result that can be relied on.")
