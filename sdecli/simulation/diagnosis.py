@@ -11,6 +11,7 @@ from sdecli.compiled.intrinsics import select
 from sdecli.compiled.stage import Constants, Rows, When, stage
 from sdecli.compiled.tracing import LANES
 from sdecli.errors import RowError
+from sdecli.formulas.evaluation import ON_FLOATS
 from sdecli.formulas.expression import TIME
 from sdecli.formulas.undefined import why_undefined
 from sdecli.models.base import Model
@@ -25,6 +26,10 @@ _MOST_PATHS = 1 << 20
 _MOST_PAYOFFS = 4
 _BATCH = 16 * LANES
 _TOO_LARGE = 1e100  # A path that got this far was lost by growing.
+_UNSTABLE = (
+    "they grew without bound; take more steps, use implicit or tamed for a steep drift, "
+    "or check the equation"
+)
 
 
 @runtime_checkable
@@ -93,6 +98,8 @@ def _lost(track: Track, witness: Observer, label: tuple[object, ...]) -> list[li
 def _why_no_step(track: Track, stepper: FormulaStepper, kept: list[float]) -> str | None:
     model, step, count = track.model, stepper.step, len(track.model.states)
     states, (start, end, *normals) = kept[:count], kept[count:]
+    if stepper.reading.logarithmic:
+        states[0] = ON_FLOATS["exp"](states[0])
     values = {**model.over(start, end).parameters, **step.inputs(end - start, normals), TIME: start}
     values |= dict(zip(model.states, states, strict=True))
     # Only the user's own equation, which declares no parameters, takes `bounds`.
@@ -117,6 +124,8 @@ def _reasons(track: Track, label: tuple[object, ...]) -> Iterator[str | None]:
         witness = _StepWitness(len(model.states) + len(stepper.noises) + 3)
         if lost := _lost(track, witness, label):
             yield from (_why_no_step(track, stepper, kept) for kept in lost)
+            if not (stepper.failure or track.scheme.formulas):
+                yield _UNSTABLE
             return
     payoffs = track.observer.payoffs if isinstance(track.observer, Payoffs) else ()
     for payoff in payoffs[:_MOST_PAYOFFS]:
@@ -126,7 +135,7 @@ def _reasons(track: Track, label: tuple[object, ...]) -> Iterator[str | None]:
 
 
 def why_blown_up(track: Track, label: tuple[object, ...]) -> str:
-    """Empty where the paths only grew too large."""
+    """Empty where no cause is found."""
     with contextlib.suppress(RowError):
         return next(filter(None, _reasons(track, label)), "")
     return ""
