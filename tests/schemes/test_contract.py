@@ -50,10 +50,11 @@ def weak_study(model, name):
         return {"payoff": {"pays": "exp(-2*x)"}, "estimators": "sobol"}, truth
     study = {"payoff": {"strike": 1.1}, "estimators": "sobol"}
     if model == "heston" and SCHEMES[model][name].strong_order:
-        study["estimators"] = "conditional-sobol"
+        study |= {"estimators": "conditional-sobol", "steps": [8, 16]}
     elif model == "heston":  # It takes no Sobol points, so its variance is made quiet.
         study["parameters"] = MODELS[model] | {"xi": 0.05, "rho": -0.1}
         study["estimators"] = {"name": "conditional", "control": True}
+        study["steps"] = [4, 8] if SCHEMES[model][name].weak_order == 2 else [32, 64]
     return study, None
 
 

@@ -30,20 +30,31 @@ def edge(request):
 
 def test_every_scheme(edge):
     schemes = [{"name": n, "steps": 1} if s.exact else n for n, s in SCHEMES["heston"].items()]
-    frame = sdecli.run(edge | {"schemes": schemes, "steps": 128, "paths": 1e4})
+    steps = 256 if edge["maturity"] <= 1 else 1024
+    frame = sdecli.run(edge | {"schemes": schemes, "steps": steps, "paths": 1e4})
     skipped = frame.status == "skipped"
     assert frame[skipped].note.str.contains("xi").all()
     assert skipped.sum() <= (4 if edge["parameters"]["xi"] < 1e-3 else 0)
     truth = frame.reference.max()
-    assert_within_noise(frame[~skipped], cap=0.025 * truth, slack=0.02 * truth)
+    assert_within_noise(frame[~skipped], cap=0.025 * truth, slack=0.01 * truth)
 
 
 def test_every_estimator(edge):
-    method = {"schemes": "qe-m", "estimators": list(ESTIMATORS), "steps": 32, "paths": 2**14}
-    frame = sdecli.run(edge | method)
-    errors, truth = frame.std_error.fillna(frame.error_estimate), frame.reference[0]
-    assert_within_noise(frame.assign(std_error=errors), cap=0.25 * truth, slack=0.01 * truth)
-    assert frame.std_error.max() < 0.025 * truth
+    steps = 32 if edge["maturity"] <= 1 else 256
+    sampled = [name for name in ESTIMATORS if name != "sparse-grid"]
+    frame = sdecli.run(
+        edge | {"schemes": "qe-m", "estimators": sampled, "steps": steps, "paths": 2**14}
+    )
+    truth = frame.reference[0]
+    assert_within_noise(frame, cap=0.025 * truth, slack=5e-4 * truth)
+
+
+def test_the_sparse_grid_is_within_its_estimate(edge):
+    method = {"schemes": "qe-m", "estimators": "sparse-grid", "steps": 32, "paths": 2**14}
+    row = sdecli.run(edge | method).iloc[0]
+    assert abs(row.bias) < 2 * row.error_estimate + 1e-4 * row.reference
+    is_smooth = abs(edge["parameters"]["rho"]) < 1 and edge["maturity"] <= 1
+    assert row.error_estimate < 0.005 * row.reference or not is_smooth
 
 
 def test_the_picked_method_and_the_controlled_exact_scheme(edge):
@@ -58,9 +69,11 @@ def test_every_pde_method(edge):
     assert adi.status == "ok"
     assert abs(adi.error) < 0.01
     methods = ["splitting", "splitting-basic", "finite-difference"]
-    frame = sdecli.run(edge | {"experiment": "pde", "methods": methods, "grid": [16, 16, 8]})
-    assert set(frame.status) <= {"ok", "diverged"}
-    assert ((frame.error.abs() <= 0.01 * frame.reference) | frame.note.notna()).all()
+    coarse = sdecli.run(edge | {"experiment": "pde", "methods": methods, "grid": [16, 16, 8]})
+    for row in coarse.itertuples():
+        assert ("diverge" if row.status == "diverged" else "error is unknown") in row.note
+    finer = {"experiment": "pde", "methods": "finite-difference", "grid": [32, 128, 16]}
+    assert abs(sdecli.run(edge | finer).error[0]) < 0.5 * abs(coarse.error[2])
 
 
 @pytest.mark.parametrize("change", [{"sigma": 0}, {"kappa": 0}, {"x0": 0}, {"theta": 0}])
