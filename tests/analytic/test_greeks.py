@@ -79,18 +79,23 @@ def test_heston_implied_volatility_is_given_only_where_the_price_fixes_it(type):
         ),
         (STILL, {"type": "call", "strike": 1}, {"delta", "gamma"}),
         (STILL, {"type": "digital-call", "strike": 1}, {"delta", "gamma"}),
-        (GBM, {"type": "call", "strike": 100, "lower": 100}, {"delta", "gamma"}),
-        (
-            ("cir", {"x0": 1e-12, "kappa": 1, "theta": 0.05, "sigma": 1e-12}),
-            {"type": "bond"},
-            {"delta", "gamma", "vega"},
-        ),
     ],
 )
-def test_greeks_are_left_out_at_kinks_and_below_rounding(model, terms, missing):
+def test_greeks_are_left_out_at_kinks(model, terms, missing):
     row = values(model, 1, **terms)
     assert "price" in row
     assert not missing & row.keys()
+
+
+def test_an_option_that_starts_on_its_barrier_is_dead():
+    assert values(GBM, 1, "call", 100, lower=100) == {"price": 0, "delta": 0, "gamma": 0, "vega": 0}
+
+
+def test_a_greek_below_rounding_is_right_or_left_out():
+    row = values(("cir", {"x0": 1e-12, "kappa": 1, "theta": 0.05, "sigma": 1e-12}), 1, "bond")
+    life, price = float(1 - mp.exp(-1)), float(mp.exp(-0.05 * mp.exp(-1)))
+    truth = {"price": price, "delta": -life * price, "gamma": life**2 * price, "vega": 0}
+    assert row == pytest.approx({name: truth[name] for name in {"price", *row}}, abs=1e-8)
 
 
 def test_no_closed_form_gives_no_figures():
