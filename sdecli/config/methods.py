@@ -82,7 +82,7 @@ def _read_methods(
 
 def _typed_scheme(section: Section, models: Models, taken: list[str]) -> list[Method]:
     steps, model = tuple(section.sweep("steps", STEPS)), models.sample
-    equation = model and model.equation
+    equation = model and model.diffusion.equation
     if model and equation is None:
         section.complain("update", f"the model {model.name} declares no equation to take a step of")
     found = equation and typed_scheme.read_typed_scheme(section, equation, models.names, taken)

@@ -20,8 +20,6 @@ Blend = dict[Grid, float]  # a weight for each of some grids that nest
 def why_not_conditional(problem: Problem, grid: Grid) -> str | None:
     if problem.stepper(grid).own_noise is None:
         return "conditioning needs a Heston scheme in log space, whose spot has a noise of its own"
-    if problem.model.jumps and problem.product.watches_between_steps():
-        return "with jumps, conditioning needs a payoff that is watched on dates; use sobol"
     return problem.product.why_not_conditional() or problem.product.why_too_fine(grid)
 
 

@@ -10,5 +10,5 @@ from sdecli.models.jumps import JumpDiffusion
 class Bates(JumpDiffusion, HestonParameters):
     """heston, with compensated lognormal jumps in S"""
 
-    name = scheme_family = "bates"
+    name, scheme_family = "bates", "heston"
     parent = Heston

@@ -1,10 +1,11 @@
 """The user's own equation."""
 
+import functools
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Self
 
-from sdecli.analytic.rates import Rate, Rates, mean_rate
+from sdecli.analytic.rates import Curve, Rate, Rates, mean_rate
 from sdecli.formulas.equation import Equation
 from sdecli.formulas.evaluation import value_of
 from sdecli.formulas.expression import names_in, text_of
@@ -30,9 +31,12 @@ class Custom(Model):
     def having(self, **changes: Rate) -> Self:
         return replace(self, values=tuple((dict(self.values) | changes).items()))
 
+    def _at(self, time: float) -> dict[str, float]:
+        return {name: mean_rate(value, time, time) for name, value in self.values}
+
     @property
     def _at_start(self) -> dict[str, float]:
-        return {name: mean_rate(value, 0.0, 0.0) for name, value in self.values}
+        return self._at(0.0)
 
     def faults(self) -> list[str]:
         return self.typed.faults(self._at_start)
@@ -51,16 +55,19 @@ class Custom(Model):
 
     @property
     def discounts_along_path(self) -> bool:
-        discount, flat = self.typed.discount, self.parameters.keys() - self._curves.keys()
-        return discount not in self.parameters and not names_in(discount) <= flat
+        return not names_in(self.typed.discount) <= self.parameters.keys()
 
-    @property
+    @functools.cached_property
     def rates(self) -> Rates:
         discount = self.typed.discount
         if discount is None or self.discounts_along_path:
             return Rates()
         if isinstance(discount, str):
             return Rates(self.parameters[discount])
+        if names_in(discount) & self._curves.keys():
+            return Rates(
+                Curve.from_forwards(self.breaks, lambda t: value_of(discount, self._at(t)))
+            )
         return Rates(value_of(discount, self._at_start))
 
     @property

@@ -10,5 +10,6 @@ from sdecli.models.jumps import JumpDiffusion
 class Merton(JumpDiffusion, GbmParameters):
     """gbm, with compensated lognormal jumps in S"""
 
-    name = scheme_family = "merton"
+    name, scheme_family = "merton", "gbm"
+    has_exact_bridge = True
     parent = Gbm

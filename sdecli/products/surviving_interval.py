@@ -16,6 +16,7 @@ from sdecli.compiled.tracing import Lanes
 from sdecli.noise.streams import split_mix, to_uniform
 from sdecli.products.conditioning import FLOOR
 from sdecli.products.crossing import skew_of
+from sdecli.products.jump_crossing import with_jumps_on_line
 from sdecli.products.observation import DATE_NOISE, Observation, Scene
 
 _LOWER, _UPPER = 1.0, -1.0
@@ -65,7 +66,8 @@ def surviving_interval(
             continue
         own = {name: f"{name} {side}" for name in ("last_distance", "last_Q")}
         narrowing = _narrow(side, on_dates).on(**own).at(When.DATES)
-        calls.append(narrowing.using(barrier=math.log(barrier), skew=skew_of(scene)))
+        narrowing = narrowing.using(barrier=math.log(barrier), skew=skew_of(scene))
+        calls += [narrowing] if on_dates else with_jumps_on_line(scene, narrowing, side)
         distance = side * (scene.as_level(scene.model.initial) - math.log(barrier))
         starts |= {own["last_distance"]: distance, own["last_Q"]: FLOOR}
         if distance <= 0 and not on_dates:

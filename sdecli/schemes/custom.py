@@ -3,10 +3,11 @@
 import functools
 from typing import Any
 
+from sdecli.analytic.rates import Curve
 from sdecli.errors import Skipped
 from sdecli.formulas.algebra import Term, plain
 from sdecli.formulas.equation import Equation
-from sdecli.formulas.expression import DT, TIME, calls_in, substitute
+from sdecli.formulas.expression import DT, TIME, calls_in, names_in, substitute
 from sdecli.formulas.solution import BROWNIAN, why_not_solution
 from sdecli.formulas.step import StepFormulas, increments
 from sdecli.models.base import Model
@@ -55,7 +56,9 @@ def _exact(model: Model, h: float) -> Stepper:
 
 
 def _solution(model: Model) -> Choice | None:
-    return Choice("exact") if model.equation and model.equation.solution is not None else None
+    solution = model.equation.solution if model.equation else None
+    reads_curve = any(isinstance(model.parameters.get(x), Curve) for x in names_in(solution))
+    return None if solution is None or reads_curve else Choice("exact")
 
 
 def _may_step_over_stiffness(equation: Equation, model: Model, maturity: float) -> bool:

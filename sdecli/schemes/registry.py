@@ -3,10 +3,11 @@
 import functools
 from dataclasses import replace
 
+from sdecli.errors import Skipped
 from sdecli.models.base import Model
 from sdecli.models.options import Choice
 from sdecli.schemes import cir, custom, gbm, linear
-from sdecli.schemes.base import Family, Scheme, Stepper, exact_unless_biased
+from sdecli.schemes.base import Family, Scheme, Stepper
 from sdecli.schemes.formula_step import formula_stepper
 from sdecli.schemes.heston import family as heston
 
@@ -16,8 +17,6 @@ FAMILIES = {
     "ou": linear.OU,
     "cir": cir.FAMILY,
     "heston": heston.FAMILY,
-    "merton": Family((), exact_unless_biased),
-    "bates": Family((), exact_unless_biased),
     "custom": custom.FAMILY,
 }
 SCHEMES = {name: family.schemes for name, family in FAMILIES.items()}
@@ -40,4 +39,12 @@ def scheme_of(model: Model, choice: Choice) -> Scheme:
 @functools.lru_cache(maxsize=256)
 def stepper_of(model: Model, choice: Choice, h: float) -> Stepper:
     """A model with curves gets its first step."""
-    return scheme_of(model, choice).build(model.over(0.0, h), h, **choice.options)
+    if model.jumps and choice.formulas:
+        raise Skipped(f"a typed step cannot take the jumps of {model.name}; use a built-in scheme")
+    flat, solution = model.diffusion.over(0.0, h), family_of(model).solution
+    if model.breaks and solution(flat) == choice != solution(model):
+        raise Skipped("the exact solution needs a constant rate, not a curve; use another scheme")
+    stepper = scheme_of(model, choice).build(flat, h, **choice.options)
+    if model.jumps is None:
+        return stepper
+    return replace(stepper, nanoseconds=stepper.nanoseconds + 0.5 + 10 * model.jumps.rate * h)

@@ -52,10 +52,9 @@ class Assembly:
         for key, (name, depth) in zip(rows, call.stage.rows.items(), strict=True):
             self._depths[key] = max(self._depths.get(key, 1), call.depths.get(name, depth))
         time, before = clock.grid.time_after(run.start), clock.grid.time_after(last)
-        step_start = clock.grid.time_after(max(run.start - 1, 0))
         known = {"first_time": time, "dt": time - before, "first_count": count, **call.constants}
         for name in (name for name in call.stage.constants if isinstance(known[name], Curve)):
-            known[name] = mean_rate(known[name], step_start, time)
+            known[name] = mean_rate(known[name], time, time)
         steps = range(run.start * clock.ratio, run[-1] * clock.ratio + 1, run.step * clock.ratio)
         self._entries.append(Entry(replace(call, constants=known), rows, steps))
 

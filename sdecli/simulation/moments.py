@@ -93,7 +93,10 @@ class Moments:
     def scrambling_error(self, series: int) -> float:
         """The standard error from the scatter of the Sobol scramblings' means."""
         means = self.table[series, _GROUPS:] * (SCRAMBLINGS / self.count)
-        return float(means.std(ddof=1)) / math.sqrt(SCRAMBLINGS)
+        # On a step in one dimension all may count alike, and yet be off by a share of a point.
+        if (scatter := float(means.std(ddof=1))) <= 1e-12 * math.sqrt(self.variance(series)):
+            return 4 * math.sqrt(self.variance(series)) / self.count
+        return scatter / math.sqrt(SCRAMBLINGS)
 
     def kurtosis(self, series: int) -> float:
         """Infinite if every value is the same, to rounding."""

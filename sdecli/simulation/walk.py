@@ -11,6 +11,7 @@ from sdecli.models.base import Model
 from sdecli.models.options import Choice
 from sdecli.noise import coupling, sobol
 from sdecli.noise.bridge import bridged
+from sdecli.noise.jumps import JUMP_DIMENSIONS, JUMP_NOISE, jump_draws, jumping
 from sdecli.noise.streams import normal_draws, seeding
 from sdecli.products.observation import OPTIONAL_ROWS, Observer, Scene
 from sdecli.products.timeline import Grid, Timeline
@@ -84,12 +85,15 @@ class Walk:
 
 def _noise(walk: Walk, is_given: bool) -> Iterator[Call]:
     roles, steps, segments = walk.roles, walk.steps, walk.steps if is_given else 0
-    if walk.sobol and roles and not is_given:
-        segments = min(steps, _MOST_SEGMENTS, sobol.MOST_DIMENSIONS // len(roles))
-        yield sobol.sobol_points(segments * len(roles), steps, walk.label)
+    taken = JUMP_DIMENSIONS if any(track.model.jumps for track in walk.tracks) else 0
+    if walk.sobol and (roles or taken) and not is_given:
+        segments = min(steps, _MOST_SEGMENTS, (sobol.MOST_DIMENSIONS - taken) // max(len(roles), 1))
+        yield sobol.sobol_points(taken + segments * len(roles), steps, walk.label)
+    if taken:
+        yield from jump_draws(walk.sobol, steps, walk.label)
     if segments < steps:
         yield from normal_draws(roles, steps, steps, walk.label)
-    for place, role in enumerate(roles if segments else ()):
+    for place, role in enumerate(roles if segments else (), taken):
         yield from bridged(role, place, len(roles), steps, segments, not is_given)
     if any(track.mirrored or track.grid.steps < steps for track in walk.tracks):
         for role, area in _with_areas(walk, roles):
@@ -106,7 +110,7 @@ def _add_track(assembly: Assembly, walk: Walk, number: int) -> list[tuple[Key, i
     track = walk.tracks[number]
     model, grid, stepper = track.model, track.grid, track.stepper
     clock = Clock(grid, walk.steps // grid.steps, model.breaks)
-    shared: set[str] = set()
+    shared = {*JUMP_NOISE}
 
     def owner(name: str) -> Key:
         return _NOISE if name in shared else number, name
@@ -130,6 +134,10 @@ def _add_track(assembly: Assembly, walk: Walk, number: int) -> list[tuple[Key, i
         for call in stepper_of(model.over(start, end), track.scheme, h).calls:
             call = call.without(*unread)
             assembly.add_run(call, owner, clock, steps, steps.start - 1, steps.start - 1)
+    if model.jumps:
+        logarithmic, sign = stepper.reading.logarithmic, -1 if track.mirrored else 1
+        for call in jumping(model.jumps, grid.maturity, grid.steps, logarithmic, sign):
+            assembly.add(call, owner, clock)
 
     outputs: list[tuple[Key, int]] = []
     for place, observation in enumerate(observations):
