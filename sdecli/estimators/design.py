@@ -9,7 +9,10 @@ from sdecli.estimators.control import Controls, fit_controls
 from sdecli.estimators.sampler import PayoffSampler
 from sdecli.products.base import Payoffs
 from sdecli.products.timeline import Grid
-from sdecli.simulation.walk import Track, Walk
+from sdecli.simulation.conditional import walk_of
+from sdecli.simulation.walk import Track
+
+_LIKELY_REFINEMENT = 64
 
 Blend = dict[Grid, float]  # a weight for each of some grids that nest
 
@@ -17,7 +20,13 @@ Blend = dict[Grid, float]  # a weight for each of some grids that nest
 def why_not_conditional(problem: Problem, grid: Grid) -> str | None:
     if problem.stepper(grid).own_noise is None:
         return "conditioning needs a Heston scheme in log space, whose spot has a noise of its own"
-    return problem.product.why_not_conditional()
+    return problem.product.why_not_conditional() or problem.product.why_too_fine(grid)
+
+
+def may_refine_conditioned(problem: Problem, grid: Grid) -> bool:
+    """Whether conditioning will still apply on the finer grids that a search may come to."""
+    finest = problem.coarsest_grid().refined(_LIKELY_REFINEMENT)
+    return not why_not_conditional(problem, max(grid, finest, key=lambda grid: grid.steps))
 
 
 def require_normals(problem: Problem, grid: Grid, what: str) -> None:
@@ -47,7 +56,7 @@ class Design:
         return replace(
             self,
             antithetic=False,
-            conditional=why_not_conditional(problem, grid) is None,
+            conditional=self.conditional or may_refine_conditioned(problem, grid.refined(4)),
             sobol=not problem.stepper(grid).streams,
         )
 
@@ -83,7 +92,7 @@ class Design:
             for side in sides
         )
         mixes = tuple(tuple(b.get(t.grid, 0.0) / len(sides) for t in tracks) for b in blends)
-        walk = Walk(tracks, problem.label, self.sobol, self.conditional)
+        walk = walk_of(tracks, problem.label, self.sobol, self.conditional)
         return PayoffSampler(
             walk, mixes, controls.terms if controls else ((),) * len(problem.products)
         )

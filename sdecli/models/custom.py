@@ -1,16 +1,18 @@
 """The user's own equation."""
 
+import functools
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Self
 
-from sdecli.analytic.rates import Rate, Rates, mean_rate
+from sdecli.analytic.rates import Curve, Rate, Rates, mean_rate
 from sdecli.formulas.equation import Equation
 from sdecli.formulas.evaluation import value_of
 from sdecli.formulas.expression import names_in, text_of
 from sdecli.models.base import Model
 
 _STEPS_TO_SEE_TIME = 256  # Coarse grids can all step over a brief event, and then agree.
+_MOST_STEPS_FOR_A_PULL = 512  # It may be over soon, or be met by an implicit step.
 
 
 @dataclass(frozen=True)
@@ -29,9 +31,12 @@ class Custom(Model):
     def having(self, **changes: Rate) -> Self:
         return replace(self, values=tuple((dict(self.values) | changes).items()))
 
+    def _at(self, time: float) -> dict[str, float]:
+        return {name: mean_rate(value, time, time) for name, value in self.values}
+
     @property
     def _at_start(self) -> dict[str, float]:
-        return {name: mean_rate(value, 0.0, 0.0) for name, value in self.values}
+        return self._at(0.0)
 
     def faults(self) -> list[str]:
         return self.typed.faults(self._at_start)
@@ -50,16 +55,19 @@ class Custom(Model):
 
     @property
     def discounts_along_path(self) -> bool:
-        discount, flat = self.typed.discount, self.parameters.keys() - self._curves.keys()
-        return discount not in self.parameters and not names_in(discount) <= flat
+        return not names_in(self.typed.discount) <= self.parameters.keys()
 
-    @property
+    @functools.cached_property
     def rates(self) -> Rates:
         discount = self.typed.discount
         if discount is None or self.discounts_along_path:
             return Rates()
         if isinstance(discount, str):
             return Rates(self.parameters[discount])
+        if names_in(discount) & self._curves.keys():
+            return Rates(
+                Curve.from_forwards(self.breaks, lambda t: value_of(discount, self._at(t)))
+            )
         return Rates(value_of(discount, self._at_start))
 
     @property
@@ -72,4 +80,9 @@ class Custom(Model):
         return f"{rate:g}" if isinstance(discount, float) else f"{text_of(discount, 30)} = {rate:g}"
 
     def least_steps(self, maturity: float) -> float:
-        return _STEPS_TO_SEE_TIME if self.typed.depends_on_time else 2 * maturity
+        pulls, trade = self.typed.rates_at_start(self._at_start)
+        return max(
+            max(2, trade) * maturity,
+            min(max(pulls) * maturity, _MOST_STEPS_FOR_A_PULL),
+            _STEPS_TO_SEE_TIME * self.typed.depends_on_time,
+        )

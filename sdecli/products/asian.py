@@ -8,10 +8,11 @@ import numpy as np
 
 from sdecli.analytic.asian import geometric, lognormal_geometric
 from sdecli.compiled.elementary import exp, log, positive_part
-from sdecli.compiled.stage import Constants, Rows, When, stage
+from sdecli.compiled.stage import Call, Constants, Rows, When, stage
 from sdecli.compiled.tracing import Lanes
 from sdecli.models.base import Model
 from sdecli.models.options import OneOf
+from sdecli.products import conditioned_average as conditioned
 from sdecli.products.base import (
     EXERCISE,
     SCHEDULE,
@@ -23,8 +24,10 @@ from sdecli.products.base import (
     Sweeps,
     Tail,
 )
+from sdecli.products.conditioning import following
 from sdecli.products.observation import Observation, Scene
 from sdecli.products.option import TERMS, Option, asset_tail
+from sdecli.products.timeline import Grid
 from sdecli.products.vanilla import Vanilla
 from sdecli.schemes.base import Reading
 
@@ -85,12 +88,33 @@ class Asian(Option):
         return self.dates is None
 
     def observe(self, scene: Scene) -> Observation:
+        if scene.conditional:
+            return following(scene) + self.observe_line(scene)
         if self.dates:
             adding = _add_date(scene.reading, self._is_geometric).at(When.DATES)
             summing = Observation([adding.using(weight=1 / len(self.timeline.times))])
         else:
             summing = integrating(scene, 1 / self.maturity, self._is_geometric)
         return summing + Observation([_read_average(self._is_geometric).at(When.END)])
+
+    def pay(self, scene: Scene) -> list[Call]:
+        return self.pay_on_line(scene, None) if scene.conditional else super().pay(scene)
+
+    def observe_line(self, scene: Scene) -> Observation:
+        line = conditioned.geometric_line if self._is_geometric else conditioned.arithmetic_line
+        return line(scene, bool(self.dates))
+
+    def pay_on_line(self, scene: Scene, knock: str | None) -> list[Call]:
+        if self._is_geometric:
+            return conditioned.paying_geometric(self.type, self.strike, knock)
+        return conditioned.paying_arithmetic(scene, bool(self.dates), self.type, self.strike, knock)
+
+    def why_not_conditional(self) -> None:
+        return None
+
+    def why_too_fine(self, grid: Grid) -> str | None:
+        fits = self._is_geometric or sum(map(len, grid.date_steps())) <= conditioned.MOST_TERMS
+        return None if fits else conditioned.TOO_MANY_TERMS
 
     def tail(self, model: Model) -> Tail | None:
         if not self.is_unbounded:
@@ -100,8 +124,17 @@ class Asian(Option):
             return Tail(model.log_variance(last) / 3)
         return asset_tail(model, last, 1 / 2)
 
+    def _geometric_mean(self, model: Model) -> float | None:
+        if model.transform is None or not (times := self.timeline.times):
+            return None
+        exposures = np.arange(len(times), 0, -1) / len(times)
+        logarithm = model.transform(np.ones(1, complex), np.diff([0, *times]), exposures)[0][0].real
+        return math.exp(logarithm + np.mean(np.log([*map(model.forward, times)])))
+
     def underlying_mean(self, model: Model) -> float | None:
-        if self._is_geometric or model.law(self.maturity) is None:
+        if self._is_geometric:
+            return self._geometric_mean(model)
+        if model.law(self.maturity) is None:
             return None
         times, weights = self.timeline.times, None
         if not self.dates:

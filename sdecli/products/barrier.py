@@ -1,6 +1,7 @@
 """An option that is knocked out, or in, when the first state touches a barrier."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -25,9 +26,12 @@ from sdecli.products.base import (
     Sweeps,
     Tail,
 )
+from sdecli.products.conditioning import following
 from sdecli.products.crossing import surviving
 from sdecli.products.observation import Observation, Scene
 from sdecli.products.option import TERMS, Option
+from sdecli.products.surviving_interval import surviving_interval
+from sdecli.products.timeline import Grid
 from sdecli.products.vanilla import Vanilla
 
 
@@ -100,11 +104,22 @@ class Barrier(Option):
         return [f"the start is past a barrier, and {watched}"] * self.is_breached_by(model.initial)
 
     def observe(self, scene: Scene) -> Observation:
+        if scene.conditional:
+            interval = surviving_interval(scene, self.lower, self.upper, bool(self.dates))
+            return following(scene) + interval + self.option.observe_line(scene)
         watching = surviving(scene, self.lower, self.upper, on_dates=self.dates is not None)
         return watching + self.option.observe(scene)
 
     def pay(self, scene: Scene) -> list[Call]:
+        if scene.conditional:
+            return self.option.pay_on_line(scene, self.knock)
         return [*self.option.pay(scene), _knock(self.knock)]
+
+    def why_not_conditional(self) -> None:
+        return None
+
+    def why_too_fine(self, grid: Grid) -> str | None:
+        return self.option.why_too_fine(grid)
 
     @property
     def _is_capped(self) -> bool:
@@ -116,7 +131,28 @@ class Barrier(Option):
         return None if self._is_capped and self.knock == "out" else self.option.tail(model)
 
     def controls(self, model: Model) -> list[Control]:
-        return self.option.controls(model)
+        controls = self.option.controls(model)
+        for european in self._europeans(model):
+            form = european.closed_form(model)
+            price = float(form.prices(np.array([european.strike]))[0]) if form else math.nan
+            controls += [Control(european, price)] * math.isfinite(price)
+        return controls
+
+    def _europeans(self, model: Model) -> Iterator[Vanilla]:
+        """Those of a static hedge: the option, its cut at each barrier, and its mirror image."""
+        if self.average or not model.is_positive:
+            return
+        terms = {(self.type, self.strike): None}
+        for barrier, type in ((self.lower, "put"), (self.upper, "call")):
+            if barrier is not None:
+                mirror = barrier**2 / self.strike
+                cuts = (type, barrier), (f"digital-{type}", barrier), (type, mirror)
+                terms |= dict.fromkeys(cuts)
+        yield from (Vanilla(maturity=self.maturity, type=t, strike=k) for t, k in terms)
+
+    def stand_in(self, model: Model) -> "Barrier | None":
+        is_like = isinstance(self.dates, int) and not self.is_breached_by(model.initial)
+        return replace(self, dates=None) if is_like and not self.average else None
 
     def parity(self, model: Model) -> Control | None:
         return self.option.parity(model) if self._is_capped and self.knock == "in" else None

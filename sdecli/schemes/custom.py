@@ -3,10 +3,11 @@
 import functools
 from typing import Any
 
+from sdecli.analytic.rates import Curve
 from sdecli.errors import Skipped
 from sdecli.formulas.algebra import Term, plain
 from sdecli.formulas.equation import Equation
-from sdecli.formulas.expression import DT, TIME, substitute
+from sdecli.formulas.expression import DT, TIME, calls_in, names_in, substitute
 from sdecli.formulas.solution import BROWNIAN, why_not_solution
 from sdecli.formulas.step import StepFormulas, increments
 from sdecli.models.base import Model
@@ -15,6 +16,9 @@ from sdecli.schemes.base import Family, Needs, Scheme, Stepper
 from sdecli.schemes.formula_step import formula_stepper
 from sdecli.schemes.general import GENERAL_SCHEMES
 from sdecli.schemes.general.base import GeneralScheme
+
+_MOST_STEPS_TO_BE_STABLE = 4096  # An equation that needs more counts as stiff.
+_MOST_FOR_PLATEN = 1000  # Its work grows as the square of the number of Brownian motions.
 
 
 def _equation(model: Model) -> Equation:
@@ -28,7 +32,7 @@ def _from_general(general: GeneralScheme) -> Scheme:
     strong, weak = general.orders_by_noise[-1][1]
     return Scheme(
         general.name,
-        lambda model, h: formula_stepper(step(_equation(model)), model, h),
+        lambda model, h: formula_stepper(step(_equation(model)), model, h, general.failure),
         general.summary,
         strong,
         weak,
@@ -52,11 +56,34 @@ def _exact(model: Model, h: float) -> Stepper:
 
 
 def _solution(model: Model) -> Choice | None:
-    return Choice("exact") if model.equation and model.equation.solution is not None else None
+    solution = model.equation.solution if model.equation else None
+    reads_curve = any(isinstance(model.parameters.get(x), Curve) for x in names_in(solution))
+    return None if solution is None or reads_curve else Choice("exact")
+
+
+def _may_step_over_stiffness(equation: Equation, model: Model, maturity: float) -> bool:
+    """Not where a stiff state has noise of its own, which a long implicit step would damp away."""
+    values: Any = model.over(0.0, 0.0).parameters
+    rows = zip(equation.rates_at_start(values)[0], equation.diffusions, strict=True)
+    stiff = [row for pull, row in rows if pull * maturity > _MOST_STEPS_TO_BE_STABLE]
+    return bool(stiff) and all(b == 0.0 for row in stiff for b in row)
 
 
 def _pick(model: Model, needs: Needs) -> Choice:
-    return (None if needs.bias else _solution(model)) or Choice("euler")
+    """Weak order 2 where the coefficients are smooth enough to give it, and not stiff."""
+    if not needs.bias and (solution := _solution(model)):
+        return solution
+    if (equation := model.equation) is None:
+        return Choice("euler")
+    if _may_step_over_stiffness(equation, model, needs.maturity):
+        return Choice("implicit")
+    if not equation.is_smooth:
+        return Choice("euler")
+    if equation.noise_kind.additive:
+        # Levels and extrapolation gain from a strong order, which is worth a second normal.
+        return Choice("sra1" if needs.bias else "heun")
+    operations = len(calls_in(equation.coefficients)) * len(equation.noises) ** 2
+    return Choice("platen" if operations <= _MOST_FOR_PLATEN else "euler")
 
 
 FAMILY = Family(
