@@ -179,6 +179,13 @@ class _PriceCommand(TyperCommand):
         self.params[2:2] = [option for option in declared_options() if option.name not in known]
         return super().get_params(context)
 
+    def format_options(self, context: Any, formatter: Any) -> None:
+        from sdecli.cli.price_flags import by_heading
+
+        for heading, options in by_heading(self.get_params(context)).items():
+            with formatter.section(heading):
+                formatter.write_dl([option.get_help_record(context) for option in options])
+
     def invoke(self, context: Any) -> Any:
         context.obj = dict(context.params)
         for name in context.params.keys() - inspect.signature(price).parameters.keys():
@@ -189,10 +196,11 @@ class _PriceCommand(TyperCommand):
 @app.command(
     cls=_PriceCommand,
     epilog=_examples(
-        "price --parameters set3 --strike 110",
+        "price --parameters set3 --strike 110 --greeks delta,gamma",
         "price --parameters set4 --simulate --tol 1e-3 --json",
         "price --parameters set3 --upper 130 --monitoring 12 --tol 0.01",
         "price --model gbm --s0 100 --sigma 0.2 --r 5% --maturity 1",
+        "price --parameters set3 --type put --bermudan --monitoring monthly --dual",
     ),
 )
 def price(
@@ -213,16 +221,16 @@ def price(
     estimator: Annotated[str | None, _option("Simulate with this estimator.", "NAME")] = None,
     steps: Annotated[str | None, _option("With --paths, in place of --tol.", "N")] = None,
     paths: Annotated[str | None, _option("With --steps, in place of --tol.", "N")] = None,
-    dual: Annotated[
-        bool, typer.Option("--dual", help="Simulate, and bound early exercise from above too.")
-    ] = False,
-    seed: Annotated[str | None, _option("[default: 1]", "N")] = None,
+    seed: Annotated[str | None, _option("Of the random numbers [default: 1].", "N")] = None,
     budget: Annotated[str | None, _option("Seconds allowed for --tol [default: 20].", "X")] = None,
     settings: Settings = None,
     threads: Threads = None,
     as_json: Json = False,
 ) -> None:
-    """Give one price from flags, with its error and its method."""
+    """Give one price from flags, with its error and its method.
+
+    It takes a closed form if there is one, then the PDE, and simulates what neither can vouch for.
+    """
     from sdecli.cli.price import print_price
 
     raise typer.Exit(print_price(context.obj, _overrides(settings), simulate, threads, as_json))

@@ -7,14 +7,15 @@ from dataclasses import replace
 from typing import Any
 
 from sdecli.cli.feedback import feedback
-from sdecli.cli.price_flags import declared_flags
+from sdecli.cli.price_flags import SWITCHES, declared_flags
 from sdecli.config.reader import Overrides, load, read_threads
 from sdecli.errors import ConfigError
 from sdecli.experiments.references import closed_forms
 from sdecli.experiments.registry import EXPERIMENTS
 from sdecli.experiments.spec import Spec
-from sdecli.output.run_data import Row, method_name
+from sdecli.output.run_data import Row, input_keys, method_name
 from sdecli.output.tables.table import duration, grid_of, to_precision
+from sdecli.output.verdicts.wording import give_or_take
 from sdecli.pde import pricing as pde
 from sdecli.runner import execute
 
@@ -32,7 +33,9 @@ def _read(flags: Mapping[str, Any], settings: Overrides) -> Spec:
     if "," in given.get("dates", "") and "[" not in given["dates"]:
         given["dates"] = f"[{', '.join(map(str.strip, given['dates'].split(',')))}]"
     overrides = [(f"{keys[flag]}={text}", f"--{flag}") for flag, text in given.items()]
-    overrides += [("dual=true", "--dual")] * bool(flags.get("dual"))
+    overrides += [(SWITCHES[name][0], f"--{name}") for name in SWITCHES if flags.get(name)]
+    if len(styles := [f"--{n}" for n in ("exercise", "american", "bermudan") if flags.get(n)]) > 1:
+        raise ConfigError(f"{' and '.join(styles)} each say when it is exercised; keep one")
     if {"xi", "sigma"} <= set(given):
         raise ConfigError("--xi and --sigma say the same thing twice; keep one")
     if {"steps", "paths"} & set(given) and "scheme" not in given and not settings:
@@ -40,7 +43,9 @@ def _read(flags: Mapping[str, Any], settings: Overrides) -> Spec:
     if not (given or settings):
         raise ConfigError("give a named set (--parameters set3) or the parameters; see --help")
     # The stand-in tolerance is displaced by --tol, or by --steps and --paths.
-    spec = load({"model": "heston", "tolerance": 1e12}, [*overrides, *settings])
+    # A set or a file names its own model.
+    model = {"model": "heston"} if "{" in given.get("parameters", "{") else {}
+    spec = load({**model, "tolerance": 1e12}, [*overrides, *settings])
     sweeps = (spec.cases, spec.cases[0].products, spec.cases[0].steps, spec.paths, spec.tolerance)
     if any(len(values) > 1 for values in (*sweeps, spec.schemes, spec.estimators)):
         raise ConfigError("price gives one price; put a sweep in a config for `sdecli run`")
@@ -80,6 +85,48 @@ def _method_and_error(spec: Spec, row: Row) -> tuple[str, float | None]:
     return f"simulation ({names}{sizes})", error
 
 
+def _fault(spec: Spec, row: Row) -> str | None:
+    if row["status"] != "ok":
+        return f"no sound price: {row['note']}"
+    missing = [greek.name for greek in spec.greeks if row[greek.name] is None]
+    return f"no {', '.join(missing)}" if missing else None
+
+
+def _as_json(spec: Spec, row: Row) -> str:
+    """Every method gives the same keys, in the same order."""
+    kinds = [EXPERIMENTS[name] for name in _METHODS]
+    keys = [*input_keys(row), *(key for kind in kinds for key in kind.all_columns)]
+    keys += (key for kind in kinds for key in kind.greek_columns(spec.greeks))
+    method, error = _method_and_error(spec, row)
+    return json.dumps(dict.fromkeys(keys) | row | {"method": method, "error": error})
+
+
+def _greek_text(row: Row, name: str) -> str:
+    if row[name] is None:
+        return "unknown"
+    if (error := row.get(f"{name}_se") or row.get(f"{name}_error_estimate")) is None:
+        return f"{row[name]:.6g}"
+    kind = "one standard error" if f"{name}_se" in row else "estimated"
+    return f"{give_or_take(row[name], error)} ({kind})"
+
+
+def _as_text(spec: Spec, row: Row) -> str:
+    method, error = _method_and_error(spec, row)
+    is_noise_only = spec.experiment == "pricing" and row["error_estimate"] is None
+    kind = " (one standard error; the bias is not included)" if is_noise_only else ""
+    lines = {
+        "price": to_precision(row["price"], error),
+        "error": "unknown" if error is None else f"{error:.2g}{kind}",
+    }
+    if spec.dual and row["dual_price"] is not None:
+        bound = give_or_take(row["dual_price"], row["dual_se"])
+        lines["dual"] = f"{bound} (an upper bound, and one standard error)"
+    lines |= {greek.name: _greek_text(row, greek.name) for greek in spec.greeks}
+    lines |= {"method": method, "time": duration(row["seconds"])}
+    width = max(map(len, lines))
+    return "\n".join(f"{label:{width}}  {text}" for label, text in lines.items())
+
+
 def print_price(
     flags: Mapping[str, Any],
     settings: Overrides,
@@ -87,32 +134,22 @@ def print_price(
     threads: str | None,
     as_json: bool,
 ) -> int:
-    """Returns the exit status: 1 unless the price is sound."""
-    refusals = []
+    """Returns the exit status: 1 unless the price is sound, and has every Greek that was asked."""
+    tried = []
     with feedback(as_json, "Interrupted.") as report:
         for spec in _attempts(_read(flags, settings), simulate):
             (row,) = execute(spec, None, read_threads(threads), report=report).rows
-            if row["status"] == "ok":
+            tried.append((spec, row))
+            if not _fault(spec, row):
                 break
-            refusals.append(f"note: {spec.experiment} gave no sound price: {row['note']}")
-        else:
-            refusals.pop()
-    method, error = _method_and_error(spec, row)
     if as_json:
-        every = dict.fromkeys(key for name in _METHODS for key in EXPERIMENTS[name].all_columns)
-        print(json.dumps(row | (every | row) | {"method": method, "error": error}))
+        print(_as_json(spec, row))
     elif row["price"] is not None:
-        is_noise_only = spec.experiment == "pricing" and row["error_estimate"] is None
-        kind = " (one standard error; the bias is not included)" if is_noise_only else ""
-        print(f"price   {to_precision(row['price'], error)}")
-        print(f"error   {error:.2g}{kind}" if error is not None else "error   unknown")
-        if row.get("dual_price") is not None:
-            bound = to_precision(row["dual_price"], row["dual_se"])
-            print(f"at most {bound} (the dual bound; standard error {row['dual_se']:.2g})")
-        print(f"method  {method}")
-        print(f"time    {duration(row['seconds'])}")
+        print(_as_text(spec, row))
+    for earlier in tried[:-1]:
+        print(f"note: {earlier[0].experiment} gave {_fault(*earlier)}", file=sys.stderr)
     if row["note"]:
-        refusals.append(f"{'note' if row['status'] == 'ok' else row['status']}: {row['note']}")
-    for line in refusals:
-        print(line, file=sys.stderr)
-    return 0 if row["status"] == "ok" else 1
+        print(
+            f"{'note' if row['status'] == 'ok' else row['status']}: {row['note']}", file=sys.stderr
+        )
+    return 1 if _fault(spec, row) else 0

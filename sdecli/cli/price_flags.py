@@ -2,6 +2,7 @@
 
 import functools
 import inspect
+from collections.abc import Iterable
 from typing import Annotated, Any, NamedTuple
 
 import typer
@@ -11,6 +12,25 @@ from sdecli.models.registry import MODELS
 from sdecli.products.registry import payoff_keys
 
 _OTHER_SPELLINGS = {"s0": ["--spot"], "xi": ["--vol-of-vol"], "type": ["--payoff"]}
+
+
+# Each switch, with the setting that it stands for and its help.
+SWITCHES = {
+    "american": ("payoff.exercise=american", "Short for --exercise american."),
+    "bermudan": ("payoff.exercise=bermudan", "Likewise; give --monitoring or --dates."),
+    "dual": ("dual=true", "Simulate, and bound early exercise from above too."),
+}
+_METHOD = (
+    "tolerance",
+    "budget",
+    "simulate",
+    "scheme",
+    "estimator",
+    "steps",
+    "paths",
+    "seed",
+    "dual",
+)
 
 
 class DeclaredFlag(NamedTuple):
@@ -38,7 +58,24 @@ def declared_flags() -> dict[str, DeclaredFlag]:
         flags[name] = _flag("parameters", name, text, True)
     for name, key in payoff_keys().items():
         flags[name] = _flag("payoff", name, key.help, isinstance(key.rule, Number))
-    return flags
+    greeks = "Such as delta,gamma,vega,d_r,d_maturity: d_NAME is in any parameter."
+    return flags | {"greeks": DeclaredFlag("greeks", ["--greeks"], greeks, "NAMES")}
+
+
+def by_heading(options: Iterable[Any]) -> dict[str, list[Any]]:
+    """For the help."""
+    flags, named = declared_flags(), {option.name: option for option in options}
+
+    def under(section: str) -> list[str]:
+        return [name for name, flag in flags.items() if flag.key.startswith(f"{section}.")]
+
+    headings = {
+        "The model": ["model", "parameters", *under("parameters")],
+        "The contract": ["maturity", *under("payoff"), "american", "bermudan"],
+        "The method": [*_METHOD],
+    }
+    grouped = {heading: [*map(named.pop, names)] for heading, names in headings.items()}
+    return grouped | {"The answer, and the rest": [*named.values()]}
 
 
 @functools.cache
@@ -47,15 +84,19 @@ def declared_options() -> list[Any]:
 
     def carrier() -> None: ...
 
+    def keyword(name: str, default: Any, annotation: Any) -> inspect.Parameter:
+        kind = inspect.Parameter.KEYWORD_ONLY
+        return inspect.Parameter(name, kind, default=default, annotation=annotation)
+
     parameters = []
     for name, flag in declared_flags().items():
         option = typer.Option(
             *flag.spellings, help=flag.help, metavar=flag.metavar, show_default=False
         )
-        kind = inspect.Parameter.KEYWORD_ONLY
-        parameters.append(
-            inspect.Parameter(name, kind, default=None, annotation=Annotated[str | None, option])
-        )
+        parameters.append(keyword(name, None, Annotated[str | None, option]))
+    for name, (_, help) in SWITCHES.items():
+        switch = typer.Option(f"--{name}", help=help)
+        parameters.append(keyword(name, False, Annotated[bool, switch]))
     carrier.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
     alone = typer.Typer(add_completion=False)
     alone.command()(carrier)

@@ -1,5 +1,7 @@
 """A price and its Greeks from the PDE, on a grid or to a tolerance."""
 
+import functools
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 from sdecli.errors import Skipped
@@ -8,7 +10,11 @@ from sdecli.execution.jobs import Job, Outcome, Row
 from sdecli.experiments.kind import Kind, input_rows, join_notes
 from sdecli.experiments.references import closed_forms
 from sdecli.experiments.spec import Case, Spec
+from sdecli.greeks.names import Greek
+from sdecli.greeks.scenario import Scenario
+from sdecli.greeks.solved import solved_greeks
 from sdecli.pde import pricing as pde
+from sdecli.pde.result import PdeValue
 
 _SIZES = ("spot_steps", "variance_steps", "time_steps")
 
@@ -23,6 +29,7 @@ class PdeJob(Job):
     sizes: pde.Sizes | None
     tolerance: float | None
     budget: float
+    greeks: tuple[Greek, ...] = ()  # beside the usual ones, and with estimates of their errors
 
     def inputs(self) -> list[Row]:
         own = {"method": self.method, "boundary": self.boundary, "tolerance": self.tolerance}
@@ -42,14 +49,28 @@ class PdeJob(Job):
             return pde.on_grid(*problem, self.sizes, *method)
         return pde.to_tolerance(*problem, self.tolerance or 0.0, self.budget, *method)
 
+    def _greeks(self, found: pde.Refined) -> Row:
+        base = Scenario(self.case.model, self.case.products)
+
+        @functools.cache
+        def solve(scenario: Scenario, sizes: pde.Sizes) -> PdeValue:
+            if (scenario, sizes) == (base, found.sizes):
+                return found.value
+            case = replace(self.case, model=scenario.model, products=scenario.products)
+            return replace(self, case=case, sizes=sizes)._solve().value
+
+        return solved_greeks(base, self.greeks, solve, found.sizes)
+
     def run(self, context: Context) -> Outcome:
-        found, seconds = self._solve(), context.seconds
+        found = self._solve()
+        greeks, seconds = self._greeks(found), context.seconds
         notes, (reference,) = (
             [found.doubt, *found.notes],
             closed_forms(self.case.model, self.case.products),
         )
         row = {
             **vars(found.value),
+            **greeks,
             **dict(zip(_SIZES, found.sizes, strict=True)),
             "reference": reference,
             "error": None if reference is None else found.value.price - reference,
@@ -74,7 +95,9 @@ def _methods(spec: Spec) -> list[tuple[str, str | None]]:
 
 def _plan(spec: Spec) -> list[PdeJob]:
     return [
-        PdeJob(replace(case, products=(product,)), *method, sizes, tolerance, spec.budget)
+        PdeJob(
+            replace(case, products=(product,)), *method, sizes, tolerance, spec.budget, spec.greeks
+        )
         for case in spec.cases
         for product in case.products
         for method in _methods(spec)
@@ -83,9 +106,13 @@ def _plan(spec: Spec) -> list[PdeJob]:
     ]
 
 
+def _greek_columns(greeks: Iterable[Greek]) -> list[str]:
+    return [greek.name + end for greek in greeks for end in ("", "_error_estimate")]
+
+
 KIND = Kind(
     "pde",
-    keys=("payoff", "methods", "boundaries", "grid", "tolerance", "budget"),
+    keys=("payoff", "methods", "boundaries", "grid", "tolerance", "budget", "greeks"),
     required=("grid",),
     columns=(
         *("method", "boundary", "tolerance", *_SIZES, "price", "reference", "error"),
@@ -94,4 +121,5 @@ KIND = Kind(
     plan=_plan,
     rows_per_product=lambda spec, _: len(_methods(spec)) * len(spec.grid or spec.tolerance),
     methods=pde.METHODS,
+    greek_columns=_greek_columns,
 )

@@ -25,7 +25,7 @@ from sdecli.experiments.kind import (
     input_rows,
     join_notes,
 )
-from sdecli.experiments.orders import Point, order_columns
+from sdecli.experiments.orders import Point, order_columns, weak_theory
 from sdecli.experiments.references import PDE_WORK, Reference, closed_forms, references
 from sdecli.experiments.replicates import covering_dual, interval, pool_replicates
 from sdecli.experiments.spec import Case, Spec
@@ -69,9 +69,7 @@ class PricingJob(Job):
         shared = choice_columns("scheme", self.scheme) | choice_columns("estimator", self.estimator)
         shared |= {"steps": steps, "paths": self.paths, "tolerance": self.tolerance}
         shared |= {"seed": self.seed, "replications": 1, "discount": model.discounting}
-        return input_rows(
-            self.case, shared | {"weak_theory": scheme_of(model, self.scheme).weak_order}
-        )
+        return input_rows(self.case, shared | {"weak_theory": weak_theory(self.problem)})
 
     def rough_seconds(self) -> float:
         if self.grid is None or self.paths is None:
@@ -114,8 +112,9 @@ class PricingJob(Job):
             self.replications,
             check_step and not self.replicate,
         )
-        for estimate, each in zip(estimates, found, strict=True):
-            estimate.notes += each.notes
+        for product, estimate, each in zip(self.case.products, estimates, found, strict=True):
+            is_early = product.exercise != "european"
+            estimate.notes += each.notes + ["the Greeks hold the fitted rule fixed"] * is_early
         return [each.columns for each in found]
 
     def run(self, context: Context) -> Outcome:
@@ -260,6 +259,10 @@ def _check(spec: Spec) -> Iterator[tuple[str, str]]:
     yield from unsaid_discount(spec)
     if spec.dual and all(p.exercise == "european" for case in spec.cases for p in case.products):
         yield "dual", "bounds the value of early exercise; add exercise: bermudan or american"
+    for name in (
+        {"dual_price", "dual_se"} & spec.cases[0].model.parameters.keys() if spec.dual else ()
+    ):
+        yield "dual", f"the column {name} clashes with your own {name}; rename it"
 
 
 KIND = Kind(

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from sdecli.execution.jobs import Job, Outcome, Row
 from sdecli.experiments import (
     analytic,
+    calibration,
     convergence,
     mixed_differences,
     paths,
@@ -29,6 +30,7 @@ EXPERIMENTS = {
         mixed_differences,
         pde,
         pde_error,
+        calibration,
     )
 }
 

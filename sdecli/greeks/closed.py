@@ -10,7 +10,7 @@ import numpy as np
 from sdecli.analytic.differences import derivatives
 from sdecli.compiled.jit import Floats
 from sdecli.errors import RowError
-from sdecli.greeks.names import START, Greek
+from sdecli.greeks.names import START, Greek, usual_name
 from sdecli.greeks.scenario import Direction, Scenario
 from sdecli.models.base import Model
 from sdecli.products.base import ClosedForm, Product
@@ -36,12 +36,11 @@ def figures(
     along = functools.cache(
         lambda parameter: _differences(Direction(Scenario(model, (product,)), parameter), strikes)
     )
-    usual = {(START, 1): "delta", (START, 2): "gamma", (model.vega_parameter, 1): "vega"}
-    for name, parameter, order in greeks:
-        if (known := usual.get((parameter, order))) in found:
-            found[name] = found[known]
+    for greek in greeks:
+        if (usual := usual_name(model, greek) or "") in found:
+            found[greek.name] = found[usual]
         elif form.is_smooth:
-            found[name] = along(parameter)[order - 1]
+            found[greek.name] = along(greek.parameter)[greek.order - 1]
     return found
 
 

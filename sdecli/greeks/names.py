@@ -20,6 +20,11 @@ def usual_greeks(model: Model) -> list[Greek]:
     return [Greek("delta", START), Greek("gamma", START, 2), *vega]
 
 
+def usual_name(model: Model, greek: Greek) -> str | None:
+    """Such as vega for d_v0."""
+    return next((usual.name for usual in usual_greeks(model) if usual[1:] == greek[1:]), None)
+
+
 def greeks_of(model: Model) -> dict[str, Greek]:
     start = model.start_parameter if model.start_parameter in model.declared() else None
     greeks = usual_greeks(model) + [

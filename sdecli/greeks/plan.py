@@ -79,17 +79,21 @@ class Plan:
     def base(self) -> Scenario:
         return Scenario(self.problem.model, self.problem.products)
 
+    @property
+    def _pilot_share(self) -> float:
+        paths = self.parts[0][1]
+        return _power_of_two(_PILOT_SHARE * paths, *_PILOT_PATHS) / paths
+
     def pilot(self, purpose: str) -> "Plan":
         """On few paths, independent of the price's."""
-        first = self.parts[0][1]
-        share = _power_of_two(_PILOT_SHARE * first, *_PILOT_PATHS) / first
-        parts = [(blend, max(round(share * paths), LANES)) for blend, paths in self.parts]
+        parts = [(blend, max(round(self._pilot_share * n), LANES)) for blend, n in self.parts]
         return replace(self, problem=self.problem.labelled(purpose), parts=parts)
 
-    def noise_ratio(self, pilot: "Plan") -> float:
-        """About the standard errors of all its replications together, over the pilot's."""
-        share = pilot.parts[0][1] / self.parts[0][1]
-        return float(share ** (0.8 if self.design.sobol else 0.5) / self.replications**0.5)
+    @property
+    def noise_ratio(self) -> float:
+        """About the standard errors of all its replications together, over a pilot's."""
+        power = 0.8 if self.design.sobol else 0.5
+        return float(self._pilot_share**power / self.replications**0.5)
 
     def measure(self, differences: Sequence[Difference]) -> list[Measured]:
         """A figure is NaN where some of its paths blew up."""
@@ -99,6 +103,7 @@ class Plan:
         scenarios = [self.base]
 
         def place_of(direction: Direction, shift: float) -> int:
+            shift += direction.nudge
             key = direction.parameter, shift
             if shift and key not in places:
                 places[key] = len(scenarios)

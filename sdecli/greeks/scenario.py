@@ -2,6 +2,8 @@
 
 import bisect
 import math
+import statistics
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -13,6 +15,7 @@ from sdecli.products.base import Product
 
 _LEAST_SIZE = 0.04  # of a built-in parameter; they are rates, variances and the like
 _HALVINGS = 40
+_NUDGE = 2e-7
 
 
 class Scenario(NamedTuple):
@@ -53,14 +56,31 @@ class Direction:
             is_free = model.start_parameter in model.declared() and not model.is_positive
             sizes = [2 * spread] if is_free and spread else [2 * spread, size]
             size = min(filter(None, sizes), default=0.0)
-        elif self.parameter in model.declared():
-            size = max(size, _LEAST_SIZE)
+        elif declared := model.declared().get(self.parameter):
+            typical = declared.search.starts_for(_LEAST_SIZE) if declared.search else [0.0]
+            size = max(size, statistics.fmean(map(abs, typical)) / 2, _LEAST_SIZE)
         return size or _LEAST_SIZE
 
     def room(self, side: int, most: float) -> float:
         """How far, up to `most`, it can go up (1) or down (-1) while the price stays smooth."""
         widths = (most / 2**halvings for halvings in range(_HALVINGS))
         return next((width for width in widths if self._allows(side * width)), 0.0)
+
+    def sides(self, widest: float) -> Iterator[tuple[int, float]]:
+        """Each side that a stencil has room on, best first, with its width. 0 stands for both."""
+        rooms = {side: self.room(side, widest) for side in (1, -1)}
+        if 8 * min(rooms.values()) >= max(rooms.values()) > 0:
+            yield 0, min(rooms.values())
+        for side in sorted(rooms, key=lambda side: -rooms[side]):
+            yield from [(side, rooms[side])] if rooms[side] else ()
+
+    @property
+    def nudge(self) -> float:
+        """Added to a simulation's shifts. At xi = 0 itself, a scheme uses its noise another way."""
+        model = self.base.model
+        declared = model.declared().get(self.parameter)
+        is_at_edge = declared and declared.rule.low == self._value == 0
+        return _NUDGE if is_at_edge and self.parameter != model.vega_parameter else 0.0
 
     def _allows(self, shift: float) -> bool:
         (model, products, _), value = self.base, self._value

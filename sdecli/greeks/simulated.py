@@ -15,6 +15,7 @@ from sdecli.estimators.base import Estimate, Problem
 from sdecli.estimators.design import Design, combine
 from sdecli.estimators.half_step import half_step_note
 from sdecli.execution.blocks import Context
+from sdecli.greeks.forward import forward_where_as_good
 from sdecli.greeks.names import START, Greek
 from sdecli.greeks.plan import Difference, Measured, Plan, parts_of
 from sdecli.greeks.scenario import Direction
@@ -62,14 +63,19 @@ def _chosen(
         own = [greek for greek in greeks if greek.parameter == parameter]
         spread = _spread(plan.problem, grid) if parameter == START else 0.0
         orders = sorted({greek.order for greek in own})
+        direction = Direction(plan.base, parameter)
         try:
-            bumps = choose_bumps(plan, Direction(plan.base, parameter), orders, spread)
+            bumps = choose_bumps(plan, direction, orders, spread)
+            if orders == [1]:
+                bumps = [[b] for b in forward_where_as_good(plan, direction, [b for (b,) in bumps])]
         except RowError as error:
             for result in results:
                 result.notes += [f"no {greek.name}: {error}" for greek in own]
             continue
-        for (product, order), bump in bumps.items():
-            yield from (_Wanted(greek, product, bump) for greek in own if greek.order == order)
+        for product, by_order in enumerate(bumps):
+            yield from (
+                _Wanted(greek, product, by_order[orders.index(greek.order)]) for greek in own
+            )
 
 
 def _shows_bias(plan: Plan, bump: Bump, found: Measured) -> bool:

@@ -5,8 +5,9 @@ grows without bound, and a sample that holds no jump looks precise. A wide bump'
 measure, and falls fourfold at each halving.
 """
 
+import itertools
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from sdecli.errors import RowError
@@ -18,8 +19,6 @@ NEGLIGIBLE = 1e-6  # A bias under this share of the Greek is not worth a narrowe
 _BIAS_SHARE = 1 / 2  # of the standard error, for a bound on the bias
 _WIDEST = 0.45  # of a parameter's size, so that no bump takes it to zero
 _SHARING_COST = 1.6  # in noise; a kink's gamma has 1.41 times as much at half the width
-_SAME_NOISE = 0.9, 1.3  # Far less means that the pilot missed the jumps.
-_NARROWEST_FORWARD = 1e-4  # of the bump that it replaces
 _RUNGS = 4  # in one pilot
 _MOST_RUNGS = 20
 _CLEAR = 4.5  # standard errors at which a move overrules what wider bumps foretold
@@ -35,7 +34,9 @@ class Bump(NamedTuple):
     is_forward: bool = False  # One track and the base give a first derivative, to first order.
 
     def weights(self, order: int) -> Weights:
-        return forward(self.width) if self.is_forward else stencil(order, self.width, self.side)
+        if self.is_forward:
+            return forward(self.width * (self.side or 1))
+        return stencil(order, self.width, self.side)
 
     def narrowed(self, noise: float) -> "Bump":
         """So that its bias hides under this standard error."""
@@ -89,46 +90,39 @@ def _bumps(rungs: Sequence[_Rung], side: int, noise_ratio: float) -> list[Bump]:
     return bumps[_BLIND_RUNG if rungs and rungs[0].is_blind else 1 :]
 
 
-def _sides(direction: Direction, spread: float) -> Iterator[tuple[int, float]]:
-    """Each kind of stencil that there is room for, best first, with its greatest width."""
-    widest = _WIDEST * direction.size(spread)
-    rooms = {side: direction.room(side, widest) for side in (1, -1)}
-    if 8 * min(rooms.values()) >= max(rooms.values()) > 0:
-        yield 0, min(rooms.values())
-    for side in sorted(rooms, key=lambda side: -rooms[side]):
-        yield from [(side, rooms[side])] if rooms[side] else ()
-
-
 def _descend(
-    pilot: Plan,
-    direction: Direction,
-    wanted: Sequence[tuple[int, int]],
-    side: int,
-    widest: float,
-    ratio: float,
-) -> list[list[Bump]]:
-    ladders: list[list[_Rung]] = [[] for _ in wanted]
-    bumps: list[list[Bump]] = [[] for _ in wanted]
-    first = 0
-    while first < _MOST_RUNGS and not all(any(b.is_fine for b in each) for each in bumps):
+    plan: Plan, direction: Direction, orders: Sequence[int], side: int, widest: float
+) -> list[list[list[Bump]]]:
+    """By product and order. A product's ladders go on down until each has a fine bump."""
+    pilot, products = plan.pilot("bumps"), range(len(plan.base.products))
+    ladders: list[list[list[_Rung]]] = [[[] for _ in orders] for _ in products]
+    bumps: list[list[list[Bump]]] = [[[] for _ in orders] for _ in products]
+    first, waiting = 0, [*products]
+    while waiting and first < _MOST_RUNGS:
         widths = [widest / 2**rung for rung in range(first, first + _RUNGS)]
         differences = [
             Difference(product, direction, weights(order, width, side))
-            for product, order in wanted
-            for width in widths
+            for product, order, width in itertools.product(waiting, orders, widths)
             for weights in (stencil, halving)
         ]
         try:
             found = iter(pilot.measure(differences))
         except RowError:  # The scheme may not apply so far away.
             first += 2
-            if first >= _MOST_RUNGS or ladders[0]:
+            if first >= _MOST_RUNGS or ladders[0][0]:
                 raise
             continue
-        for ladder in ladders:
-            ladder += [_Rung(width, next(found), next(found)) for width in widths]
-        bumps, first = [_bumps(ladder, side, ratio) for ladder in ladders], first + _RUNGS
+        for product in waiting:
+            for ladder in ladders[product]:
+                ladder += [_Rung(width, next(found), next(found)) for width in widths]
+            bumps[product] = [_bumps(each, side, plan.noise_ratio) for each in ladders[product]]
+        waiting = [p for p in waiting if not all(_has_fine(each) for each in bumps[p])]
+        first += _RUNGS
     return bumps
+
+
+def _has_fine(bumps: Sequence[Bump]) -> bool:
+    return any(bump.is_fine for bump in bumps)
 
 
 def _best(bumps: Sequence[Bump]) -> Bump:
@@ -147,52 +141,18 @@ def _best_together(ladders: Sequence[list[Bump]]) -> list[Bump]:
     return shared if is_cheap else bests
 
 
-def _forward_if_as_good(
-    pilot: Plan, direction: Direction, bumps: list[Bump], ratio: float
-) -> list[Bump]:
-    """One narrow bump saves a track. It serves where the noise shows that no payoff jumps."""
-    curvatures = pilot.measure(
-        [Difference(i, direction, stencil(2, b.width, b.side)) for i, b in enumerate(bumps)]
-    )
-    bounds = [abs(curvature.mean) + 2 * curvature.noise for curvature in curvatures]
-    if not all(b.is_fine and 0 < bound < math.inf for b, bound in zip(bumps, bounds, strict=True)):
-        return bumps
-    width = min(min(b.width, b.noise / bound) for b, bound in zip(bumps, bounds, strict=True))
-    if width < _NARROWEST_FORWARD * bumps[0].width:
-        return bumps
-    least, most = _SAME_NOISE
-    shift = width * (bumps[0].side or 1)
-    tried = pilot.measure([Difference(i, direction, forward(shift)) for i in range(len(bumps))])
-    for bump, found in zip(bumps, tried, strict=True):
-        if found.is_shaky or not least * bump.noise < ratio * found.noise < most * bump.noise:
-            return bumps
-    return [
-        bump._replace(width=shift, bias=bound * width / 2, is_forward=True)
-        for bump, bound in zip(bumps, bounds, strict=True)
-    ]
-
-
 def choose_bumps(
     plan: Plan, direction: Direction, orders: Sequence[int], spread: float
-) -> dict[tuple[int, int], Bump]:
+) -> list[list[Bump]]:
     """By product and order of the derivative."""
-    pilot = plan.pilot("bumps")
-    ratio = plan.noise_ratio(pilot)
-    wanted = [(product, order) for product in range(len(plan.base.products)) for order in orders]
     failure = RowError("its parameter has no room to move")
-    for side, widest in _sides(direction, spread):
+    for side, widest in direction.sides(_WIDEST * direction.size(spread)):
         try:
-            bumps = _descend(pilot, direction, wanted, side, widest, ratio)
+            bumps = _descend(plan, direction, orders, side, widest)
         except RowError as error:
             failure = error
             continue
-        if all(bumps):
-            by_product = (bumps[i : i + len(orders)] for i in range(0, len(bumps), len(orders)))
-            chosen = [bump for ladders in by_product for bump in _best_together(ladders)]
-            # Sobol points would see the small jumps of a scheme's branches, which this misses.
-            is_rough = plan.design.sobol or any(plan.may_jump(product) for product, _ in wanted)
-            if list(orders) == [1] and not is_rough:
-                chosen = _forward_if_as_good(pilot, direction, chosen, ratio)
-            return dict(zip(wanted, chosen, strict=True))
+        if all(map(all, bumps)):
+            return [*map(_best_together, bumps)]
         failure = RowError("bumped paths blow up")
     raise failure
