@@ -9,7 +9,7 @@ import QuantLib as ql
 
 from benchmarks import peers
 from benchmarks.harness import Finding, WrongPrice, check, ours, race
-from sdecli.analytic.fourier import heston_prices
+from sdecli.analytic.fourier import european
 from sdecli.compiled.jit import Floats
 from sdecli.models.sets import SETS
 
@@ -37,12 +37,18 @@ def _fewest_nodes(name: str, truth: Floats) -> list[Any]:
     raise WrongPrice(f"QuantLib does not reach {_ACCURACY:g} on {name}")
 
 
+def _kernel(name: str) -> Floats:
+    model = SETS[name].model
+    payoffs = european(model.transform, model.forward(1.0), 1.0, _STRIKES, "call")
+    return model.rates.discount(1.0) * payoffs
+
+
 def run() -> Iterator[Finding]:
-    for name in ("set4", "set3"):
+    for name, whole_target in (("set4", 4), ("set3", 1)):
         truth = _prices(_options(name, 192))
         config = {"experiment": "analytic", "parameters": name, "payoff": {"strike": _STRIKES}}
         prices, whole, theirs = race(
-            partial(heston_prices, SETS[name].model, 1.0, _STRIKES, "call"),
+            partial(_kernel, name),
             ours(config),
             partial(_prices, _fewest_nodes(name, truth)),
         )
@@ -50,7 +56,7 @@ def run() -> Iterator[Finding]:
         for label, seconds, target in (
             (f"1,000 strikes vs QuantLib, {name}", prices.seconds, 10),
             ("  with Greeks and implied volatilities", whole.answer.seconds, None),
-            ("  and the config and DataFrame too", whole.seconds, None),
+            ("  and the config and DataFrame too", whole.seconds, whole_target),
         ):
             detail = f"{seconds * 1e3:.2g} ms, {theirs.seconds * 1e3:.0f} ms"
             yield Finding(label, theirs.seconds / seconds, detail, at_least=target)

@@ -21,9 +21,12 @@ from sdecli.runner import execute
 
 _TOP_KEYS = ("model", "parameters", "maturity", "tolerance", "seed", "budget")
 _SIMULATION = ("scheme", "estimator", "steps", "paths")
-_METHODS = ("analytic", "pde", "pricing")
+_METHODS = {"analytic": "the closed form", "pde": "the PDE", "pricing": "simulation"}
 _DEFAULT_TOLERANCE = 1e-4  # of the product's scale
-_PDE_SHARE = 0.25  # of the budget; a simulation gets its turn after that
+_FIRST_SHARE = (
+    0.25  # of the budget; the slower of the PDE and a simulation gets its turn after that
+)
+_MANY_DATES = 100
 
 
 def _read(flags: Mapping[str, Any], settings: Overrides) -> Spec:
@@ -55,21 +58,33 @@ def _read(flags: Mapping[str, Any], settings: Overrides) -> Spec:
     return spec
 
 
+def _is_quicker_simulated(spec: Spec) -> bool:
+    """Each date restarts a PDE's steps, which in two factors costs more than a few paths do."""
+    model, (product,) = spec.cases[0].model, spec.cases[0].products
+    is_loose = spec.tolerance[0] >= _DEFAULT_TOLERANCE / 2 * product.scale(model)
+    is_long = model.variance is not None and len(product.timeline.times) >= _MANY_DATES
+    return is_loose and is_long and not spec.greeks
+
+
 def _attempts(spec: Spec, simulate: bool) -> Iterator[Spec]:
     """The methods that apply, cheapest first."""
     model, (product,) = spec.cases[0].model, spec.cases[0].products
-    must_simulate = simulate or spec.schemes or spec.estimators or spec.dual
-    if not must_simulate and spec.experiment == "pricing":
-        if closed_forms(model, (product,))[0] is not None:
-            yield replace(spec, experiment="analytic")
-        dynamics, conditions = model.dynamics, product.conditions
-        if dynamics and conditions and not pde.why_not(dynamics, conditions):
-            # Simulation leaves an exercise rule's shortfall uncounted, so it is no rival there.
-            share = _PDE_SHARE if product.exercise == "european" else 1.0
-            yield replace(
-                spec, experiment="pde", methods=pde.METHODS[:1], budget=share * spec.budget
-            )
-    yield spec
+    if simulate or spec.schemes or spec.estimators or spec.dual or spec.experiment != "pricing":
+        yield spec
+        return
+    if closed_forms(model, (product,))[0] is not None:
+        yield replace(spec, experiment="analytic")
+    dynamics, conditions = model.dynamics, product.conditions
+    solved = replace(spec, experiment="pde", methods=pde.METHODS[:1])
+    if not (dynamics and conditions) or pde.why_not(dynamics, conditions):
+        yield spec
+    elif (
+        product.exercise != "european"
+    ):  # A fitted rule's shortfall is uncounted, so it is no rival.
+        yield from (solved, spec)
+    else:
+        first, second = (spec, solved) if _is_quicker_simulated(spec) else (solved, spec)
+        yield from (replace(first, budget=_FIRST_SHARE * spec.budget), second)
 
 
 def _method_and_error(spec: Spec, row: Row) -> tuple[str, float | None]:
@@ -147,7 +162,7 @@ def print_price(
     elif row["price"] is not None:
         print(_as_text(spec, row))
     for earlier in tried[:-1]:
-        print(f"note: {earlier[0].experiment} gave {_fault(*earlier)}", file=sys.stderr)
+        print(f"note: {_METHODS[earlier[0].experiment]} gave {_fault(*earlier)}", file=sys.stderr)
     if row["note"]:
         print(
             f"{'note' if row['status'] == 'ok' else row['status']}: {row['note']}", file=sys.stderr

@@ -114,7 +114,10 @@ class PricingJob(Job):
         )
         for product, estimate, each in zip(self.case.products, estimates, found, strict=True):
             is_early = product.exercise != "european"
-            estimate.notes += each.notes + ["the Greeks hold the fitted rule fixed"] * is_early
+            estimate.notes += (
+                each.notes
+                + ["the Greeks hold the fitted rule fixed, which may bias them"] * is_early
+            )
         return [each.columns for each in found]
 
     def run(self, context: Context) -> Outcome:
