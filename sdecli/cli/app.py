@@ -1,5 +1,7 @@
 """Declares the commands and their flags."""
 
+import atexit
+import gc
 import inspect
 import os
 import sys
@@ -29,6 +31,7 @@ app = typer.Typer(
     epilog=_examples(
         "run heston_set3",
         "price --parameters set4 --simulate --tol 1e-3",
+        "calibrate quotes.csv",
         "convergence gbm",
         "init my_study",
     ),
@@ -63,6 +66,7 @@ Threads = Annotated[
 Scheduler = Annotated[str | None, _option("A Dask scheduler's address, or 'local'.", "ADDRESS")]
 NoPlots = Annotated[bool, typer.Option("--no-plots", help="Draw no plots and no report.")]
 Quiet = Annotated[bool, typer.Option("--quiet", "-q", help="Print only warnings and errors.")]
+Json = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
 
 
 class Topic(StrEnum):
@@ -84,12 +88,14 @@ def _overrides(settings: list[str] | None) -> list[tuple[str, str]]:
     return [(setting, f"--set {setting[:60]}") for setting in settings or ()]
 
 
-def _load(config: str, settings: list[str] | None) -> "Spec":
+def _load(
+    config: str, settings: list[str] | None, quiet: bool = False, as_convergence: bool = False
+) -> "Spec":
     from sdecli.cli.feedback import show_notes
     from sdecli.config.reader import load
 
-    show_notes(quiet=True)
-    return load(config, _overrides(settings))
+    show_notes(quiet)
+    return load(config, _overrides(settings), as_convergence)
 
 
 def _print_version(wanted: bool) -> None:
@@ -127,13 +133,17 @@ def run(
     quiet: Quiet = False,
 ) -> None:
     """Run a config: simulate, write the results, print tables."""
-    spec = _load(config, settings)
+    spec = _load(config, settings, quiet)
     from sdecli.cli.running import run_spec
 
     raise typer.Exit(run_spec(spec, out, threads, scheduler, not no_plots, quiet))
 
 
-@app.command(epilog=_examples("convergence gbm", "convergence cir --set parameters.sigma=0.5"))
+@app.command(
+    epilog=_examples(
+        "convergence gbm", "convergence cir --set parameters.sigma=0.5", "convergence my.yaml"
+    )
+)
 def convergence(
     model: Annotated[
         str,
@@ -153,15 +163,10 @@ def convergence(
         model = str(bundled_configs()[f"convergence_{name}"])
     elif not (Path(model).suffix or os.path.exists(model) or model in bundled_configs()):
         raise ConfigError(unknown(model, STUDIES, "a config, or a model with a bundled study"))
-    run(
-        model,
-        out,
-        ["experiment=convergence", *(settings or ())],
-        threads,
-        scheduler,
-        no_plots,
-        quiet,
-    )
+    spec = _load(model, settings, quiet, as_convergence=True)
+    from sdecli.cli.running import run_spec
+
+    raise typer.Exit(run_spec(spec, out, threads, scheduler, not no_plots, quiet))
 
 
 class _PriceCommand(TyperCommand):
@@ -174,6 +179,13 @@ class _PriceCommand(TyperCommand):
         self.params[2:2] = [option for option in declared_options() if option.name not in known]
         return super().get_params(context)
 
+    def format_options(self, context: Any, formatter: Any) -> None:
+        from sdecli.cli.price_flags import by_heading
+
+        for heading, options in by_heading(self.get_params(context)).items():
+            with formatter.section(heading):
+                formatter.write_dl([option.get_help_record(context) for option in options])
+
     def invoke(self, context: Any) -> Any:
         context.obj = dict(context.params)
         for name in context.params.keys() - inspect.signature(price).parameters.keys():
@@ -184,16 +196,17 @@ class _PriceCommand(TyperCommand):
 @app.command(
     cls=_PriceCommand,
     epilog=_examples(
-        "price --parameters set3 --strike 110",
+        "price --parameters set3 --strike 110 --greeks delta,gamma",
         "price --parameters set4 --simulate --tol 1e-3 --json",
         "price --parameters set3 --upper 130 --monitoring 12 --tol 0.01",
         "price --model gbm --s0 100 --sigma 0.2 --r 5% --maturity 1",
+        "price --parameters set3 --type put --bermudan --monitoring monthly --dual",
     ),
 )
 def price(
     context: typer.Context,
     model: Annotated[str | None, _option("The model [default: heston].", "NAME")] = None,
-    parameters: Annotated[str | None, _option("A named set, such as set3.", "NAME")] = None,
+    parameters: Annotated[str | None, _option("A named set, or a parameters.yaml.", "NAME")] = None,
     maturity: Annotated[
         str | None, _option("In years, or such as 30d or 6m.", "X", "--maturity", "-T")
     ] = None,
@@ -208,19 +221,59 @@ def price(
     estimator: Annotated[str | None, _option("Simulate with this estimator.", "NAME")] = None,
     steps: Annotated[str | None, _option("With --paths, in place of --tol.", "N")] = None,
     paths: Annotated[str | None, _option("With --steps, in place of --tol.", "N")] = None,
-    dual: Annotated[
-        bool, typer.Option("--dual", help="Simulate, and bound early exercise from above too.")
-    ] = False,
-    seed: Annotated[str | None, _option("[default: 1]", "N")] = None,
+    seed: Annotated[str | None, _option("Of the random numbers [default: 1].", "N")] = None,
     budget: Annotated[str | None, _option("Seconds allowed for --tol [default: 20].", "X")] = None,
     settings: Settings = None,
     threads: Threads = None,
-    as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
+    as_json: Json = False,
 ) -> None:
-    """Give one price from flags, with its error and its method."""
+    """Give one price from flags, with its error and its method.
+
+    It takes a closed form if there is one, then the PDE, and simulates what neither can vouch for.
+    """
     from sdecli.cli.price import print_price
 
     raise typer.Exit(print_price(context.obj, _overrides(settings), simulate, threads, as_json))
+
+
+@app.command(
+    epilog=_examples(
+        "calibrate quotes.csv",
+        "calibrate chain.csv --model bates --spot 4468.17 --date 2002-07-05 --r 3%",
+        "calibrate quotes.csv --fix kappa=2 --json",
+        "calibrate dax_fit",
+    )
+)
+def calibrate(
+    quotes: Annotated[str, typer.Argument(help="A CSV or .xlsx file, or a calibration's config.")],
+    model: Annotated[str | None, _option("The model [default: heston].", "NAME")] = None,
+    spot: Annotated[str | None, _option("The spot.", "X", "--spot", "--s0")] = None,
+    date: Annotated[str | None, _option("The day of the quotes, as 2026-01-16.", "DATE")] = None,
+    r: Annotated[str | None, _option("The rate: 3%, or '{3m: 3%, 2y: 4%}'.", "X", "--r")] = None,
+    q: Annotated[str | None, _option("The dividend yield, likewise.", "X", "--q")] = None,
+    columns: Annotated[
+        str | None, _option("The columns in order: strike,call,-,maturity.", "NAMES")
+    ] = None,
+    fix: Annotated[list[str] | None, _option("Hold a parameter. Repeatable.", "NAME=X")] = None,
+    out: Out = None,
+    settings: Settings = None,
+    threads: Threads = None,
+    scheduler: Scheduler = None,
+    no_plots: NoPlots = False,
+    quiet: Quiet = False,
+    as_json: Json = False,
+) -> None:
+    """Fit a model to a file of option quotes.
+
+    A flag for the market is needed only where the file does not say.
+    """
+    from sdecli.cli.calibrate import print_fit, read_flags
+    from sdecli.cli.running import run_spec
+
+    flags = {"model": model, "spot": spot, "date": date, "r": r, "q": q, "columns": columns}
+    spec = read_flags(quotes, flags, fix or (), _overrides(settings), quiet)
+    print_json = print_fit if as_json else None
+    raise typer.Exit(run_spec(spec, out, threads, scheduler, not no_plots, quiet, print_json))
 
 
 @app.command("list", epilog=_examples("list", "list schemes"))
@@ -243,7 +296,9 @@ def init(
     """Write a commented config to start from."""
     from sdecli.cli.starter import write_starter
 
-    print(f"Wrote {(path := write_starter(name, source))}. Edit it, then: sdecli run {path}")
+    path, *needed = write_starter(name, source)
+    beside = f", and beside it {' and '.join(file.name for file in needed)}" if needed else ""
+    print(f"Wrote {path}{beside}. Edit it, then: sdecli run {path}")
 
 
 @app.command(epilog=_examples("check my_study.yaml"))
@@ -270,6 +325,10 @@ def show(
 
 
 def main() -> None:
+    # Imports make many objects and no garbage: collecting it, then and at exit, is a fifth of a
+    # short command's time.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         if reconfigure := getattr(stream, "reconfigure", None):
             reconfigure(errors="replace")

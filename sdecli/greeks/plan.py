@@ -6,21 +6,20 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from sdecli.compiled.tracing import LANES
-from sdecli.errors import Skipped
 from sdecli.estimators.base import Estimate, Problem
 from sdecli.estimators.control import Controls, fit_controls
 from sdecli.estimators.design import Blend, Design, why_not_conditional
 from sdecli.estimators.sampler import rests_on_few
 from sdecli.execution.blocks import Context
-from sdecli.greeks.sampler import Series, scenario_sampler
+from sdecli.greeks.sampler import ScenarioSampler, Series, scenario_sampler
 from sdecli.greeks.scenario import Direction, Scenario
 from sdecli.greeks.stencil import Weights
-from sdecli.products.observation import Scene
-from sdecli.products.timeline import Grid
+from sdecli.simulation.moments import Moments
 
 _PILOT_SHARE = 1 / 128
 _PILOT_PATHS = 1024, 32_768  # the least and the most
 _QUADRATURE_PATHS = 4096, 1 << 18
+_UNDERFLOW = 1e-60  # Conditioning gives such values where no path comes near to paying.
 _ROUNDING = 1e-14  # of a path's value, after all its steps
 
 
@@ -35,22 +34,11 @@ class Measured(NamedTuple):
     noise: float  # the standard error, and the rounding
     is_shaky: bool  # A few paths carry its variance.
     is_unseen: bool  # Every path gave the same, though their payoffs differ.
+    overlooked: float  # what one more path that jumps would change, where that is to be feared
 
 
 def _power_of_two(paths: float, least: int, most: int) -> int:
     return 1 << math.ceil(math.log2(min(max(paths, least), most)))
-
-
-def _can_condition(problem: Problem, design: Design, grid: Grid) -> bool:
-    """A product may also refuse a grid, once it is shown one."""
-    if why_not_conditional(problem, grid):
-        return False
-    finest = grid.refined(2**design.richardson)
-    try:
-        problem.product.observe(Scene(problem.model, finest, problem.stepper(finest), True))
-    except Skipped:
-        return False
-    return True
 
 
 def parts_of(problem: Problem, design: Design, estimate: Estimate) -> list[tuple[Blend, int]]:
@@ -74,12 +62,14 @@ class Plan:
     controls: Controls | None
     parts: list[tuple[Blend, int]]
     context: Context
+    replications: int = 1
 
     @classmethod
     def of(cls, problem: Problem, design: Design, estimate: Estimate, context: Context) -> "Plan":
         """Conditioning keeps the mean and smooths the payoff, so it is used wherever it applies."""
         grid, parts = estimate.grid, parts_of(problem, design, estimate)
-        conditional = design.conditional or _can_condition(problem, design, grid)
+        finest = grid.refined(2 << design.richardson)  # with the check at half the step
+        conditional = design.conditional or not why_not_conditional(problem, finest)
         sobol = design.sobol or estimate.std_error is None
         controls = fit_controls(problem, grid, conditional, False) if design.control else None
         design = replace(design, conditional=conditional, sobol=sobol)
@@ -89,23 +79,31 @@ class Plan:
     def base(self) -> Scenario:
         return Scenario(self.problem.model, self.problem.products)
 
+    @property
+    def _pilot_share(self) -> float:
+        paths = self.parts[0][1]
+        return _power_of_two(_PILOT_SHARE * paths, *_PILOT_PATHS) / paths
+
     def pilot(self, purpose: str) -> "Plan":
         """On few paths, independent of the price's."""
-        first = self.parts[0][1]
-        share = _power_of_two(_PILOT_SHARE * first, *_PILOT_PATHS) / first
-        parts = [(blend, max(round(share * paths), LANES)) for blend, paths in self.parts]
+        parts = [(blend, max(round(self._pilot_share * n), LANES)) for blend, n in self.parts]
         return replace(self, problem=self.problem.labelled(purpose), parts=parts)
 
-    def noise_ratio(self, pilot: "Plan") -> float:
-        """About its standard errors over the pilot's."""
-        return float((pilot.parts[0][1] / self.parts[0][1]) ** (0.75 if self.design.sobol else 0.5))
+    @property
+    def noise_ratio(self) -> float:
+        """About the standard errors of all its replications together, over a pilot's."""
+        power = 0.8 if self.design.sobol else 0.5
+        return float(self._pilot_share**power / self.replications**0.5)
 
     def measure(self, differences: Sequence[Difference]) -> list[Measured]:
         """A figure is NaN where some of its paths blew up."""
+        if not differences:
+            return []
         places: dict[tuple[str, float], int] = {}
         scenarios = [self.base]
 
         def place_of(direction: Direction, shift: float) -> int:
+            shift += direction.nudge
             key = direction.parameter, shift
             if shift and key not in places:
                 places[key] = len(scenarios)
@@ -124,19 +122,38 @@ class Plan:
             )
             samples.append((sampler, self.context.total(sampler, paths)))
 
-        def read(place: int, difference: Difference) -> Measured:
-            errors = [sampler.error(moments, place) for sampler, moments in samples]
-            first, noisiest = samples[0][1], samples[errors.index(max(errors))][1]
-            price = len(series) + difference.product
-            size = abs(first.mean(price)) + math.sqrt(first.variance(price))
-            rounding = _ROUNDING * size * sum(map(abs, difference.weights.values()))
-            is_constant = math.sqrt(noisiest.variance(place)) <= rounding
-            is_random = math.sqrt(first.variance(price)) > _ROUNDING * size or not size
-            return Measured(
-                sum(moments.mean(place) for _, moments in samples),
-                math.hypot(*errors, rounding),
-                not is_constant and rests_on_few(noisiest, place),
-                is_constant and is_random,
-            )
+        return [
+            self._read(difference, place, len(series) + difference.product, samples)
+            for place, difference in enumerate(differences)
+        ]
 
-        return [read(*numbered) for numbered in enumerate(differences)]
+    def may_jump(self, product: int) -> bool:
+        """Whether a path's value is known to jump, as a bare digital's or by rejection."""
+        is_digital = self.base.products[product].rare_payout(0.5) == 1
+        is_rejecting = bool(self.problem.stepper(next(iter(self.parts[0][0]))).streams)
+        return is_rejecting or (is_digital and not self.design.conditional)
+
+    def _read(
+        self,
+        difference: Difference,
+        place: int,
+        price: int,
+        samples: Sequence[tuple[ScenarioSampler, Moments]],
+    ) -> Measured:
+        """`place` and `price` number the series of the difference and of its product's value."""
+        mean = sum(moments.mean(place) for _, moments in samples)
+        errors = [sampler.error(moments, place) for sampler, moments in samples]
+        first, noisiest = samples[0][1], samples[errors.index(max(errors))][1]
+        deviation = math.sqrt(first.variance(price))
+        size, gain = abs(first.mean(price)) + deviation, sum(map(abs, difference.weights.values()))
+        rounding = _ROUNDING * (size * gain + abs(mean))
+        is_constant = math.sqrt(noisiest.variance(place)) <= max(rounding, _UNDERFLOW)
+        is_unseen = is_constant and (deviation > _ROUNDING * size or not (size or mean))
+        rare = self.base.products[difference.product].rare_payout(deviation) / first.count
+        return Measured(
+            mean,
+            math.hypot(*errors, rounding),
+            not is_constant and rests_on_few(noisiest, place),
+            is_unseen,
+            rare * gain / 2 if is_unseen or self.may_jump(difference.product) else 0.0,
+        )
