@@ -1,7 +1,9 @@
 """Estimates a scheme's bias from how the price moves as the step halves. No reference is read.
 
-The constants here are margins of safety, not theory. Each was set so that searches on the named
-sets and on random models keep their RMSE within the tolerance; `make validate` measures that.
+If the bias shrinks by a factor f at each halving, its "fall", then what is left after a move m is
+m/f + m/f² + ... = m/(f - 1). In the limit f is 2 to the weak order. Too high an f hides bias, and
+too low a one only costs time, so every constant here errs low. They are margins, not theory: with
+them searches on random models keep their RMSE within the tolerance, as `make validate` measures.
 """
 
 import math
@@ -10,27 +12,28 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sdecli.compiled.tracing import LANES
-from sdecli.estimators.base import Goal, Problem
-from sdecli.estimators.control import Controls
-from sdecli.estimators.design import Design, combine, why_not_conditional
+from sdecli.estimators.base import Problem
+from sdecli.estimators.design import Design
 from sdecli.models.options import Choice
 from sdecli.products.base import Payoffs
-from sdecli.products.timeline import MOST_STEPS, Grid
+from sdecli.products.timeline import Grid
 from sdecli.schemes.registry import family_of, scheme_of, stepper_of
 from sdecli.simulation.walk import Track, Walk
 
+# 256 Sobol points in each scrambling. With fewer, the error of a move is itself too noisy to use.
 FIRST_PATHS = 4096
-_MOST_UNSEEN_HALVINGS = 4  # past the finest grid that a pilot tried
-_MANY_DATES = 48
-_PILOT_SHARE = 0.7  # of the time budget
 
-# A "fall" is the factor by which the bias shrinks when the step halves: 2 to the weak order.
-_SLOWEST_FALL = 1.05  # keeps the geometric series finite where the bias stands still
-_FASTEST_FALL = 3.0  # below second order's 4, which coarse grids seldom show
-_FASTEST_UNSEEN_FALL = 2.5  # and lower still on grids that no pilot ran
-_STALLED_FALL = 1.2  # slower than this may be a plateau on coarse grids
-_CLEAR = 3.0  # standard errors at which a move counts as real
-_MOSTLY_BIAS = 0.7  # With this share of the allowance used up, more paths cannot get under it.
+# Where the bias stands still, this takes it as twenty moves, and keeps the series finite.
+_SLOWEST_FALL = 1.05
+# Second order's fall is 4, but the next term of the error often bends it on coarse grids. Taking
+# 3 overstates a true second-order bias by half.
+_FASTEST_FALL = 3.0
+# Standard errors at which a move is real. With Sobol's 15 degrees of freedom, noise gets there
+# one time in a hundred.
+_CLEAR = 3.0
+# More paths shrink only the noise in a bound. Past this share of the allowance, fitting that noise
+# into the rest takes more work than halving the step.
+_MOSTLY_BIAS = 0.7
 
 Move = tuple[float, float]  # a change in price, and its standard error
 
@@ -117,80 +120,3 @@ def sharpened(problem: Problem, grid: Grid, allowed: float) -> Problem:
         options = {**problem.scheme.options, **truncation.sharper}
         problem = replace(problem, scheme=Choice.of(problem.scheme.name, **options))
     return problem
-
-
-def choose_grid(
-    problem: Problem,
-    design: Design,
-    controls: Controls | None,
-    grid: Grid,
-    goal: Goal,
-    paths_needed: float,
-) -> tuple[Grid, float]:
-    """A halving of `grid`, and a bound on its bias, from three grids on the same Brownian paths.
-
-    Pilots stop once a finer grid for the `paths_needed` is cheaper than learning more.
-    """
-    if problem.is_unbiased:
-        return (dates_only := problem.timeline.grid()), truncation_bias(problem, dates_only)
-    stand_in = problem.product.stand_in(problem.model)
-    if stand_in is None or grid.steps < _MANY_DATES or design.richardson:
-        return _by_pilots(problem, design, controls, grid, goal, paths_needed, grid.steps)
-    # Pilots on finer grids than these dates would cost far more than the price.
-    similar = replace(problem, products=(stand_in,))
-    halvings = max(int(math.log2(grid.steps / similar.coarsest_grid().steps)), 0)
-    first = similar.timeline.grid(grid.steps >> halvings)
-    design = replace(
-        design, conditional=design.conditional and not why_not_conditional(similar, first)
-    )
-    found, bias = _by_pilots(similar, design, controls, first, goal, paths_needed, grid.steps)
-    return problem.timeline.grid(found.steps), bias
-
-
-def _by_pilots(
-    problem: Problem,
-    design: Design,
-    controls: Controls | None,
-    grid: Grid,
-    goal: Goal,
-    paths_needed: float,
-    free_steps: int,
-) -> tuple[Grid, float]:
-    paths, moments, was_slow = FIRST_PATHS, None, False
-    pilot = design.sharpest(problem, grid)
-    problem = problem.labelled("pilot")
-    size, fall = payoff_size(problem, grid), usual_fall(problem, grid)
-    order, allowed = believed_order(problem, design), goal.bias_allowed
-    while True:
-        blends = [pilot.blend(problem, grid.refined(2**level)) for level in range(3)]
-        differences = [combine((1, blends[level + 1]), (-1, blends[level])) for level in range(2)]
-        sampler = pilot.sampler(problem, differences, controls)
-        cost = sampler.walk.nanoseconds
-        moments = goal.total(sampler, paths, moments)
-        coarse, fine = ((moments.mean(i), sampler.cautious_error(moments, i, size)) for i in (0, 1))
-        bias = Bias.after(coarse, fine, fall, order)
-        middle = bias.bound + abs(fine[0]) + fine[1]
-        bounds = (middle + abs(coarse[0]) + coarse[1], middle, bias.bound)
-        for level, bound in enumerate(bounds):
-            if bound <= allowed:
-                return grid.refined(2**level), bound
-
-        finer = bias.calls_for_finer(allowed)
-        next_cost = cost * paths * (2 if finer else 3)
-        is_last = next_cost > goal.affordable(_PILOT_SHARE) or sampler.walk.steps >= MOST_STEPS
-        gain = min(bias.fall, _FASTEST_UNSEEN_FALL)
-        halvings = math.ceil(math.log(bias.bound / allowed) / math.log(gain))
-        if halvings <= _MOST_UNSEEN_HALVINGS and 4 * grid.steps << halvings <= MOST_STEPS:
-            growth = 2**halvings - max(free_steps / (4 * grid.steps), 1)
-            extra_cost = growth * paths_needed * cost / 2
-            if extra_cost < (goal.affordable() if is_last else next_cost):
-                return grid.refined(4 << halvings), bias.bound / gain**halvings
-        if is_last:
-            return grid.refined(4), bias.bound
-        if finer:
-            # One slow fall may be a plateau. Two in a row are the scheme's way.
-            if bias.fall > _STALLED_FALL or was_slow:
-                fall = min(bias.fall, 2.0)
-            grid, moments, was_slow = grid.refined(2), None, bias.fall <= _STALLED_FALL
-        else:
-            paths *= 4

@@ -7,13 +7,13 @@ from sdecli.compiled.tracing import LANES
 from sdecli.estimators.base import Estimate, Estimator, Goal, Problem
 from sdecli.estimators.bias import (
     FIRST_PATHS,
-    choose_grid,
     payoff_size,
     sharpened,
     truncation_bias,
 )
 from sdecli.estimators.control import Controls, pilot_size
 from sdecli.estimators.design import Design
+from sdecli.estimators.pilots import choose_grid
 from sdecli.estimators.rare_jumps import rare_jump_notes
 from sdecli.estimators.sampler import FEW_PATHS, PayoffSampler, rests_on_few
 from sdecli.estimators.tails import paths_to_see_tail

@@ -12,8 +12,9 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 from sdecli.estimators.base import Estimate, Estimator, Goal, Problem
-from sdecli.estimators.bias import FIRST_PATHS, choose_grid
+from sdecli.estimators.bias import FIRST_PATHS
 from sdecli.estimators.design import Design
+from sdecli.estimators.pilots import choose_grid
 from sdecli.estimators.quadrature import NODES, Index, Quadrature, point_count, shifted
 from sdecli.execution.blocks import Context
 from sdecli.products.timeline import Grid

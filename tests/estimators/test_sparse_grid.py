@@ -13,11 +13,16 @@ def test_it_agrees_with_sobol_points_on_the_same_grid(scheme):
     assert grid.error_estimate < 1e-2
 
 
-def test_a_kink_that_the_nodes_miss_shows_in_the_error():
-    config = {"model": "heston", "maturity": 1, "schemes": "qe-m", "estimators": "sparse-grid"}
+@pytest.mark.parametrize("steps", [4, 16])
+def test_a_kink_that_the_nodes_miss_shows_in_the_error(steps):
     parameters = {"s0": 100, "v0": 0.04, "kappa": 1.5, "theta": 0.06, "xi": 5, "rho": -0.7}
-    row = sdecli.run(config | {"parameters": parameters, "tolerance": 0.1, "budget": 2}).iloc[0]
-    assert row.status == "diverged" or abs(row.bias) < 0.125
+    config = {"model": "heston", "parameters": parameters, "maturity": 1, "schemes": "qe-m"}
+    estimators = [{"name": "sparse-grid", "tolerance": 0.01}, "conditional-sobol"]
+    frame = sdecli.run(config | {"estimators": estimators, "steps": steps, "paths": 2**17})
+    grid, points = frame.itertuples()
+    assert abs(grid.price - points.price) > 0.2 > 20 * points.std_error
+    assert grid.error_estimate == pytest.approx(abs(grid.price - points.price), rel=0.25)
+    assert "tolerance was not met" in grid.note
 
 
 # First differences in the first bridge dimension, to one digit, from an independent NumPy program.

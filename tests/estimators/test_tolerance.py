@@ -1,15 +1,26 @@
+import json
+import sys
+from pathlib import Path
+
 import numpy as np
 import pytest
 
 import sdecli
+from sdecli.config.reader import load
+from sdecli.estimators.base import Estimate, Goal
+from sdecli.estimators.registry import estimator_of
+from sdecli.estimators.second_opinion import clear_gap
+from sdecli.estimators.tolerance import reach
+from sdecli.execution.blocks import Context
 from sdecli.experiments import pricing
+from sdecli.experiments.references import Reference
 from tests.support import FIVE_SETS, GBM, run_with_tables
 
 
 def assert_reached(config):
     frame = sdecli.run(config | {"replications": 20, "budget": 600})
     assert (frame.status == "ok").all(), frame.note.tolist()
-    assert (frame.rmse <= 1.25 * frame.tolerance).all(), frame[["strike", "rmse", "tolerance"]]
+    assert (frame.rmse <= frame.tolerance).all(), frame[["strike", "rmse", "tolerance"]]
 
 
 @pytest.mark.parametrize("name", FIVE_SETS)
@@ -41,10 +52,54 @@ def test_the_rmse_of_every_estimator_on_a_biased_scheme():
     assert_reached(config | {"tolerance": 0.08})
 
 
-def test_the_reference_is_never_read(monkeypatch):
+def files_entered(action):
+    """The folder and name of each of sdecli's modules in which a function ran."""
+    paths = set()
+    sys.setprofile(lambda frame, event, _: paths.add(frame.f_code.co_filename))
+    try:
+        action()
+    finally:
+        sys.setprofile(None)
+    return {"/".join(Path(path).with_suffix("").parts[-2:]) for path in paths if "sdecli" in path}
+
+
+HELPERS = {"analytic/option_types", "analytic/rates", "analytic/square_root"}
+MOMENTS = {"analytic/transform"}
+# A barrier's controls are European options, whose prices are not its own.
+EUROPEANS = MOMENTS | {
+    f"analytic/{name}" for name in ("fourier", "contour", "inversion", "black", "search")
+}
+SET3, SET1 = {"parameters": "set3"}, {"parameters": "set1"}
+CIR = {"model": "cir", "parameters": {"x0": 0.05, "kappa": 0.1, "theta": 0.1, "sigma": 0.5}}
+
+
+@pytest.mark.parametrize(
+    ("config", "allowed"),
+    [
+        (SET1, MOMENTS),
+        (SET3, MOMENTS),
+        (SET3 | {"schemes": "full-truncation", "estimators": "mlmc"}, MOMENTS),
+        (SET3 | {"payoff": {"start": 0.5}}, MOMENTS),
+        (SET3 | {"payoff": {"average": "geometric", "monitoring": 4}}, MOMENTS),
+        (SET3 | {"payoff": {"upper": 130}}, EUROPEANS),
+        (GBM | {"payoff": {"upper": 130}}, EUROPEANS),
+        (CIR | {"maturity": 5, "payoff": "bond"}, set()),
+    ],
+)
+def test_a_search_enters_no_code_that_knows_the_price(config, allowed):
+    spec = load(config | {"tolerance": 0.1})
+    (job,) = pricing.KIND.plan(spec)
+    estimator, goal = estimator_of(job.estimator), Goal(0.1, 600, Context())
+    entered = files_entered(lambda: reach(estimator, job.problem, goal))
+    assert "estimators/tolerance" in entered
+    knowing = ("analytic/", "pde/", "adi/", "experiments/", "products/closed_forms")
+    assert {name for name in entered if name.startswith(knowing)} <= HELPERS | allowed
+
+
+def test_a_false_reference_changes_no_price(monkeypatch):
     config = {"parameters": "set1", "tolerance": 0.01}
     honest = sdecli.run(config).iloc[0]
-    monkeypatch.setattr(pricing, "references", lambda model, contracts: [1000.0])
+    monkeypatch.setattr(pricing, "references", lambda *_: [Reference(1000.0)])
     misled = sdecli.run(config).iloc[0]
     assert misled.reference == 1000
     assert (misled.price, misled.steps, misled.paths) == (honest.price, honest.steps, honest.paths)
@@ -58,10 +113,21 @@ def test_a_hopeless_row_says_what_it_reached():
     assert row.error_estimate > abs(row.bias) / 2 > 0.1
 
 
-def test_a_bias_that_stands_still_is_not_taken_for_convergence():
-    config = {"parameters": "set4", "schemes": "reflection", "tolerance": [2, 0.5], "budget": 0.5}
-    frame = sdecli.run(config)
-    assert ((frame.status == "diverged") | (frame.bias.abs() < 1.25 * frame.tolerance)).all()
+@pytest.mark.parametrize("scheme", ["reflection", "absorption"])
+def test_a_bias_that_barely_falls_is_not_taken_for_convergence(scheme):
+    config = {"parameters": "set4", "schemes": scheme, "tolerance": 4, "budget": 600}
+    row = sdecli.run(config).iloc[0]
+    assert row.status == "ok"
+    assert 1 < row.bias < row.error_estimate < 4
+
+
+@pytest.mark.parametrize(("off", "gap"), [(0.0, 0.0), (0.5, 0.5)])
+def test_an_exact_scheme_exposes_a_price_that_only_seems_to_have_converged(off, gap):
+    (job,) = pricing.KIND.plan(
+        load({"parameters": "set4", "schemes": "reflection", "tolerance": 0.1})
+    )
+    claim = Estimate(4.403384 + off, 0.01, job.problem.timeline.grid(64), 4096, error_estimate=0.05)
+    assert clear_gap(job.problem, claim, Goal(0.1, 600, Context())) == pytest.approx(gap, abs=0.02)
 
 
 def test_multilevel_cost_grows_as_the_inverse_square():
@@ -101,3 +167,73 @@ def test_a_brief_event_in_time_is_not_stepped_over():
     dividend = GBM | {"parameters": {"s0": 100, "sigma": 0.2, "q": 0.05}, "experiment": "analytic"}
     price = sdecli.run({"model": model, "maturity": 1, "tolerance": 0.05}).price[0]
     assert price == pytest.approx(sdecli.run(dividend).price[0], abs=0.15)
+
+
+def test_a_bond_with_a_heavy_tail_is_ok_only_where_the_paths_can_see_it():
+    parameters = {"x0": 0.05, "kappa": 0.1, "theta": 0.55, "sigma": 0.1}
+    config = {"model": "ou", "parameters": parameters, "maturity": 30, "payoff": "bond"}
+    frame = sdecli.run(config | {"schemes": ["exact", "euler"], "tolerance": 3e-3, "budget": 0.3})
+    assert frame.reference[0] == pytest.approx(0.0233476, abs=1e-7)
+    assert (frame.status == "diverged").all()
+    assert frame.note.str.contains("tail is too heavy").all()
+    milder = {"parameters": parameters | {"theta": 0.08, "sigma": 0.035}, "tolerance": 3e-3}
+    assert_reached(config | milder | {"schemes": ["exact", "euler"]})
+
+
+def test_a_search_goes_on_while_a_few_paths_carry_its_variance():
+    config = GBM | {"payoff": {"type": "digital-call", "strike": 280}, "estimators": "plain"}
+    row = sdecli.run(config | {"tolerance": 0.01}).iloc[0]
+    assert row.status == "ok"
+    assert row.paths * row.price >= 24
+
+
+WILD = {"s0": 1.35, "v0": 0.0062, "theta": 0.013, "kappa": 0.33, "xi": 0.4, "rho": 0.42}
+
+
+@pytest.mark.parametrize("monitoring", [10, "continuous"])
+def test_parity_bounds_an_asian_call_of_infinite_variance(monitoring):
+    payoff = {"type": ["call", "put"], "average": "arithmetic", "monitoring": monitoring}
+    config = {"model": "heston", "parameters": WILD | {"r": 0.02}, "maturity": 10, "payoff": payoff}
+    call, put = sdecli.run(config | {"tolerance": 1e-3, "budget": 600}).itertuples()
+    times = np.arange(1, 11) if monitoring == 10 else np.linspace(0.005, 9.995, 1000)
+    forward = np.exp(-0.2) * 1.35 * (np.exp(0.02 * times).mean() - 1)
+    assert (call.status, put.status) == ("ok", "ok")
+    assert call.price - put.price == pytest.approx(forward, abs=3e-3)
+
+
+def test_a_geometric_call_beside_a_moment_explosion():
+    payoff = {"type": ["call", "put"], "average": "geometric", "monitoring": 10}
+    config = {"model": "heston", "parameters": WILD, "maturity": 10, "payoff": payoff}
+    assert_reached(config | {"tolerance": 1e-3})
+
+
+@pytest.mark.parametrize("payoff", [{"start": 8}, {"lower": 1, "monitoring": 10}])
+def test_a_row_that_has_its_controls_is_not_told_to_add_them(payoff):
+    config = {"model": "heston", "parameters": WILD, "maturity": 10, "payoff": payoff}
+    row = sdecli.run(config | {"tolerance": 0.01}).iloc[0]
+    assert (row.status, row.estimator_options) == ("diverged", "control=true")
+    advised = row.note.rpartition("use experiment: ")[2]
+    tolerance = {"tolerance": 1e-3} if advised == "pde" else {}
+    followed = sdecli.run(config | {"experiment": advised} | tolerance).iloc[0]
+    assert followed.status == "ok"
+    assert followed.price == pytest.approx(row.price, abs=0.03)
+
+
+@pytest.mark.parametrize("spot", [0.01, 5000])
+@pytest.mark.parametrize("terms", [["--start", 0.5], ["--start", 0.5, "--type", "digital-put"], []])
+def test_the_default_tolerance_follows_what_is_paid(cli, spot, terms):
+    done = cli(
+        "price",
+        "--parameters",
+        "set3",
+        "--s0",
+        spot,
+        "--strike",
+        1 if terms else spot,
+        *terms,
+        "--simulate",
+        "--json",
+    )
+    row = json.loads(done.out)
+    assert row["price"] / 10_000 < row["tolerance"] < row["price"] / 500
+    assert abs(row["bias"]) < 3 * row["tolerance"]

@@ -23,16 +23,19 @@ def test_published_american_puts(row):
     payoff = {"type": "put", "strike": row["strike"], "exercise": "american"}
     ours = sdecli.run(heston_of(row) | PDE | {"payoff": payoff, "tolerance": 2e-4}).iloc[0]
     assert ours.price == pytest.approx(row["price"], abs=2e-4)
-    assert -1 <= ours.delta <= 0
+    config, spot = heston_of(row) | PDE | {"payoff": payoff, "tolerance": 1e-4}, row["s0"]
+    config["parameters"]["s0"] = [spot - 0.05, spot + 0.05]
+    down, up = sdecli.run(config).price
+    assert ours.delta == pytest.approx((up - down) / 0.1, abs=3e-3)
 
 
 @rows_of("knock-out", "knock-in")
 def test_published_barriers_by_pde_and_by_simulation(row):
     solved = sdecli.run(barrier_of(row) | PDE | {"tolerance": 5e-4}).price[0]
     assert solved == pytest.approx(row["price"], abs=3 * row["tolerance"] + 2e-4)
-    method = {"schemes": "qe-m", "estimators": "sobol", "steps": 256, "paths": 2**19}
+    method = {"schemes": "qe-m", "estimators": "conditional-sobol", "steps": 256, "paths": 2**18}
     simulated = sdecli.run(barrier_of(row) | method)
-    assert_within_noise(simulated, 0.006, row["price"], slack=3 * row["tolerance"] + 0.002)
+    assert_within_noise(simulated, 0.002, row["price"], slack=3 * row["tolerance"])
 
 
 @rows_of("geometric-asian")
@@ -79,7 +82,7 @@ def test_exact_gbm_steps_have_no_bias_on_a_coarse_grid(payoff):
 def test_a_tolerance_is_reached_on_continuous_monitoring(payoff, estimator):
     config = GBM | {"payoff": payoff, "schemes": "milstein", "estimators": estimator}
     row = sdecli.run(config | {"tolerance": 0.05, "replications": 20, "budget": 600}).iloc[0]
-    assert row.rmse <= 1.25 * 0.05
+    assert row.rmse <= 0.05
 
 
 @pytest.mark.parametrize(
@@ -93,9 +96,9 @@ def test_a_tolerance_is_reached_on_continuous_monitoring(payoff, estimator):
 def test_ten_year_bonds(model, parameters, value):
     given = dict(zip(("x0", "kappa", "theta", "sigma"), parameters, strict=True))
     config = {"model": model, "parameters": given, "maturity": 10, "payoff": "bond"}
-    frame = sdecli.run(config | {"schemes": "exact", "steps": 100, "paths": 1e5})
+    frame = sdecli.run(config | {"schemes": "exact", "steps": [1, 7], "paths": 1e6})
     assert frame.reference[0] == pytest.approx(value, abs=1e-12)
-    assert_within_noise(frame, cap=1e-3, slack=1e-5)
+    assert_within_noise(frame, cap=3e-4, slack=1e-11)
 
 
 @pytest.mark.parametrize("monitoring", [4, "continuous"])

@@ -1,0 +1,103 @@
+"""Finds a grid whose bias fits a tolerance, from pilots on three grids that share their paths."""
+
+import math
+from dataclasses import replace
+
+from sdecli.estimators.base import Goal, Problem
+from sdecli.estimators.bias import (
+    FIRST_PATHS,
+    Bias,
+    believed_order,
+    payoff_size,
+    truncation_bias,
+    usual_fall,
+)
+from sdecli.estimators.control import Controls
+from sdecli.estimators.design import Design, combine, why_not_conditional
+from sdecli.products.timeline import MOST_STEPS, Grid
+
+_PILOT_SHARE = 0.7  # of the time budget, so that some is left for the price
+# From this many dates on, pilots that refine them cost more than the price itself.
+_MANY_DATES = 48
+# A bias is carried at most this far past the finest pilot, and is taken to fall no faster than
+# this there. An error in the fall is raised to the number of halvings.
+_MOST_UNSEEN_HALVINGS, _FASTEST_UNSEEN_FALL = 4, 2.5
+_STALLED_FALL = 1.2  # An order below 1/4 is more often a plateau on coarse grids than the limit.
+
+
+def choose_grid(
+    problem: Problem,
+    design: Design,
+    controls: Controls | None,
+    grid: Grid,
+    goal: Goal,
+    paths_needed: float,
+) -> tuple[Grid, float]:
+    """A halving of `grid`, and a bound on its bias, from three grids on the same Brownian paths.
+
+    Pilots stop once a finer grid for the `paths_needed` is cheaper than learning more.
+    """
+    if problem.is_unbiased:
+        return (dates_only := problem.timeline.grid()), truncation_bias(problem, dates_only)
+    stand_in = problem.product.stand_in(problem.model)
+    if stand_in is None or grid.steps < _MANY_DATES or design.richardson:
+        return _by_pilots(problem, design, controls, grid, goal, paths_needed, grid.steps)
+    # The stand-in starts from a grid whose halvings come close below the dates' own.
+    similar = replace(problem, products=(stand_in,))
+    halvings = max(int(math.log2(grid.steps / similar.coarsest_grid().steps)), 0)
+    first = similar.timeline.grid(grid.steps >> halvings)
+    design = replace(
+        design, conditional=design.conditional and not why_not_conditional(similar, first)
+    )
+    found, bias = _by_pilots(similar, design, controls, first, goal, paths_needed, grid.steps)
+    return problem.timeline.grid(found.steps), bias
+
+
+def _by_pilots(
+    problem: Problem,
+    design: Design,
+    controls: Controls | None,
+    grid: Grid,
+    goal: Goal,
+    paths_needed: float,
+    free_steps: int,
+) -> tuple[Grid, float]:
+    """The price will take `free_steps` in any case."""
+    paths, moments, was_slow = FIRST_PATHS, None, False
+    pilot = design.sharpest(problem, grid)
+    problem = problem.labelled("pilot")
+    size, fall = payoff_size(problem, grid), usual_fall(problem, grid)
+    order, allowed = believed_order(problem, design), goal.bias_allowed
+    while True:
+        blends = [pilot.blend(problem, grid.refined(2**level)) for level in range(3)]
+        differences = [combine((1, blends[level + 1]), (-1, blends[level])) for level in range(2)]
+        sampler = pilot.sampler(problem, differences, controls)
+        cost = sampler.walk.nanoseconds
+        moments = goal.total(sampler, paths, moments)
+        coarse, fine = ((moments.mean(i), sampler.cautious_error(moments, i, size)) for i in (0, 1))
+        bias = Bias.after(coarse, fine, fall, order)
+        middle = bias.bound + abs(fine[0]) + fine[1]
+        bounds = (middle + abs(coarse[0]) + coarse[1], middle, bias.bound)
+        for level, bound in enumerate(bounds):
+            if bound <= allowed:
+                return grid.refined(2**level), bound
+
+        finer = bias.calls_for_finer(allowed)
+        next_cost = cost * paths * (2 if finer else 3)
+        is_last = next_cost > goal.affordable(_PILOT_SHARE) or sampler.walk.steps >= MOST_STEPS
+        gain = min(bias.fall, _FASTEST_UNSEEN_FALL)
+        halvings = math.ceil(math.log(bias.bound / allowed) / math.log(gain))
+        if halvings <= _MOST_UNSEEN_HALVINGS and 4 * grid.steps << halvings <= MOST_STEPS:
+            growth = 2**halvings - max(free_steps / (4 * grid.steps), 1)
+            extra_cost = growth * paths_needed * cost / 2
+            if extra_cost < (goal.affordable() if is_last else next_cost):
+                return grid.refined(4 << halvings), bias.bound / gain**halvings
+        if is_last:
+            return grid.refined(4), bias.bound
+        if finer:
+            # One slow fall may be a plateau. Two in a row are the scheme's way.
+            if bias.fall > _STALLED_FALL or was_slow:
+                fall = min(bias.fall, 2.0)
+            grid, moments, was_slow = grid.refined(2), None, bias.fall <= _STALLED_FALL
+        else:
+            paths *= 4
