@@ -21,6 +21,8 @@ from sdecli.products.timeline import Grid
 
 _PATHS_A_TERM = 12
 _LEAST_UNIT = 1e-100
+# With fewer paths that pay, a hedge is mere noise, and would hide how few carry the error bar.
+_LEAST_PAYING = 100
 
 
 class _Side(NamedTuple):
@@ -107,6 +109,8 @@ def with_fitted_rule(problem: Problem, grid: Grid, paths: int) -> Exercised:
     """For a problem of one product, on random numbers that no price uses."""
     product, roles = problem.product, hedging_roles(problem.stepper(grid))
     history = simulate_history(problem.labelled("exercise rule"), grid, paths)
+    if np.count_nonzero(history.held != np.median(history.held)) < _LEAST_PAYING:
+        roles, history = (), history._replace(moves=history.moves[:0])
     basis = Basis(len(history.variables), not _is_offer_linear(history), len(roles))
     worth, lines, boundary = history.held.copy(), [], []
     has_memory = len(history.variables) > len(problem.model.states)

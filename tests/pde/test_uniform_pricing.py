@@ -95,17 +95,28 @@ def test_edges_of_the_parameters_match_fourier(method, changes, maturity, tolera
 
 @pytest.mark.parametrize("method", ["splitting", "finite-difference"])
 @pytest.mark.parametrize("type", ["call", "put"])
-def test_one_day_admits_no_arbitrage_and_is_warned_of(method, type):
-    for strike in (81.0, 89.0, 98.0, 109.0):
+def test_one_day_is_roughly_right_and_warned_of_where_it_is_not(method, type):
+    for strike in (81.0, 89.0, 94.0, 98.0, 109.0):
         contract = Conditions(1 / 365, type, strike)
         found = on_grid(MODEL, contract, (40, 40, 1), method, "mapabc2")
-        forward_gain = 93 * math.exp(-0.025 / 365) - strike * math.exp(-0.06 / 365)
-        assert found.value.price >= max(contract.sign * forward_gain - 1e-12, 0)
-        assert 0 <= contract.sign * found.value.delta <= 1
-        assert found.value.gamma >= 0
+        price, delta = fourier(MODEL, contract)[:2]
+        miss = abs(found.value.price - price)
+        assert miss < (0.5 if strike == 94 else 0.12)
+        assert found.value.delta == pytest.approx(delta, abs=0.1)
+        assert any("too coarse or too narrow" in note for note in found.notes) == (
+            miss > 0.01 * price
+        )
         assert not found.doubt
-    found = on_grid(MODEL, Conditions(1 / 365, type, 94.0), (40, 40, 1), method, "mapabc2")
-    assert "too coarse or too narrow" in found.notes[-1]
+
+
+@pytest.mark.parametrize("strike", [89.0, 98.0])
+def test_a_price_that_admits_arbitrage_is_moved_onto_the_bound(strike):
+    contract = Conditions(1 / 365, "call", strike)
+    bound = max(93 * math.exp(-0.025 / 365) - strike * math.exp(-0.06 / 365), 0)
+    raw = price_at_spot(MODEL, contract, "splitting", "mapabc2", UniformGrid(40, 40, 1))
+    assert raw.price < bound - 0.2
+    moved = on_grid(MODEL, contract, (40, 40, 1), "splitting", "mapabc2").value
+    assert moved.price == pytest.approx(bound, abs=1e-12)
 
 
 def test_a_boundary_whose_error_stays_does_not_meet_a_tolerance():
