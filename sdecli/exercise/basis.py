@@ -15,7 +15,7 @@ _HIGHEST_DEGREE = 6
 _MOST_TERMS = 36
 _MOST_CUBIC_TERMS = 90  # A quadratic is a poor fit, so a cubic may take more.
 _MOST_HEDGING_TERMS = 48  # over all the instruments
-_MOST_ROLES_WITH_SQUARES = 2
+_MOST_NORMALS_WITH_SQUARES = 2
 _REACH = 3.0  # deviations, towards which a variable is squashed
 _SAMPLE = 400  # paths that set a variable's centre and scale
 
@@ -31,6 +31,7 @@ class Basis:
     variables: int  # the states and the memory
     bends_with_offer: bool  # The offer is no linear function of them, and is a variable too.
     roles: int
+    normals: int  # of those, which come first
 
     @property
     def _dimensions(self) -> int:
@@ -54,8 +55,8 @@ class Basis:
 
     @property
     def _pairs(self) -> list[tuple[int, int]]:
-        roles = range(self.roles if self.roles <= _MOST_ROLES_WITH_SQUARES else 0)
-        return [*itertools.combinations_with_replacement(roles, 2)]
+        normals = range(self.normals if self.normals <= _MOST_NORMALS_WITH_SQUARES else 0)
+        return [*itertools.combinations_with_replacement(normals, 2)]
 
     @functools.cached_property
     def hedging_sizes(self) -> tuple[int, ...]:
@@ -65,12 +66,15 @@ class Basis:
         linear, square = (math.comb(self._dimensions + n, n) + 1 for n in (degree, degree - 1))
         return (min(linear, self.size),) * self.roles + (min(square, self.size),) * squares
 
-    def instruments(self, moves: Sequence[Lanes]) -> list[Lanes]:
-        """Hermite polynomials in independent standard normals, so each has mean zero."""
+    def instruments(self, moves: Sequence[Lanes] | Floats2) -> list[Lanes]:
+        """The moves, and Hermite polynomials in those that are normal. Each has mean zero."""
         return [*moves, *(moves[i] * moves[j] - float(i == j) for i, j in self._pairs)]
 
     def terms(
-        self, values: Sequence[Lanes], frame: Sequence[Lanes], sqrt: Callable[[Lanes], Lanes]
+        self,
+        values: Sequence[Lanes] | Floats2,
+        frame: Sequence[Lanes] | Floats,
+        sqrt: Callable[[Lanes], Lanes],
     ) -> list[Lanes]:
         """`values` are the variables and then the offer, and `frame` is from `frame_of`."""
         scores = [(x - frame[2 * i]) * frame[2 * i + 1] for i, x in enumerate(values)]

@@ -6,13 +6,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from sdecli.compiled.intrinsics import sqrt
 from sdecli.compiled.stage import Call, Constants, Rows, When, stage
 from sdecli.compiled.tracing import Lanes
 from sdecli.errors import Skipped
+from sdecli.models.base import Model
 from sdecli.products.base import Product
 from sdecli.products.observation import Observation, Scene
 from sdecli.products.timeline import Grid, Timeline
 from sdecli.schemes.base import Reading, Stepper
+
+JUMPS = "the jumps"  # as a role
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -35,8 +39,10 @@ def chance_steps(product: Product, grid: Grid, count: int | None = None) -> list
     return [*range(0, grid.steps, grid.steps // (count or grid.steps))]
 
 
-def hedging_roles(stepper: Stepper) -> tuple[str, ...]:
-    return tuple(role for role in stepper.noises if role not in stepper.areas.values())
+def hedging_roles(model: Model, stepper: Stepper) -> tuple[str, ...]:
+    """The scheme's Brownian motions, and then any jumps."""
+    normals = (role for role in stepper.noises if role not in stepper.areas.values())
+    return (*normals, *[JUMPS] * bool(model.jumps))
 
 
 def regressors(row: Rows, reading: Reading, memory: tuple[str, ...]) -> list[Lanes]:
@@ -44,7 +50,7 @@ def regressors(row: Rows, reading: Reading, memory: tuple[str, ...]) -> list[Lan
 
 
 def take_moves(row: Rows, c: Constants, roles: int) -> list[Lanes]:
-    """Each Brownian motion's move since the last chance, as a standard normal."""
+    """Each role's move since the last chance, with mean 0 and variance 1."""
     moves = [c["normalisers", c.count] * row[f"move{i}"] for i in range(roles)]
     for i in range(roles):
         row[f"move{i}"] = 0.0
@@ -54,6 +60,30 @@ def take_moves(row: Rows, c: Constants, roles: int) -> list[Lanes]:
 @stage
 def _add_normal(row: Rows, c: Constants) -> None:
     row.move += row.z
+
+
+@stage
+def _note_jumps(row: Rows, c: Constants) -> None:
+    row.log_noted = row.log_left
+
+
+@stage
+def _add_jumps(row: Rows, c: Constants) -> None:
+    """The logarithms of a step's jumps, less their mean, over their deviation."""
+    surprise = row.log_noted - row.log_left - c.mean_rate * c.dt
+    row.move += surprise * (1.0 / sqrt(c.variance_rate * c.dt))
+    row.log_noted = row.log_left
+
+
+def _moving(scene: Scene, role: str) -> list[Call]:
+    """A rule may meet a scheme or a model that lacks the role. Its move then stays at zero."""
+    if role in scene.stepper.noises:
+        return [_add_normal().on(z=role)]
+    jumps = scene.model.jumps
+    if role != JUMPS or not jumps or not (variance := jumps.rate * (jumps.mean**2 + jumps.vol**2)):
+        return []
+    adding = _add_jumps().using(mean_rate=jumps.rate * jumps.mean, variance_rate=variance)
+    return [_note_jumps().at(When.START), adding]
 
 
 @dataclass(frozen=True)
@@ -73,9 +103,9 @@ class Chances:
         discounts = np.array([*map(scene.model.rates.discount, self.times)])
         deflating = scene.discounting(When.END).using(discounts=discounts).on(discount="deflator")
         moving = [
-            _add_normal().on(move=f"move{i}", z=role)
+            call.on(move=f"move{i}")
             for i, role in enumerate(roles)
-            if role in scene.stepper.noises
+            for call in _moving(scene, role)
         ]
         offering = [call.at(self.steps) for call in (deflating, *calls)]
         own = Observation([*moving, *offering], {"in_force": 1.0})

@@ -13,13 +13,13 @@ from sdecli.compiled.jit import Floats, Floats2, Integers
 from sdecli.estimators.base import Problem
 from sdecli.exercise.basis import Basis, frame_of
 from sdecli.exercise.boundary import edges
-from sdecli.exercise.chances import hedging_roles
+from sdecli.exercise.chances import JUMPS, hedging_roles
 from sdecli.exercise.history import History, simulate_history
 from sdecli.exercise.least_squares import blank_table, least_squares
 from sdecli.exercise.rule import Exercised, Rule, line_length
 from sdecli.products.timeline import Grid
 
-_PATHS_A_TERM = 12
+_PATHS_A_TERM, _JUMPS_A_TERM = 12, 3
 _LEAST_UNIT = 1e-100
 # With fewer paths that pay, a hedge is mere noise, and would hide how few carry the error bar.
 _LEAST_PAYING = 100
@@ -40,6 +40,10 @@ def _fit_side(basis: Basis, values: Floats2, moves: Floats2, target: Floats) -> 
     terms, sizes = basis.terms(values, frame, np.sqrt), (basis.size, *basis.hedging_sizes)
     share = min(paths / (_PATHS_A_TERM * sum(sizes)), 1.0)
     used = [max(int(share * sizes[0]), 1), *(int(share * size) for size in sizes[1:])]
+    for role in range(basis.normals, basis.roles):  # Only the paths that jump can teach of jumps.
+        squares = moves[role] * moves[role]
+        jumping = squares.sum() ** 2 / ((squares * squares).sum() or 1.0)
+        used[1 + role] = min(used[1 + role], int(jumping / _JUMPS_A_TERM))
     table, first = blank_table(sum(used), paths), used[0]
     for i in range(first):
         table[i, :paths] = terms[i]
@@ -107,11 +111,12 @@ def _step_back(
 
 def with_fitted_rule(problem: Problem, grid: Grid, paths: int) -> Exercised:
     """For a problem of one product, on random numbers that no price uses."""
-    product, roles = problem.product, hedging_roles(problem.stepper(grid))
+    product, roles = problem.product, hedging_roles(problem.model, problem.stepper(grid))
     history = simulate_history(problem.labelled("exercise rule"), grid, paths)
     if np.count_nonzero(history.held != np.median(history.held)) < _LEAST_PAYING:
         roles, history = (), history._replace(moves=history.moves[:0])
-    basis = Basis(len(history.variables), not _is_offer_linear(history), len(roles))
+    normals = len(roles) - roles.count(JUMPS)
+    basis = Basis(len(history.variables), not _is_offer_linear(history), len(roles), normals)
     worth, lines, boundary = history.held.copy(), [], []
     has_memory = len(history.variables) > len(problem.model.states)
     for chance in reversed(range(len(history.times))):

@@ -54,7 +54,7 @@ class _Recorder:
 
     def observations(self, scene: Scene) -> list[Observation]:
         chances = Chances(self.product, scene, chance_steps(self.product, scene.grid))
-        roles = hedging_roles(scene.stepper)
+        roles = hedging_roles(scene.model, scene.stepper)
         showing, memory = chances.showing(roles)
         calls = [
             _record(scene.reading, memory).at(chances.steps),
@@ -86,9 +86,11 @@ def simulate_history(problem: Problem, grid: Grid, wanted: int) -> History:
     for first in range(0, paths, chunk):
         out[:, first : first + chunk] = walk.run(first, min(chunk, paths - first))[0]
     stacks = out[:-1].reshape(-1, len(steps), paths)
-    moves = len(stacks) - len(hedging_roles(stepper))
+    moves = len(stacks) - len(hedging_roles(model, stepper))
     times = [*map(grid.time_after, steps)]
-    history = History(times, *stacks[:3], stacks[3:moves], stacks[moves:], out[-1])
+    history = History(
+        times, stacks[0], stacks[1], stacks[2], stacks[3:moves], stacks[moves:], out[-1]
+    )
     _require_finite(history, 0 if product.exercise == "american" else 1)
     return history
 

@@ -23,13 +23,7 @@ def with_rules(problem: Problem, grid: Grid | None, paths: int | None) -> Proble
 
 def fit_nanoseconds(problem: Problem) -> float:
     """Roughly what `with_rules` took, so that a search does not take it for its own pace."""
-    rules = (product.rule for product in problem.products if isinstance(product, Exercised))
-    return sum(
-        rule.paths
-        * rule.chances
-        * (100 + (rule.basis.size + sum(rule.basis.hedging_sizes)) ** 2 / 8)
-        for rule in rules
-    )
+    return sum(p.rule.nanoseconds for p in problem.products if isinstance(p, Exercised))
 
 
 def _add_cautions(product: Exercised, estimate: Estimate, has_dual: bool) -> None:

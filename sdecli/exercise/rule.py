@@ -1,7 +1,7 @@
 """A contract that is exercised by a fixed rule, which makes it an ordinary product.
 
 Its value also has the gains of a hedge taken off. The hedge holds, from each chance to the next,
-functions of the Brownian moves whose mean is zero. So it takes out most of the noise and leaves
+functions of the noise whose mean is zero. So it takes out most of the noise and leaves
 the mean as it is, whatever the model, the scheme or the quality of the fit.
 """
 
@@ -45,6 +45,12 @@ class Rule:
     @property
     def chances(self) -> int:
         return len(self.table) // (8 * line_length(self.basis))
+
+    @property
+    def nanoseconds(self) -> float:
+        """A rough cost of its fit, which depends on no clock."""
+        terms = self.basis.size + sum(self.basis.hedging_sizes)
+        return self.paths * self.chances * (100 + terms * terms / 8)
 
 
 def side_length(basis: Basis) -> int:

@@ -116,8 +116,15 @@ def test_inner_paths_do_not_see_the_jumps_to_come():
     jumps = {"jump_rate": 2, "jump_mean": -0.1, "jump_vol": 0.25}
     merton = {"model": "merton", "parameters": GBM["parameters"] | jumps}
     found = priced(**merton, payoff={"exercise": "bermudan", "monitoring": 5}, dual=True)
-    assert abs(found.price - priced(**merton).reference) < 4 * found.std_error < 0.6
-    assert 0 <= found.dual_price - found.price < 0.15
+    assert abs(found.price - priced(**merton).reference) < 4 * found.std_error < 0.2
+    assert 0 <= found.dual_price - found.price < 0.05
+
+
+def test_rare_jumps_do_not_make_the_hedge_wild():
+    """A step of the fit sees about five. With no hedge at all, the error would be 0.07."""
+    jumps = {"jump_rate": 0.1, "jump_mean": -0.1, "jump_vol": 0.1}
+    merton = {"model": "merton", "parameters": GBM["parameters"] | jumps, "steps": 100}
+    assert priced(**merton, payoff=PUT | {"exercise": "american"}, paths=30_000).std_error < 0.02
 
 
 @pytest.mark.parametrize("estimator", ["antithetic", "control", "mlmc", {"richardson": 1}])
@@ -164,8 +171,12 @@ def test_replications_pool_the_dual_and_cover_it():
 
 
 def test_a_hedge_does_not_hide_that_few_paths_pay():
-    found = priced(payoff=MONTHLY | {"strike": 31}, paths=100_000)
-    assert "few paths" in found.note or "every path gave the same" in found.note
+    """Of the fit's paths 1 in 130 pays, which would be enough to fit a hedge."""
+    found = priced(payoff=MONTHLY | {"strike": 50}, paths=300)
+    assert "few paths" in found.note
+    problem = problem_of(GBM | {"payoff": MONTHLY | {"strike": 50}})
+    grid = problem.timeline.grid()
+    assert [with_fitted_rule(problem, grid, n).rule.roles for n in (4096, 32768)] == [(), ("z",)]
 
 
 @pytest.mark.parametrize(
