@@ -1,6 +1,7 @@
 """Multiplies out models, maturities and payoffs."""
 
 import math
+from itertools import chain
 
 from sdecli.config.models import Family
 from sdecli.config.payoff import Entry
@@ -49,7 +50,7 @@ class Cases:
                     if maturity not in steps:
                         steps[maturity] = self._steps_over(maturity)
                     if (key := (maturity, strike)) not in products:
-                        products[key] = tuple(c for p in self._payoffs for c in p.products(*key))
+                        products[key] = tuple(chain(*(p.products(*key) for p in self._payoffs)))
                     cases.append(
                         Case(model, family.set_name, maturity, products[key], steps[maturity])
                     )

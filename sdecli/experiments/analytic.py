@@ -42,12 +42,15 @@ class AnalyticJob(Job):
             raise Skipped("there is no closed form; use experiment: pricing")
         greeks = (*usual_greeks(self.case.model), *self.greeks)
         found = figures(self.case.model, product, form, strikes, greeks)
-        table = np.column_stack([*found.values()]) + 0.0  # Adding zero turns -0.0 into 0.0.
-        lines = np.where(np.isfinite(table), table, None).tolist()  # type: ignore[call-overload]
-        names, formula = ("formula", *found), form.name
-        rows: list[Row] = [dict(zip(names, (formula, *line), strict=True)) for line in lines]
+        rows: list[Row] = [{"formula": form.name} for _ in range(len(strikes))]
+        for name, values in found.items():
+            cells = (values + 0.0).tolist()  # Adding zero turns -0.0 into 0.0.
+            for place in np.flatnonzero(~np.isfinite(values)).tolist():
+                cells[place] = None
+            for row, cell in zip(rows, cells, strict=True):
+                row[name] = cell
         for place in np.flatnonzero(~np.isfinite(found["price"])):
-            why = f"the {formula} does not converge at strike {strikes[place]:g}, or overflows"
+            why = f"the {form.name} does not converge at strike {strikes[place]:g}, or overflows"
             rows[place] = failure(RowError(f"{why}: the law is too extreme there; simulate it"))
         return rows
 

@@ -29,7 +29,10 @@ def case_columns(case: Case) -> Row:
 def input_rows(case: Case, shared: Row | None = None) -> list[Row]:
     """One for each product."""
     own = case_columns(case)
-    return [{**(shared or {}), **product.columns, **own} for product in case.products]
+    common = (shared or {}) | own
+    hiding = {key: own[key] for key in LATER_COLUMNS if key in own}
+    rows = [common | product.columns for product in case.products]
+    return [row | hiding for row in rows] if hiding else rows
 
 
 def choice_columns(key: str, choice: Choice) -> Row:

@@ -1,7 +1,9 @@
 """Every kind of experiment, and the assembly of its results."""
 
+import itertools
 import math
 from collections.abc import Sequence
+from operator import attrgetter, itemgetter
 
 from sdecli.execution.jobs import Job, Outcome, Row
 from sdecli.experiments import (
@@ -42,14 +44,24 @@ def assemble(spec: Spec, jobs: Sequence[Job], outcomes: Sequence[Outcome]) -> Re
     add_published(results, spec.published)
     order = _column_order(spec, kind)
     empty = dict.fromkeys(order)
-    for place, row in enumerate(results.rows):
-        # Only a sum that is not finite can hide a term that is not.
-        if not math.isfinite(sum([value for value in row.values() if isinstance(value, float)])):
+    rows = [empty | row for row in results.rows]
+    figures = (*kind.columns, *kind.greek_columns(spec.greeks))
+    if any(_may_be_broken(rows, key) for key in figures):
+        for row in rows:
             _blank_broken(row)
-        results.rows[place] = whole = empty | row
-        for key in () if len(whole) == len(order) else whole.keys() - empty.keys():
-            del whole[key]
+    for row in rows if max(map(len, rows), default=0) > len(order) else ():
+        for key in row.keys() - empty.keys():
+            del row[key]
+    results.rows = rows
     return results
+
+
+def _may_be_broken(rows: Sequence[Row], key: str) -> bool:
+    """Only a sum that is not finite can hide a term that is not."""
+    try:
+        return not math.isfinite(sum(filter(None, map(itemgetter(key), rows))))
+    except TypeError:  # a column of text
+        return False
 
 
 def _blank_broken(row: Row) -> None:
@@ -66,7 +78,7 @@ def _blank_broken(row: Row) -> None:
 def _column_order(spec: Spec, kind: Kind) -> list[str]:
     """The model's parameters follow `parameter_set`, and a product's own columns `maturity`."""
     columns, case = kind.all_columns, spec.cases[0]
-    own = [key for product in case.products for key in product.own_columns]
+    own = itertools.chain(*dict.fromkeys(map(attrgetter("own_columns"), case.products)))
     published = [f"published_{figure.column}" for figure in spec.published]
     first = [*columns[:2], *case.model.parameters, columns[2], *own]
     greeks = kind.greek_columns(spec.greeks)

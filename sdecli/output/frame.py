@@ -41,6 +41,9 @@ def _array(values: Sequence[Any]) -> Any:
     if isinstance(first, str | None) and values.count(first) == size:
         single = _text_array([first])
         return None if single is None else single.repeat(size)
+    # A fraction equals only itself, where 1.0 would also equal 1, and 0.0 would equal -0.0.
+    if type(first) is float and first % 1 and first is values[-1] and values.count(first) == size:
+        return np.full(size, first)
     types = set(map(type, values))
     if types <= {str, _NONE}:
         return _text_array(values)

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import fields
+from operator import attrgetter
 
 import numpy as np
 
@@ -15,12 +16,12 @@ from sdecli.products.base import ClosedForm, Product
 def strike_batches(products: Sequence[Product]) -> Iterator[tuple[Product, list[int], Floats]]:
     """Groups products that differ only in strike: one of them, their indices, their strikes."""
     groups = defaultdict(list)
-    names = {
-        kind: [f.name for f in fields(kind) if f.name != "strike"]
+    terms = {
+        kind: attrgetter("__class__", *(f.name for f in fields(kind) if f.name != "strike"))
         for kind in {*map(type, products)}
     }
     for index, product in enumerate(products):
-        groups[type(product), *map(vars(product).get, names[type(product)])].append(index)
+        groups[terms[type(product)](product)].append(index)
     for indices in groups.values():
         strikes = np.array([getattr(products[index], "strike", 0.0) for index in indices], float)
         yield products[indices[0]], indices, strikes

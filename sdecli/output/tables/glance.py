@@ -7,6 +7,7 @@ from sdecli.output.run_data import Row, RunData, describe, grouped, method_name,
 from sdecli.output.tables.pricing import (
     NOISE,
     further_tables,
+    greek_table,
     order_tables,
     problem_tables,
     reference_text,
@@ -125,6 +126,14 @@ def _crossed(rows: list[Row]) -> Table:
     return Table([text for text in title if text], headers, cells, 1, notes)
 
 
+def _crossed_greek(rows: list[Row], greek: str) -> Table:
+    if not _is_crossed(rows):
+        return greek_table(rows, greek)
+    table = _crossed(rows)
+    cells = [line[:-1] for line in table.cells]  # The time is the price's table's.
+    return Table([greek + reference_text(rows, "value")], table.headers[:-1], cells, 1)
+
+
 def pricing_glance(run: RunData) -> list[Table]:
     tables, is_cut = [], False
     for rows in by_problem(compared(run)):
@@ -132,7 +141,7 @@ def pricing_glance(run: RunData) -> list[Table]:
             tables += problem_tables(rows)
             continue
         orders = order_tables(rows) if len(_lines(rows)) <= _MOST_LINES_WITH_ORDERS else []
-        tables += [_crossed(rows), *orders, *further_tables(rows)]
+        tables += [_crossed(rows), *orders, *further_tables(rows, _crossed_greek)]
         is_cut = True
     if is_cut:
         tables[-1].notes.append("`sdecli show FOLDER --all` has every price, time and order.")

@@ -1,6 +1,8 @@
 """Tables of simulated prices: bias beside its standard error, orders, and rankings by time."""
 
-from sdecli.output.comparison import bar, compared, greek_keys, is_noise, own_error
+from collections.abc import Callable
+
+from sdecli.output.comparison import compared, greek_keys, is_noise, own_error
 from sdecli.output.run_data import (
     METHOD,
     Row,
@@ -10,6 +12,7 @@ from sdecli.output.run_data import (
     grouped,
     problem_keys,
 )
+from sdecli.output.tables.greeks import in_place_of_price
 from sdecli.output.tables.table import (
     TIME,
     Column,
@@ -47,7 +50,7 @@ def _rank(row: Row) -> tuple[bool, bool, float]:
     return row["price"] is None, row["status"] != "ok", row["seconds"]
 
 
-def reference_text(rows: list[Row]) -> str:
+def reference_text(rows: list[Row], what: str = "price") -> str:
     """For a title. A reference with an error of its own is never called exact."""
     known = {(row["reference"], row["(slack)"]) for row in rows if row["reference"] is not None}
     if len(known) != 1:
@@ -55,7 +58,7 @@ def reference_text(rows: list[Row]) -> str:
     ((reference, slack),) = known
     if slack:
         return f": reference {to_precision(reference, slack)} ± {slack:.2g}"
-    return f": exact price {reference:.8g}"
+    return f": exact {what} {reference:.8g}"
 
 
 def _prices(rows: list[Row]) -> Table:
@@ -117,27 +120,19 @@ def order_tables(rows: list[Row]) -> list[Table]:
     return [brief("How the bias falls with the step", table)]
 
 
-def _quiet(rows: list[Row], key: str) -> list[Row]:
-    """The rows that have a figure, without the notes that the first table gave."""
-    return [row | {"note": None} for row in rows if row[key] is not None]
-
-
-def _greek_table(rows: list[Row], greek: str) -> Table:
-    se, reference = f"{greek}_se", f"{greek}_reference"
+def greek_table(rows: list[Row], greek: str) -> Table:
+    """The rows have the Greek in place of the price."""
 
     def bias(row: Row) -> str:
-        if row.get(reference) is None:
-            return ""
-        gap = row[greek] - row[reference]
-        return to_precision(gap, row[se], "+") + (" ~" if abs(gap) <= bar(row, se) else "  ")
+        mark = " ~" if row["bias"] is not None and is_noise(row) else "  "
+        return to_precision(row["bias"], row["std_error"], "+") + mark * (row["bias"] is not None)
 
-    figures = [
-        Column(greek, lambda row: to_precision(row[greek], row[se])),
-        Column("bias  ", bias),
-        _scaled("± s.e.", se),
-        figure("reference", reference),
-    ]
-    return brief(f"Greek: {greek}", tabulate(rows, _SIZES, figures))
+    heading = greek + reference_text(rows, "value")
+    figures = [Column(greek, _PRICE.text), Column("bias  ", bias), _scaled("± s.e.", "std_error")]
+    figures += [figure("exact", "reference")] * (heading == greek)
+    table = brief(heading, tabulate(rows, _SIZES, figures))
+    table.spare = "exact"
+    return table
 
 
 def _dual_table(rows: list[Row]) -> Table:
@@ -147,14 +142,17 @@ def _dual_table(rows: list[Row]) -> Table:
     return brief(heading, tabulate(rows, _SIZES, figures))
 
 
-def further_tables(rows: list[Row]) -> list[Table]:
+def further_tables(
+    rows: list[Row], draw: Callable[[list[Row], str], Table] = greek_table
+) -> list[Table]:
     """Greeks and dual bounds, where they were asked for."""
-    greeks = {greek: _quiet(rows, greek) for greek in greek_keys(rows[0])}
-    tables = [_greek_table(known, greek) for greek, known in greeks.items() if known]
-    if any(cell.endswith("~") for table in tables for line in table.cells for cell in line):
+    greeks = {greek: in_place_of_price(rows, greek) for greek in greek_keys(rows[0])}
+    tables = [draw(known, greek) for greek, known in greeks.items() if known]
+    if any("~" in cell for table in tables for line in table.cells for cell in line):
         tables[-1].notes.append(NOISE)
-    if "dual_price" in figure_keys(rows[0]) and (bounded := _quiet(rows, "dual_price")):
-        tables.append(_dual_table(bounded))
+    if "dual_price" in figure_keys(rows[0]):
+        bounded = [row | {"note": None} for row in rows if row["dual_price"] is not None]
+        tables += [_dual_table(bounded)] if bounded else []
     return tables
 
 

@@ -5,7 +5,6 @@ from collections.abc import Callable, Iterator
 from sdecli.output.comparison import (
     bar,
     compared,
-    greek_keys,
     is_noise,
     is_trusted,
     margin,
@@ -26,6 +25,7 @@ from sdecli.output.run_data import (
 )
 from sdecli.output.tables.table import duration
 from sdecli.output.verdicts import ranking
+from sdecli.output.verdicts.greeks import greek_sentences
 from sdecli.output.verdicts.wording import Spare, counted, give_or_take, listed, place, spanning
 
 Namer = Callable[[Row], str]
@@ -179,20 +179,6 @@ def _early_exercise(rows: list[Row]) -> Iterator[str]:
         yield "With early exercise, a simulated price is biased low."
 
 
-def _greeks(rows: list[Row]) -> Iterator[str]:
-    known = [
-        (greek, abs(row[greek] - row[f"{greek}_reference"]) > bar(row, f"{greek}_se"))
-        for row in map(most_accurate, problems(rows))
-        for greek in greek_keys(row)
-        if None not in (row[greek], row.get(f"{greek}_reference"))
-    ]
-    if known:
-        off = [greek for greek, is_off in known if is_off]
-        which = f"; not {listed(off)}" if off else ""
-        share = f"{len(known) - len(off)} of {len(known)}"
-        yield f"Greeks within the noise of their references: {share}{which}."
-
-
 def pricing_verdict(run: RunData) -> list[str]:
     everything = compared(run)
     rows = [row for row in everything if is_trusted(row) and row["price"] is not None]
@@ -205,4 +191,6 @@ def pricing_verdict(run: RunData) -> list[str]:
         main = [*_against_references(rows, name), *_estimators(rows)]
     else:
         main = [*_without_references(rows, name), *_estimators(rows)]
-    return [*_early_exercise(rows), *main, *_greeks(rows)]
+    greeks = greek_sentences(rows, name)
+    # Greeks that were asked for outrank all but the first sentences on the price.
+    return [*_early_exercise(rows), *main[:2], *greeks, *main[2:]]

@@ -85,7 +85,7 @@ def cheapest(settings: list[Setting], price: float) -> list[str]:
     return list(winners.values())[::-1]
 
 
-def _at(settings: list[Setting]) -> str:
+def at_steps(settings: list[Setting]) -> str:
     steps = {setting.steps for setting in settings}
     return f"at {counted(steps.pop(), 'step')}" if len(steps) == 1 else "at their finest"
 
@@ -94,18 +94,22 @@ def _bounded(setting: Setting) -> str:
     return give_or_take(setting.size, setting.most - setting.size)
 
 
+def finest_of(settings: list[Setting]) -> list[Setting]:
+    """Each scheme at its most steps, by its sharpest estimator. The least biased is first."""
+    ordered = sorted(settings, key=lambda s: (s.steps, s.size - s.most))
+    return sorted({s.scheme: s for s in ordered}.values(), key=lambda setting: setting.most)
+
+
 def standings(settings: list[Setting]) -> Iterator[str]:
     """Which schemes end with the least bias, and which are beaten in both bias and time."""
-    # Each scheme is judged at its most steps, by the estimator that sees its bias most sharply.
-    ordered = sorted(settings, key=lambda s: (s.steps, s.size - s.most))
-    finest = sorted({s.scheme: s for s in ordered}.values(), key=lambda setting: setting.most)
+    finest = finest_of(settings)
     if len(finest) < 2:
         return
     tied = [setting for setting in finest if setting.least <= finest[0].most]
     if len(tied) > 1:
-        yield f"A tie in bias {_at(tied)}, within the noise: {listed(s.scheme for s in tied)}."
+        yield f"A tie in bias {at_steps(tied)}, within the noise: {listed(s.scheme for s in tied)}."
     else:
-        yield f"The least bias {_at(finest)} is {tied[0].scheme}'s: {_bounded(tied[0])}."
+        yield f"The least bias {at_steps(finest)} is {tied[0].scheme}'s: {_bounded(tied[0])}."
 
     def is_beaten(setting: Setting) -> bool:
         return any(
@@ -116,4 +120,4 @@ def standings(settings: list[Setting]) -> Iterator[str]:
 
     if beaten := [s for s in reversed(finest) if s not in tied and is_beaten(s)]:
         names, sizes = listed(s.scheme for s in beaten), spanning(s.size for s in beaten)
-        yield f"Avoid {names}: a bias of {sizes} {_at(beaten)}."
+        yield f"Avoid {names}: a bias of {sizes} {at_steps(beaten)}."

@@ -1,0 +1,50 @@
+"""The verdict on simulated Greeks. Every ± is half a 95% interval."""
+
+from collections.abc import Callable, Iterator
+
+from sdecli.output.comparison import bar, greek_keys, is_noise, most_accurate
+from sdecli.output.run_data import Row, problems
+from sdecli.output.tables.greeks import in_place_of_price
+from sdecli.output.verdicts import ranking
+from sdecli.output.verdicts.wording import Spare, give_or_take, listed
+
+_MOST_GREEKS = 3
+
+
+def _standing(greek: str, finest: list[ranking.Setting]) -> str:
+    right = [setting.scheme for setting in finest if setting.least <= 0]
+    opening = f"{greek} {ranking.at_steps(finest)}:"
+    if len(right) == len(finest):
+        return f"{opening} no scheme's bias is clear of the noise."
+    if 2 * len(right) > len(finest):
+        wrong = [setting.scheme for setting in reversed(finest) if setting.least > 0]
+        return f"{opening} all but {listed(wrong)} are within the noise."
+    if right:
+        return f"{opening} within the noise only by {listed(right)}."
+    return f"{opening} all are biased; {finest[0].scheme} least, by {finest[0].size:.2g}."
+
+
+def _of_the_best(rows: list[Row]) -> Iterator[str]:
+    bests = [*map(most_accurate, problems(rows))]
+    greeks = {greek: in_place_of_price(bests, greek) for greek in greek_keys(rows[0])}
+    if len(bests) == 1 and any(greeks.values()):
+        values = (f"{g} {give_or_take(r['price'], bar(r))}" for g in greeks for r in greeks[g])
+        yield f"Greeks: {listed(values)}."
+    known = [(g, row) for g in greeks for row in greeks[g] if row["bias"] is not None]
+    if known:
+        off = [greek for greek, row in known if not is_noise(row)]
+        which = f"; not {listed(off)}" if off else ""
+        share = f"{len(known) - len(off)} of {len(known)}"
+        yield f"Greeks within the noise of their references: {share}{which}."
+
+
+def greek_sentences(rows: list[Row], name: Callable[[Row], str]) -> list[str]:
+    """Which schemes get each Greek right; or with one scheme, the Greeks themselves."""
+    sentences: list[str] = []
+    for greek in greek_keys(rows[0]) if rows[0]["tolerance"] is None else ():
+        known = [row for row in in_place_of_price(rows, greek) if row["bias"] is not None]
+        finest = ranking.finest_of(ranking.settings_of(known, name)) if known else []
+        if len(finest) > 1:
+            text = _standing(greek, finest)
+            sentences.append(text if len(sentences) < _MOST_GREEKS else Spare(text))
+    return sentences or [*_of_the_best(rows)]

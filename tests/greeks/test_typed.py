@@ -1,0 +1,68 @@
+import math
+
+import pytest
+
+import sdecli
+from tests.support import GBM
+
+SIZES = {"schemes": "exact", "steps": 1, "paths": 50_000}
+TYPED = {
+    "model": {"state": {"x": "2*a"}, "equations": "dx = -gamma*x*dt + sigma*dW"},
+    "parameters": {"a": 0.5, "gamma": 0.5, "sigma": 0.4},
+    "maturity": 1,
+    "payoff": {"pays": "x^2"},
+    "schemes": "sra1",
+    "steps": 16,
+    "paths": 20_000,
+}
+
+
+def test_a_typed_equation_moves_in_its_start_and_its_parameters(agrees):
+    decay = math.exp(-1)  # The mean of x² is x0² decay + sigma² (1 - decay).
+    truths = {"delta": 2 * decay, "d_a": 4 * decay, "d_sigma": 0.8 * (1 - decay)}
+    agrees(TYPED, dict.fromkeys(truths, 0.015), **truths)
+
+
+def test_a_typed_scheme_has_greeks_though_it_does_not_scale_with_the_spot(agrees):
+    scheme = {"name": "additive", "update": "s' = s + 100*sigma*dW"}
+    config = GBM | SIZES | {"schemes": scheme}
+    agrees(config, {"delta": 0.003}, delta=math.exp(-0.05) / 2)
+
+
+def test_memory_and_parameters_that_a_payoff_reads_stay_fixed(agrees):
+    exact = sdecli.run(GBM | {"experiment": "analytic"}).iloc[0]
+    remembered = {"memory": {"first": "s"}, "pays": "max(s - first, 0)"}
+    read = {"pays": "max(s - s0*sigma/0.3, 0)"}
+    caps = {"delta": 0.004, "gamma": 4e-4, "vega": 0.5}
+    for payoff in (remembered, read):
+        agrees(GBM | SIZES | {"payoff": payoff}, caps, **{greek: exact[greek] for greek in caps})
+
+
+def test_a_parameter_that_cannot_go_below_zero_is_bumped_upwards(agrees):
+    model = {"state": {"x": 0}, "equations": "dx = sqrt(w)*dW"}
+    config = TYPED | {"model": model, "parameters": {"w": 0}, "schemes": "euler", "steps": 1}
+    agrees(config, {"d_w": 0.02}, d_w=1.0)
+
+
+def test_a_start_beside_a_bound_stays_inside_it(agrees):
+    model = {"state": {"x": 1}, "equations": "dx = -x*dt + 0*dW"}
+    model["bounds"] = {"x": {"upper": 1, "rule": "reflect"}}
+    config = TYPED | {"model": model, "parameters": {}, "schemes": "euler", "steps": 2}
+    agrees(config, {"delta": 1e-6, "gamma": 1e-6}, delta=2 / 16, gamma=2 / 16)
+
+
+@pytest.mark.parametrize(
+    ("config", "greeks", "message"),
+    [
+        (GBM | SIZES, "theta", "write d_maturity"),
+        (GBM | SIZES, "rho", "write d_r"),
+        (GBM | SIZES, "d_mu", "not a Greek of gbm"),
+        (GBM | SIZES, ["delta", "Delta"], "twice"),
+        (GBM | SIZES, {"delta": 1}, "write names"),
+        (TYPED, "vega", "no vega"),
+        (TYPED, "gamma", "clashes with your own gamma"),
+    ],
+)
+def test_refusals(config, greeks, message):
+    with pytest.raises(sdecli.ConfigError, match=message):
+        sdecli.run(config | {"greeks": greeks})
