@@ -26,7 +26,8 @@ def forward_where_as_good(plan: Plan, direction: Direction, bumps: Sequence[Bump
     for (product, bump), curvature in zip(smooth.items(), curvatures, strict=True):
         bound = abs(curvature.mean) + 2 * curvature.noise
         if 0 < bound * bump.width < bump.noise * 2**_MOST_HALVINGS:
-            width = bump.width / 2 ** max(math.ceil(math.log2(bound * bump.width / bump.noise)), 0)
+            halvings = math.ceil(math.log2(2 * bound * bump.width / bump.noise))
+            width = bump.width / 2 ** max(halvings, 0)
             narrow[product] = bump._replace(width=width, bias=bound * width / 2, is_forward=True)
     tried = pilot.measure([Difference(i, direction, b.weights(1)) for i, b in narrow.items()])
     least, most = _SAME_NOISE

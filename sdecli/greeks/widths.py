@@ -19,6 +19,7 @@ NEGLIGIBLE = 1e-6  # A bias under this share of the Greek is not worth a narrowe
 _BIAS_SHARE = 1 / 2  # of the standard error, for a bound on the bias
 _WIDEST = 0.45  # of a parameter's size, so that no bump takes it to zero
 _SHARING_COST = 1.6  # in noise; a kink's gamma has 1.41 times as much at half the width
+_FLAT = 1.05
 _RUNGS = 4  # in one pilot
 _MOST_RUNGS = 20
 _CLEAR = 4.5  # standard errors at which a move overrules what wider bumps foretold
@@ -31,6 +32,7 @@ class Bump(NamedTuple):
     bias: float  # a bound
     noise: float  # the standard error that is expected
     size: float  # of the Greek
+    is_flat: bool  # It is no noisier than a wider one, so halving it again costs nothing.
     is_forward: bool = False  # One track and the base give a first derivative, to first order.
 
     def weights(self, order: int) -> Weights:
@@ -38,12 +40,17 @@ class Bump(NamedTuple):
             return forward(self.width * (self.side or 1))
         return stencil(order, self.width, self.side)
 
+    @property
+    def _fall(self) -> int:
+        return 2 if self.is_forward else 4
+
+    def halved(self, times: int) -> "Bump":
+        return self._replace(width=self.width / 2**times, bias=self.bias / self._fall**times)
+
     def narrowed(self, noise: float) -> "Bump":
         """So that its bias hides under this standard error."""
-        fall = 2 if self.is_forward else 4
-        halvings = math.ceil(math.log(self.bias / (_BIAS_SHARE * noise + 1e-300), fall))
-        halvings = min(halvings, _RUNGS)
-        return self._replace(width=self.width / 2**halvings, bias=self.bias / fall**halvings)
+        excess = self.bias / (_BIAS_SHARE * noise + 1e-300)
+        return self.halved(min(math.ceil(math.log(excess, self._fall)), _RUNGS))
 
     @property
     def is_fine(self) -> bool:
@@ -82,11 +89,13 @@ def _bumps(rungs: Sequence[_Rung], side: int, noise_ratio: float) -> list[Bump]:
     rungs = rungs[max(broken, default=-1) + 1 :]
     bumps, noise = [], 0.0
     for (width, value, _), bias in zip(rungs, _bias_bounds(rungs), strict=True):
+        wider = noise
         if value.is_unseen:
             noise = max(noise, value.noise)
         else:
             noise = max(noise_ratio * value.noise, noise_ratio**2 * value.overlooked)
-        bumps.append(Bump(width, side, bias, noise, abs(value.mean)))
+        is_flat = noise < _FLAT * wider and not value.is_unseen
+        bumps.append(Bump(width, side, bias, noise, abs(value.mean), is_flat))
     return bumps[_BLIND_RUNG if rungs and rungs[0].is_blind else 1 :]
 
 
@@ -138,7 +147,8 @@ def _best_together(ladders: Sequence[list[Bump]]) -> list[Bump]:
     is_cheap = len(shared) == len(bests) and all(
         one.noise <= _SHARING_COST * best.noise for one, best in zip(shared, bests, strict=True)
     )
-    return shared if is_cheap else bests
+    chosen = shared if is_cheap else bests
+    return [bump.halved(1) for bump in chosen] if all(b.is_flat for b in chosen) else chosen
 
 
 def choose_bumps(

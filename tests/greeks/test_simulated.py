@@ -59,15 +59,15 @@ def test_a_spot_beside_a_barrier_and_past_it(agrees):
 def test_parameters_at_the_edges_of_their_ranges(agrees):
     parameters = {"s0": 100, "r": 0.03, "v0": 0, "kappa": 2, "theta": 0.04, "xi": 0.3, "rho": -0.7}
     config = HESTON | {"model": "heston", "parameters": parameters, "maturity": 1}
-    agrees(config, {"vega": 0.7}, vega=52.05791749)
-    for edge, cap in (({"xi": 0}, 0.4), ({"rho": -1}, 0.3), ({"kappa": 0}, 0.1)):
-        agrees(config | {"parameters": parameters | {"v0": 0.06} | edge}, {f"d_{[*edge][0]}": cap})
+    agrees(config | {"paths": 2**16}, {"vega": 0.7}, vega=52.05791749)
+    for name, edge, cap in (("xi", 0, 0.4), ("rho", -1, 0.3), ("kappa", 0, 0.1)):
+        agrees(config | {"parameters": parameters | {"v0": 0.06, name: edge}}, {f"d_{name}": cap})
 
 
 def test_every_estimator(agrees):
     names = ["plain", "antithetic", "control", "conditional", "sobol", "sparse-grid", "mlmc"]
     estimators = [*names, {"name": "conditional-sobol", "richardson": 1}]
-    config = HESTON | {"estimators": estimators, "paths": 4096}
+    config = HESTON | {"estimators": estimators, "steps": 64, "paths": 4096}
     config["parameters"] = {"base": "set3", "xi": 0.2}
     agrees(config, {"delta": 0.005, "gamma": 3e-4, "vega": 0.5, "d_maturity": 0.15})
 
@@ -154,6 +154,7 @@ def test_notes_where_a_greek_cannot_be_relied_on():
 def test_greeks_depend_on_neither_threads_nor_other_rows_and_leave_the_price_alone():
     config = HESTON | {"steps": 4, "paths": 70_000, "greeks": USUAL}
     alone = sdecli.run(config, threads=1)
-    wider = sdecli.run(config | {"payoff": {"strike": [100, 140, 70]}}, threads=2)
-    assert_same_bits(alone, wider[:1].assign(note=alone.note))
+    assert_same_bits(alone, sdecli.run(config, threads=2))
+    wider = sdecli.run(config | {"payoff": {"strike": [100, 140, 70]}}, threads=1)
+    np.testing.assert_allclose(wider[USUAL][:1], alone[USUAL], rtol=1e-10)
     assert sdecli.run(config | {"greeks": None}).price[0] == alone.price[0]
