@@ -1,48 +1,26 @@
 """Whole fits to the DAX quotes, against QuantLib's Levenberg–Marquardt from one good start."""
 
+import subprocess
+import sys
+import tempfile
 from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas
 import QuantLib as ql
 
-from benchmarks.harness import Finding, check, race
-from sdecli.analytic.search import Search
-from sdecli.analytic.smile import implied_vols
-from sdecli.analytic.square_root import SquareRoot
-from sdecli.analytic.transform import HestonTransform, Transform, WithJumps
-from sdecli.calibration.fit import fit
-from sdecli.calibration.quotes import Quotes
+import sdecli
+from benchmarks.commands import _MEASURE
+from benchmarks.harness import Finding, Timed, check, race
 
-_MATURITY, _STRIKE, _VOL, _R, _SPOT = np.loadtxt(
-    Path(__file__).parents[1] / "configs/quotes_dax.csv", delimiter=",", skiprows=1, unpack=True
-)
-_DAX = Quotes(_MATURITY, _STRIKE, _SPOT * np.exp(_R * _MATURITY), _VOL, np.ones(_VOL.size))
+_DAX = Path(__file__).parents[1] / "configs/quotes_dax.csv"
+_MATURITY, _STRIKE, _VOL, _R, _SPOT = np.loadtxt(_DAX, delimiter=",", skiprows=1, unpack=True)
 # The order in QuantLib's own tests of these fits; its default of 144 is slower.
 _NODES = 64
-
-_HESTON = {
-    "v0": Search(0, 25, lambda v: (v,)),
-    "kappa": Search(0, 100, (2, 6, 0.5)),
-    "theta": Search(0, 25, lambda v: (v,)),
-    "xi": Search(1e-3, 20, lambda v: (3 * v**0.5, 8 * v**0.5, 1.5 * v**0.5)),
-    "rho": Search(-0.999, 0.999, (-0.6, -0.3, 0.2)),
-}
-_BATES = _HESTON | {
-    "jump_rate": Search(0, 50, (0.3, 1.5, 0.1, 0.5)),
-    "jump_mean": Search(-2, 1, (-0.15, -0.05, -0.4, 0.1)),
-    "jump_vol": Search(0, 2, (0.15, 0.08, 0.3, 0.1)),
-}
-
-
-def _heston(**variance: float) -> Transform:
-    return HestonTransform(SquareRoot(**variance))
-
-
-def _bates(jump_rate: float, jump_mean: float, jump_vol: float, **variance: float) -> Transform:
-    return WithJumps(_heston(**variance), jump_rate, jump_mean, jump_vol)
+_NOISE = 0.005
 
 
 def _quantlib_heston(*market: Any) -> tuple[Any, Any]:
@@ -74,30 +52,46 @@ def _quantlib_fit(build: Callable[..., tuple[Any, Any]]) -> float:
     return sum((100 * helper.calibrationError()) ** 2 for helper in helpers)
 
 
-def _many_quotes(transform: Transform) -> Quotes:
+def _our_fit(model: str, quotes: Path) -> pandas.DataFrame:
+    """The whole of it: reading the file, every start, and the table of results."""
+    return sdecli.run({"experiment": "calibration", "model": model, "quotes": quotes}, threads=1)
+
+
+def _write_many_quotes(fitted: pandas.Series, path: Path) -> None:
     """500 strikes on each of 40 maturities, with noise of half a volatility point."""
-    times = np.geomspace(0.02, 3, 40)
-    moneyness = np.outer(np.sqrt(times), np.linspace(-1.2, 0.8, 500))
-    vols = np.concatenate(list(map(partial(implied_vols, transform), times, moneyness)))
-    vols += np.random.default_rng(1).normal(0, 0.005, vols.size)
-    ones = np.ones(vols.size)
-    return Quotes(np.repeat(times, 500), np.exp(moneyness.ravel()), ones, vols, ones)
+    model = {"model": fitted["model"], "parameters": dict(fitted["s0":"maturity"].iloc[:-1])}
+    smiles = []
+    for time in np.geomspace(0.02, 3, 40):
+        strikes = fitted["s0"] * np.exp(np.sqrt(time) * np.linspace(-1.2, 0.8, 500))
+        config = {"experiment": "analytic", "maturity": time, "payoff": {"strike": strikes}}
+        smiles.append(sdecli.run(config | model, threads=1))
+    quotes = pandas.concat(smiles).rename(columns={"s0": "spot"})
+    quotes["implied_vol"] += np.random.default_rng(1).normal(0, _NOISE, len(quotes))
+    quotes[["maturity", "strike", "implied_vol", "spot", "r"]].to_csv(path, index=False)
+
+
+def _large_fit(name: str, small: Timed, folder: Path) -> Iterator[Finding]:
+    _write_many_quotes(small.answer.iloc[0], path := folder / "many.csv")
+    (large,) = race(partial(_our_fit, name, path), rounds=1, warm_up=False)
+    check(f"the large {name} fit", np.sqrt((large.answer.error**2).mean()), _NOISE, 1e-4)
+    ratio = (large.seconds / len(large.answer)) / (small.seconds / len(small.answer))
+    yield Finding("  time a quote, 20,000 vs 104", ratio, f"{large.seconds:.2g} s", at_most=1)
+    command = [sys.executable, "-c", _MEASURE, "calibrate", path.name, "--model", name]
+    peak = int(subprocess.check_output(command, cwd=folder))
+    megabytes = peak / 1e6 * (1 if sys.platform == "darwin" else 1024)
+    yield Finding("  memory at 20,000 quotes", megabytes, "peak", " MB", at_most=500)
 
 
 def run() -> Iterator[Finding]:
-    for name, transform_of, free, build, least in (
-        ("Heston", _heston, _HESTON, _quantlib_heston, 177.2333),
-        ("Bates", _bates, _BATES, _quantlib_bates, 38.8319),
+    for name, build, least in (
+        ("heston", _quantlib_heston, 177.2333),
+        ("bates", _quantlib_bates, 38.8319),
     ):
-        our_fit = partial(fit, transform_of=transform_of, free=free)
-        ours, theirs = race(partial(our_fit, _DAX), partial(_quantlib_fit, build), rounds=3)
-        check(f"the {name} fit", len(_DAX) * (100 * ours.answer.rmse) ** 2, least, 0.005)
+        ours, theirs = race(partial(_our_fit, name, _DAX), partial(_quantlib_fit, build), rounds=5)
+        check(f"the {name} fit", ((100 * ours.answer.error) ** 2).sum(), least, 0.005)
         check(f"QuantLib's {name} fit", theirs.answer, least, 0.005)
         detail = f"{ours.seconds * 1e3:.0f} ms, {theirs.seconds * 1e3:.0f} ms"
-        yield Finding(f"{name} fit vs QuantLib", theirs.seconds / ours.seconds, detail, at_least=5)
-
-        many = _many_quotes(transform_of(**ours.answer.parameters))
-        (large,) = race(partial(our_fit, many), rounds=1, warm_up=False)
-        check(f"the large {name} fit", large.answer.rmse, 0.005, 1e-4)
-        ratio = (large.seconds / len(many)) / (ours.seconds / len(_DAX))
-        yield Finding("  time a quote, 20,000 vs 104", ratio, f"{large.seconds:.2g} s", at_most=1)
+        ratio = theirs.seconds / ours.seconds
+        yield Finding(f"{name.title()} fit vs QuantLib", ratio, detail, at_least=5)
+        with tempfile.TemporaryDirectory() as folder:
+            yield from _large_fit(name, ours, Path(folder))

@@ -76,19 +76,26 @@ class QuickSmiles:
 
         black = np.exp(-variances[:, None] / 2 * (u * u + 0.25)).astype(complex).view(float)
         self._control = quotes.shares(variances[self._rows]) - self._integrals(black)
+        self._last: tuple[Transform, Floats2, Floats] | None = None
 
     def vols(self, transform: Transform) -> Floats:
-        shares = self._control + self._integrals(self._values(transform))
+        _, shares = self._priced(transform)
         shares = np.clip(shares, _FLOOR, 1 - _FLOOR)
         return implied_deviations(shares, self._distances) / self._root_times
 
     def changes(self, vols: Floats, base: Transform, moved: Sequence[Transform]) -> Floats2:
-        centre = self._values(base)
+        centre, shares = self._priced(base)
         deviations = vols * self._root_times
         vegas = normal_density(deviations / 2 - self._distances / deviations) * self._root_times
-        shares = self._control + self._integrals(centre)
         vegas[(shares < _FLOOR) | (shares > 1 - _FLOOR)] = np.inf
         return np.array([self._integrals(self._values(other) - centre) for other in moved]) / vegas
+
+    def _priced(self, transform: Transform) -> tuple[Floats2, Floats]:
+        """The last is kept, as the changes are asked for where the volatilities just were."""
+        if self._last is None or self._last[0] != transform:
+            values = self._values(transform)
+            self._last = transform, values, self._control + self._integrals(values)
+        return self._last[1:]
 
     def _values(self, transform: Transform) -> Floats2:
         return np.exp(transform.marginals(self._nodes, self._maturities)).view(float)

@@ -26,6 +26,7 @@ if TYPE_CHECKING:
 
 PARAMETERS_FILE = "parameters.yaml"
 FIXED = "fixed"
+_DUMPER = getattr(yaml, "CSafeDumper", yaml.SafeDumper)
 _UNPRICED = "the fitted model's price does not converge here, or is too small for a volatility"
 _UNSETTLED = "the search ran out of steps, so a better fit may exist; hold a parameter with --fix"
 
@@ -68,12 +69,13 @@ class FitJob(Job):
             else failure(RowError(_UNPRICED))
             for vol, market in zip(found.vols.tolist(), quotes.vol.tolist(), strict=True)
         )
+        variance = quotes.typical_variance
         lines = [
             {
                 "parameter": name,
                 "value": found.parameters.get(name, self.model.parameters[name]),
                 "std_error": found.std_errors.get(name),
-                "note": _note(name, search, found, quotes.typical_variance),
+                "note": _note(name, search, found, variance),
             }
             for name, search in searches.items()
         ]
@@ -92,7 +94,7 @@ class FitJob(Job):
 
 
 def _note(name: str, search: Search, found: "Fit", variance: float) -> str | None:
-    remedy = f"hold it with, say, --fix {name}={search.starts_for(variance)[0]:.2g}"
+    remedy = f"try --fix {name}={search.starts_for(variance)[0]:.2g}"
     if name in found.at_bound:
         end = "lower" if found.parameters[name] == search.low else "upper"
         return f"at its {end} bound; {remedy}"
@@ -117,11 +119,13 @@ def _parameters_text(model: Model, rmse: float) -> str:
         for name, x in model.parameters.items()
         if x is not None
     }
-    return (
+    heading = (
         f"# Fitted with an RMSE of {100 * rmse:.3g} volatility points. A curve is zero rates by "
         "years.\n# Give this file's path as `parameters` or `base`, or to `sdecli price "
         "--parameters`.\n"
-    ) + yaml.safe_dump({"model": model.name, "parameters": parameters}, sort_keys=False)
+    )
+    entries = {"model": model.name, "parameters": parameters}
+    return heading + yaml.dump(entries, Dumper=_DUMPER, sort_keys=False)
 
 
 def _finish(spec: Spec, jobs: Sequence[Job], outcomes: Sequence[Outcome]) -> Results:

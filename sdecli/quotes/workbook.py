@@ -1,9 +1,11 @@
 """The values in an .xlsx workbook."""
 
+import contextlib
 import io
 import warnings
 import zipfile
 from typing import Any
+from xml.parsers import expat
 
 from sdecli.quotes.refusal import (
     MOST_CELLS,
@@ -41,8 +43,25 @@ def _check_archive(data: bytes) -> None:
         size = sum(member.file_size for member in archive.infolist())
         check_size(size, MOST_UNPACKED_BYTES, "bytes once unpacked")
         for name in archive.namelist():
+            member = archive.read(name)
+            _check_prolog(member)
             if name.startswith("xl/worksheets/"):
-                check_size(archive.read(name).count(b"</row>"), MOST_LINES, "lines")
+                check_size(member.count(b"</row>"), MOST_LINES, "lines")
+
+
+def _check_prolog(member: bytes) -> None:
+    """Entities could swell a small file past every limit. No spreadsheet declares any."""
+
+    def declared(*_: object) -> None:
+        raise Refusal("this workbook declares an XML document type; save it again as .xlsx or CSV")
+
+    def begun(*_: object) -> None:
+        raise StopIteration
+
+    parser = expat.ParserCreate()
+    parser.StartDoctypeDeclHandler, parser.StartElementHandler = declared, begun
+    with contextlib.suppress(StopIteration, expat.ExpatError):  # A member may be a picture.
+        parser.Parse(member, True)
 
 
 def _sheets(data: bytes) -> dict[str, Sheet]:

@@ -17,6 +17,7 @@ from sdecli.quotes.numbers import number
 from tests.quotes.support import CLEAN, MARKET, SAMPLES, table
 
 HUNDRED = {"spot": 100}
+ENTITY = '<!DOCTYPE a [<!ENTITY b "c">]><a>&b;</a>'
 DATED = table("expiry,K,iv", "{expiry},{k},{vol}")
 
 
@@ -37,6 +38,8 @@ def archive(**members):
         ("<html><table>", {}, ["HTML"]),
         (archive(a="1"), {}, ["zip archive"]),
         (archive(**{"xl/workbook.xml": "<"}), {}, ["damaged"]),
+        (archive(**{"xl/workbook.xml": ENTITY}), {}, ["document type"]),
+        (archive(**{"xl/workbook.xml": ENTITY.encode("utf-16")}), {}, ["document type"]),
         (CLEAN.partition("\n")[2], MARKET, ["no header", "--columns"]),
         (CLEAN.replace("strike", "Basis"), MARKET, ["line 1", "'Basis'", "--columns"]),
         (table("K,iv", "{k},{vol}"), MARKET, ["maturity", "--columns"]),

@@ -9,6 +9,7 @@ from sdecli.output.tables.table import Table, to_precision
 
 _MOST_MATURITIES = 20
 _MOST_REASONS = 8
+_FIXED = "fixed"
 
 
 def fitted_quotes(run: RunData) -> list[Row]:
@@ -24,18 +25,23 @@ def worst_quote(rows: Sequence[Row]) -> Row:
     return max(rows, key=lambda row: abs(row["error"]))
 
 
+def doubtful_parameters(run: RunData) -> list[Row]:
+    return [line for line in run.lines("fit") if line["note"] not in (None, _FIXED)]
+
+
 def _parameters(run: RunData) -> Table:
     def value(line: Row) -> str:
         # An error larger than the value must not round the value away.
         error = min(line["std_error"] or 0, abs(line["value"] or 0) / 10)
         return to_precision(line["value"], error) if error else short(line["value"])
 
+    def std_error(line: Row) -> str:
+        is_fixed = line["note"] == _FIXED
+        return _FIXED if is_fixed else to_precision(line["std_error"], line["std_error"])
+
     fit, lines = run.record.get("fit", {}), run.lines("fit")
-    cells = [
-        [short(line["parameter"]), value(line), to_precision(line["std_error"], line["std_error"])]
-        for line in lines
-    ]
-    notes = [f"{line['parameter']}: {line['note']}" for line in lines if line["note"]]
+    cells = [[short(line["parameter"]), value(line), std_error(line)] for line in lines]
+    notes = [f"{line['parameter']}: {line['note']}" for line in doubtful_parameters(run)]
     if (ratio := fit.get("feller_ratio")) is not None:
         meaning = "can reach" if ratio < 1 else "stays above"
         notes.append(f"The Feller ratio is {ratio:.3g}, so the variance {meaning} zero.")

@@ -10,7 +10,7 @@ from sdecli.output.run_data import (
     problems,
     short,
 )
-from sdecli.output.tables.calibration import fitted_quotes, worst_quote
+from sdecli.output.tables.calibration import doubtful_parameters, fitted_quotes, worst_quote
 from sdecli.output.tables.table import duration, grid_of
 from sdecli.output.verdicts.wording import Spare, counted, give_or_take, listed, place, spanning
 
@@ -131,7 +131,7 @@ def calibration_verdict(run: RunData) -> list[str]:
     where = f"maturity {worst['maturity']:.4g}, strike {short(worst['strike'])}"
     sentences = [f"{rows[0]['model']} fits {quotes} with an RMSE of {rmse} volatility points."]
     sentences.append(Spare(f"The worst is off by {100 * worst['error']:+.3g}, at {where}."))
-    doubtful = [line for line in run.lines("fit") if line["note"] not in (None, "", "fixed")]
+    doubtful = doubtful_parameters(run)
     if len(doubtful) > 2:
         names = listed((short(line["parameter"]) for line in doubtful), 6)
         sentences.append(f"Do not rely on {names}; try holding one with --fix.")
