@@ -29,6 +29,9 @@ _SLOWEST_FALL = 1.05  # keeps the geometric series finite where the bias stands 
 _FASTEST_FALL = 3.0  # below second order's 4, which coarse grids seldom show
 _FASTEST_UNSEEN_FALL = 2.5  # and lower still on grids that no pilot ran
 _STALLED_FALL = 1.2  # slower than this may be a plateau on coarse grids
+# Moves that clearly grow bound nothing, however small: a long implicit step damps fast noise away.
+_GROWTH, _UNBOUNDED = 1.5, 1e6
+_ROOT_FALL = math.sqrt(2)
 _CLEAR = 3.0  # standard errors at which a move counts as real
 _MOSTLY_BIAS = 0.7  # With this share of the allowance used up, more paths cannot get under it.
 
@@ -58,10 +61,16 @@ class Bias:
             if abs(last) <= _CLEAR * last_error:
                 fall = max(fall, least)
             elif before * last > 0:
-                fall = least
+                # A bias in √h leaves no room for a margin: noise alone would make it stand still.
+                most = (abs(before) + 2 * before_error) / (abs(last) - 2 * last_error)
+                is_in_root = order % 1 == 0.5 and most >= _ROOT_FALL
+                fall = max(least, _ROOT_FALL) if is_in_root else least
         fall = min(max(fall, _SLOWEST_FALL), fastest)
         # The last move can be small by chance, where the bias turns or changes sign.
         move = max(abs(last), (abs(before) - before_error) / 2 ** max(order, 2))
+        least_last, most_before = abs(last) - 2 * last_error, abs(before) + 2 * before_error
+        if before * last > 0 and least_last > _GROWTH * most_before:
+            move *= _UNBOUNDED
         return cls(move / (fall - 1), last_error / (fall - 1), fall)
 
     def calls_for_finer(self, allowed: float) -> bool:
@@ -92,6 +101,8 @@ def believed_order(problem: Problem, design: Design) -> float:
 def payoff_size(problem: Problem, grid: Grid) -> float:
     """The scale of a rare payoff."""
     track = Track(problem.model, problem.scheme, grid, Payoffs((problem.product.underlying,)))
+    if not (track.stepper.noises or track.stepper.streams):
+        return 0.0
     values = np.sort(Walk((track,), (*problem.label, "size")).run(0, LANES)[0, 0])
     # The central 96% of a normal law spans four deviations.
     return problem.product.rare_payout(float(values[-6] - values[5]) / 4)

@@ -11,6 +11,7 @@ from sdecli.estimators.second_opinion import clear_gap
 from sdecli.models.base import Model
 from sdecli.models.options import Choice
 from sdecli.products.base import Product
+from sdecli.products.timeline import MOST_STEPS
 from sdecli.schemes.base import Needs
 from sdecli.schemes.heston.variance import nears_zero
 from sdecli.schemes.registry import family_of
@@ -44,6 +45,9 @@ def pick_estimator(problem: Problem, keeps_bias: bool = False) -> Choice:
     if stepper.streams and not conditional:
         return Choice("control" if may_control else "plain")
     name = "conditional" if stepper.streams else "conditional-sobol" if conditional else "sobol"
+    if problem.weak_order == 0.5 and not (keeps_bias or stepper.streams):
+        # A stop or a bound leaves a bias in √h, which halving alone would take too long to shrink.
+        return Choice.of(name, richardson=1)
     if not may_control:
         return Choice(name)
     is_rough = bool(model.variance and nears_zero(model.variance, product.maturity, 2))
@@ -68,7 +72,8 @@ def reach(estimator: Estimator, problem: Problem, goal: Goal) -> Estimate:
         try:
             estimate = estimator.to_tolerance(problem, grid, goal)
         except (TooCoarse, Diverged):
-            if grid.steps >= _MOST_FIRST_STEPS or not goal.affordable(0.5):
+            # The next try is four times as long, and its pilots run at four times its steps.
+            if 16 * grid.steps > MOST_STEPS or 4 * goal.context.seconds > goal.budget:
                 raise
             grid = grid.refined(4)
             continue

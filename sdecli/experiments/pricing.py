@@ -25,7 +25,7 @@ from sdecli.experiments.kind import (
     input_rows,
     join_notes,
 )
-from sdecli.experiments.orders import Point, order_columns
+from sdecli.experiments.orders import Point, order_columns, weak_theory
 from sdecli.experiments.references import PDE_WORK, Reference, closed_forms, references
 from sdecli.experiments.replicates import interval, pool_replicates
 from sdecli.experiments.spec import Case, Spec
@@ -69,9 +69,7 @@ class PricingJob(Job):
         shared = choice_columns("scheme", self.scheme) | choice_columns("estimator", self.estimator)
         shared |= {"steps": steps, "paths": self.paths, "tolerance": self.tolerance}
         shared |= {"seed": self.seed, "replications": 1, "discount": model.discounting}
-        return input_rows(
-            self.case, shared | {"weak_theory": scheme_of(model, self.scheme).weak_order}
-        )
+        return input_rows(self.case, shared | {"weak_theory": weak_theory(self.problem)})
 
     def rough_seconds(self) -> float:
         if self.grid is None or self.paths is None:

@@ -26,6 +26,11 @@ def _discount_from_table(row: Rows, c: Constants) -> None:
 
 
 @stage
+def _discount_at_flat_rate(row: Rows, c: Constants) -> None:
+    row.discount = exp(-c.r * c.t)
+
+
+@stage
 def _discount_from_path(row: Rows, c: Constants) -> None:
     row.discount = exp(row.log_discount)
 
@@ -57,6 +62,9 @@ class Scene:
         """Sets the row `discount` to today's value of 1, paid on the dates or at the end."""
         if self.model.discounts_along_path:
             return _discount_from_path().at(when)
+        if when is When.DATES and isinstance(r := self.model.rates.r, float):
+            # A table would grow with the steps.
+            return _discount_at_flat_rate().using(r=r).at(when)
         times = self.grid.date_times() if when is When.DATES else [self.grid.maturity]
         discounts = np.array([*map(self.model.rates.discount, times)])
         return _discount_from_table().using(discounts=discounts).at(when)

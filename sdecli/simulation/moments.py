@@ -103,7 +103,8 @@ class Moments:
         squares, fourths = map(float, self.table[series, [_SQUARES, _FOURTHS]])
         if math.sqrt(squares / self.count) <= 1e-14 * abs(self.mean(series)):
             return math.inf
-        return self.count * (fourths / squares / squares)
+        # Fourth powers may overflow where squares do not.
+        return self.count * min(fourths / squares / squares, 1.0)
 
     def effective_paths(self, series: int) -> float:
         """About how many paths make up the variance."""
