@@ -3,10 +3,11 @@
 import functools
 from typing import Any
 
+from sdecli.analytic.rates import Curve
 from sdecli.errors import Skipped
 from sdecli.formulas.algebra import Term, plain
 from sdecli.formulas.equation import Equation
-from sdecli.formulas.expression import DT, TIME, calls_in, substitute
+from sdecli.formulas.expression import DT, TIME, calls_in, names_in, substitute
 from sdecli.formulas.solution import BROWNIAN, why_not_solution
 from sdecli.formulas.step import StepFormulas, increments
 from sdecli.models.base import Model
@@ -27,11 +28,23 @@ def _equation(model: Model) -> Equation:
 
 
 def _from_general(general: GeneralScheme) -> Scheme:
-    step = functools.lru_cache(maxsize=16)(general.step)
+    @functools.lru_cache(maxsize=16)
+    def derived(equation: Equation) -> StepFormulas | str:
+        """A refusal is kept too, as a large step may take seconds to prove too large."""
+        try:
+            return general.step(equation)
+        except Skipped as refusal:
+            return str(refusal)
+
+    def build(model: Model, h: float) -> Stepper:
+        if isinstance(step := derived(_equation(model)), str):
+            raise Skipped(step)
+        return formula_stepper(step, model, h, general.failure)
+
     strong, weak = general.orders_by_noise[-1][1]
     return Scheme(
         general.name,
-        lambda model, h: formula_stepper(step(_equation(model)), model, h, general.failure),
+        build,
         general.summary,
         strong,
         weak,
@@ -55,7 +68,9 @@ def _exact(model: Model, h: float) -> Stepper:
 
 
 def _solution(model: Model) -> Choice | None:
-    return Choice("exact") if model.equation and model.equation.solution is not None else None
+    solution = model.equation.solution if model.equation else None
+    reads_curve = any(isinstance(model.parameters.get(x), Curve) for x in names_in(solution))
+    return None if solution is None or reads_curve else Choice("exact")
 
 
 def _may_step_over_stiffness(equation: Equation, model: Model, maturity: float) -> bool:

@@ -93,14 +93,18 @@ class Moments:
     def scrambling_error(self, series: int) -> float:
         """The standard error from the scatter of the Sobol scramblings' means."""
         means = self.table[series, _GROUPS:] * (SCRAMBLINGS / self.count)
-        return float(means.std(ddof=1)) / math.sqrt(SCRAMBLINGS)
+        # On a step in one dimension all may count alike, and yet be off by a share of a point.
+        if (scatter := float(means.std(ddof=1))) <= 1e-12 * math.sqrt(self.variance(series)):
+            return 4 * math.sqrt(self.variance(series)) / self.count
+        return scatter / math.sqrt(SCRAMBLINGS)
 
     def kurtosis(self, series: int) -> float:
         """Infinite if every value is the same, to rounding."""
         squares, fourths = map(float, self.table[series, [_SQUARES, _FOURTHS]])
         if math.sqrt(squares / self.count) <= 1e-14 * abs(self.mean(series)):
             return math.inf
-        return self.count * (fourths / squares / squares)
+        # Fourth powers may overflow where squares do not.
+        return self.count * min(fourths / squares / squares, 1.0)
 
     def effective_paths(self, series: int) -> float:
         """About how many paths make up the variance."""
