@@ -49,7 +49,10 @@ def cases(random: Generator) -> Iterator[Check]:
         problem = _problem(random)
         if len(quotes := _quotes(random, problem)) < _LEAST_QUOTES:
             continue
-        stem, market = Path(_FOLDER.name, f"{random.integers(2**32)}-{number}"), problem["parameters"]
+        stem, market = (
+            Path(_FOLDER.name, f"{random.integers(2**32)}-{number}"),
+            problem["parameters"],
+        )
         quotes.to_csv(f"{stem}.csv", index=False)
         fit = {"quotes": f"{stem}.csv", "model": problem["model"], "spot": market["s0"]}
         Path(f"{stem}.json").write_text(json.dumps(fit | {"r": market["r"], "q": market["q"]}))

@@ -156,7 +156,7 @@ def convergence(
     no_plots: NoPlots = False,
     quiet: Quiet = False,
 ) -> None:
-    """Measure strong and weak orders in a bundled study, or of a config's schemes."""
+    """Measure strong and weak orders, for a model or a config."""
     from sdecli.config.names import match, unknown
 
     if name := match(model, STUDIES):
@@ -318,7 +318,7 @@ def show(
     style: Annotated[Format, typer.Option("--format", case_sensitive=False)] = Format.text,
     everything: Annotated[bool, typer.Option("--all", help="Print every row.")] = False,
 ) -> None:
-    """Print a finished run's tables and verdict again, or its report."""
+    """Print a finished run's tables again, or its report."""
     from sdecli.cli.showing import show_folder
 
     show_folder(folder, style, everything)

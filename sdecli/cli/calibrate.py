@@ -34,7 +34,8 @@ def read_flags(
 ) -> Spec:
     """`quotes` may also be a calibration's config."""
     source: Source = {"quotes": quotes, "name": Path(quotes).stem}
-    if quotes.lower().endswith((".yaml", ".yml")) or quotes in bundled_configs():
+    is_bundled = quotes in bundled_configs() and not Path(quotes).is_file()
+    if is_bundled or quotes.lower().endswith((".yaml", ".yml")):
         source = quotes
     given = [(f"{flag}={text}", f"--{flag}") for flag, text in flags.items() if text is not None]
     # Reading prices compiles a kernel on first use.

@@ -41,7 +41,7 @@ seed: 1
 
 def _companions(config: Path) -> dict[str, bytes]:
     """The bundled files that a bundled config names, and those that they name."""
-    found = {}
+    found: dict[str, bytes] = {}
     for name in _NAMED_FILE.findall(config.read_text(encoding="utf-8")):
         file = config.with_name(name)
         found |= {name: file.read_bytes(), **(_companions(file) if file.suffix == ".yaml" else {})}

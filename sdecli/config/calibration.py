@@ -80,7 +80,7 @@ def _checksum(market: "Market") -> str:
     terms = [
         (q.maturity, q.strike, q.vol, q.weight, q.r, q.q, bool(q.skipped)) for q in market.quotes
     ]
-    return hashlib.sha256(np.append(np.array(terms, float), market.spot)).hexdigest()[:16]
+    return hashlib.sha256(np.append(np.array(terms, float), market.spot).tobytes()).hexdigest()[:16]
 
 
 def read_calibration(

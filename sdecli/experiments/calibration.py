@@ -14,7 +14,7 @@ from sdecli.analytic.search import Search
 from sdecli.analytic.transform import Transform
 from sdecli.errors import RowError
 from sdecli.execution.blocks import Context
-from sdecli.execution.jobs import Job, Outcome, Row, failure
+from sdecli.execution.jobs import Columns, Job, Outcome, Row, failure
 from sdecli.experiments.kind import Kind, Results, as_columns
 from sdecli.experiments.spec import Spec
 from sdecli.models.base import Model
@@ -79,7 +79,7 @@ class FitJob(Job):
             }
             for name, search in searches.items()
         ]
-        whole = {"rmse": [found.rmse], "converged": [found.converged]}
+        whole: Columns = {"rmse": [found.rmse], "converged": [found.converged]}
         rows = [{} if quote.skipped else next(figures) for quote in self.market.quotes]
         return Outcome(rows, {"fit": as_columns(lines), "whole": whole})
 
