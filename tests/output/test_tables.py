@@ -76,7 +76,7 @@ def test_a_calibration():
     assert parameters.cells == [
         ["kappa", "2.04", "31"],
         ["xi", "0.612", "0.012"],
-        ["rho", "-0.7", ""],
+        ["rho", "-0.7", "fixed"],
     ]
     assert "The Feller ratio is 0.44, so the variance can reach zero." in parameters.notes
     assert errors.cells[0][:3] == ["0.25", "9", "0.200"]
