@@ -34,6 +34,9 @@ _CLEAR = 3.0
 # More paths shrink only the noise in a bound. Past this share of the allowance, fitting that noise
 # into the rest takes more work than halving the step.
 _MOSTLY_BIAS = 0.7
+# Moves that clearly grow bound nothing, however small: a long implicit step damps fast noise away.
+_GROWTH, _UNBOUNDED = 1.5, 1e6
+_ROOT_FALL = math.sqrt(2)  # of order 1/2
 
 Move = tuple[float, float]  # a change in price, and its standard error
 
@@ -61,10 +64,16 @@ class Bias:
             if abs(last) <= _CLEAR * last_error:
                 fall = max(fall, least)
             elif before * last > 0:
-                fall = least
+                # A bias in √h leaves no room for a margin: noise alone would make it stand still.
+                most = (abs(before) + 2 * before_error) / (abs(last) - 2 * last_error)
+                is_in_root = order % 1 == 0.5 and most >= _ROOT_FALL
+                fall = max(least, _ROOT_FALL) if is_in_root else least
         fall = min(max(fall, _SLOWEST_FALL), fastest)
         # The last move can be small by chance, where the bias turns or changes sign.
         move = max(abs(last), (abs(before) - before_error) / 2 ** max(order, 2))
+        least_last, most_before = abs(last) - 2 * last_error, abs(before) + 2 * before_error
+        if before * last > 0 and least_last > _GROWTH * most_before:
+            move *= _UNBOUNDED
         return cls(move / (fall - 1), last_error / (fall - 1), fall)
 
     def calls_for_finer(self, allowed: float) -> bool:
@@ -95,6 +104,8 @@ def believed_order(problem: Problem, design: Design) -> float:
 def payoff_size(problem: Problem, grid: Grid) -> float:
     """The scale of a rare payoff."""
     track = Track(problem.model, problem.scheme, grid, Payoffs((problem.product.underlying,)))
+    if not (track.stepper.noises or track.stepper.streams):
+        return 0.0
     values = np.sort(Walk((track,), (*problem.label, "size")).run(0, LANES)[0, 0])
     # The central 96% of a normal law spans four deviations.
     return problem.product.rare_payout(float(values[-6] - values[5]) / 4)

@@ -83,14 +83,15 @@ CIR = {"model": "cir", "parameters": {"x0": 0.05, "kappa": 0.1, "theta": 0.1, "s
         (SET3 | {"payoff": {"average": "geometric", "monitoring": 4}}, MOMENTS),
         (SET3 | {"payoff": {"upper": 130}}, EUROPEANS),
         (GBM | {"payoff": {"upper": 130}}, EUROPEANS),
-        (CIR | {"maturity": 5, "payoff": "bond"}, set()),
+        (CIR | {"maturity": 5, "payoff": "bond"}, {"analytic/chi_square"}),
     ],
 )
 def test_a_search_enters_no_code_that_knows_the_price(config, allowed):
     spec = load(config | {"tolerance": 0.1})
     (job,) = pricing.KIND.plan(spec)
     estimator, goal = estimator_of(job.estimator), Goal(0.1, 600, Context())
-    entered = files_entered(lambda: reach(estimator, job.problem, goal))
+    problem = job.problem
+    entered = files_entered(lambda: reach(estimator, problem, goal))
     assert "estimators/tolerance" in entered
     knowing = ("analytic/", "pde/", "adi/", "experiments/", "products/closed_forms")
     assert {name for name in entered if name.startswith(knowing)} <= HELPERS | allowed

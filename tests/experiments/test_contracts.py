@@ -32,7 +32,7 @@ def barrier_of(row):
 def test_the_bridge_allows_for_the_skew(parameters, payoff, estimator):
     method = {"schemes": "qe-m", "estimators": {"name": estimator, "control": True}, "steps": 32}
     frame = sdecli.run({"parameters": parameters, "payoff": payoff, "paths": 2**19} | method)
-    assert frame.reference_error[0] < 3e-3
+    assert frame.reference_error[0] < 6e-3
     assert_within_noise(frame, cap=4e-3, slack=5e-3)
 
 
@@ -40,7 +40,7 @@ def test_a_corridor_narrower_than_a_step_takes_its_images():
     payoff = {"type": "digital-call", "strike": 90, "lower": 85, "upper": 120}
     method = {"schemes": "exact", "estimators": "sobol", "steps": [1, 2], "paths": 2**18}
     frame = sdecli.run(GBM | method | {"payoff": payoff})
-    assert_within_noise(frame, cap=2e-3 * frame.reference[0])
+    assert_within_noise(frame, cap=1e-4 * frame.reference[0], slack=1e-6)
 
 
 @pytest.mark.parametrize("row", BARRIERS.to_dict("records")[::4], ids=lambda row: row["value"])

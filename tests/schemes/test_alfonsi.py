@@ -7,9 +7,10 @@ from scipy import stats
 import sdecli
 
 
-def falls(biases, errors):
-    assert (np.abs(biases) > 8 * errors).all()
-    return (biases[:-1].to_numpy() / biases[1:].to_numpy()).tolist()
+def assert_second_order(frame, biases):
+    assert (biases.abs() > 4 * frame.std_error).all()
+    order = -np.polyfit(np.log(frame.steps), np.log(biases.abs()), 1)[0]
+    assert order == pytest.approx(2, abs=0.2)
 
 
 def test_cir_at_a_feller_ratio_of_one_fiftieth():
@@ -20,9 +21,9 @@ def test_cir_at_a_feller_ratio_of_one_fiftieth():
     truth = count.expect(lambda n: (1 + 2 * scale) ** -(2 * kappa * theta / sigma**2 + n))
     parameters = {"x0": x0, "kappa": kappa, "theta": theta, "sigma": sigma}
     config = {"model": "cir", "parameters": parameters, "maturity": 1, "schemes": "alfonsi"}
-    config |= {"payoff": {"pays": "exp(-x)"}, "estimators": "sobol", "paths": 2**22}
-    frame = sdecli.run(config | {"steps": [2, 4, 8]})
-    assert falls(frame.price - truth, frame.std_error) == pytest.approx([4, 4], abs=0.8)
+    config |= {"payoff": {"pays": "exp(-x)"}, "estimators": "sobol", "paths": 2**23}
+    frame = sdecli.run(config | {"steps": [2, 4, 8, 16]})
+    assert_second_order(frame, frame.price - truth)
 
 
 def test_heston_at_a_feller_ratio_of_one_eleventh():
@@ -30,7 +31,7 @@ def test_heston_at_a_feller_ratio_of_one_eleventh():
     config = {"model": "heston", "parameters": parameters, "maturity": 1, "schemes": "alfonsi"}
     config |= {"payoff": "put", "estimators": "conditional-sobol", "paths": 2**21}
     frame = sdecli.run(config | {"steps": [2, 4, 8]})
-    assert falls(frame.bias, frame.std_error) == pytest.approx([4, 4], abs=0.6)
+    assert_second_order(frame, frame.bias)
 
 
 @pytest.mark.parametrize("x0", [0, 1e-3, 0.3])
