@@ -184,4 +184,9 @@ class Barrier(Option):
             clipped = np.clip(discount * np.array(outs), 0.0, vanillas)
             return clipped if self.knock == "out" else vanillas - clipped
 
-        return ClosedForm("method of images", prices, start_range=(self.lower, self.upper))
+        return ClosedForm(
+            "method of images",
+            prices,
+            start_range=(self.lower, self.upper),
+            cancelling=self.scale(model) / 100,
+        )

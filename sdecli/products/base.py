@@ -51,6 +51,7 @@ class ClosedForm(NamedTuple):
     greeks: Callable[[Floats], dict[str, Floats] | None] = lambda strikes: None  # else differences
     is_smooth: bool = True  # It is accurate and quick enough to take differences of.
     start_range: tuple[float | None, float | None] = None, None  # within which it is smooth
+    cancelling: float = 0.0  # A small price is a difference of terms this large, and as rounded.
 
 
 class Tail(NamedTuple):

@@ -51,7 +51,8 @@ def paying_geometric(type: str, strike: float, knock: str | None) -> list[Call]:
 
 @stage
 def _keep_term(row: Rows, c: Constants) -> None:
-    row["terms", c.count] = row.x + c["log_weights", c.count]
+    row["terms", c.count] = term = row.x + c["log_weights", c.count]
+    row.walked_sum += exp(term)
     row["variances", c.count] = row.Q
 
 
@@ -69,8 +70,9 @@ def _empty_sums(row: Rows, c: Constants) -> None:
 
 @stage
 def _start_search(row: Rows, c: Constants) -> None:
-    row.root, row.shift, row.asset = row.drawn, 0.0, 0.0
+    """From z = 0. A start from the drawn z would tie the root's error to it, and leave a bias."""
     row.per_deviation = 1.0 / row.deviation
+    row.root, row.shift, row.asset = 0.0, -row.drawn * row.per_deviation, 0.0
     _empty_sums(row, c)
 
 
@@ -82,9 +84,7 @@ def _add_term(row: Rows, c: Constants) -> None:
 
 
 @stage
-def _newton_round(row: Rows, c: Constants, is_first: bool) -> None:
-    if is_first:
-        row.walked_average = row.sum
+def _newton_round(row: Rows, c: Constants) -> None:
     total, slope = row.sum + 1e-200, row.sum_slope * row.per_deviation + 1e-200
     root = row.root - log(total / c.strike) * total / slope
     row.root = larger(smaller(root, _FURTHEST_ROOT), -_FURTHEST_ROOT)
@@ -100,9 +100,9 @@ def _add_asset(row: Rows, c: Constants, type: str, knock: str | None) -> None:
 
 
 def _misjudged(row: Rows, c: Constants, type: str, knock: str | None) -> Lanes:
-    """What the walked path pays beyond what the root says. With it, any root is unbiased."""
+    """What the walked path pays beyond what the root says. With it, a poor root leaves no bias."""
     sign = sign_of(type)
-    gain = sign * (row.walked_average - c.strike)
+    gain = sign * (row.walked_sum + c.first - c.strike)
     wrong = select(gain > 0.0, 1.0, 0.0) - select(sign * (row.drawn - row.root) > 0.0, 1.0, 0.0)
     if knock:
         survives = (row.low < row.drawn) & (row.drawn < row.high)
@@ -125,8 +125,8 @@ def paying_arithmetic(
 ) -> list[Call]:
     first, weights = _weights(scene, on_dates)
     calls = [_start_search()]
-    for number in range(0 if type == FORWARD else _ROUNDS):
-        calls += [_add_term().at(When.END, len(weights)), _newton_round(number == 0)]
+    for _ in range(0 if type == FORWARD else _ROUNDS):
+        calls += [_add_term().at(When.END, len(weights)), _newton_round()]
     if not is_digital(type):
         calls.append(_add_asset(type, knock).at(When.END, len(weights)))
     calls.append(_pay_arithmetic(type, knock))
