@@ -49,7 +49,7 @@ class AnalyticJob(Job):
                 cells[place] = None
             for row, cell in zip(rows, cells, strict=True):
                 row[name] = cell
-        for place in np.flatnonzero(~np.isfinite(found["price"])):
+        for place in np.flatnonzero(~np.isfinite(found["price"])).tolist():
             why = f"the {form.name} does not converge at strike {strikes[place]:g}, or overflows"
             rows[place] = failure(RowError(f"{why}: the law is too extreme there; simulate it"))
         return rows

@@ -29,7 +29,7 @@ from sdecli.experiments.orders import Point, order_columns, weak_theory
 from sdecli.experiments.references import PDE_WORK, Reference, closed_forms, references
 from sdecli.experiments.replicates import covering_dual, interval, pool_replicates
 from sdecli.experiments.spec import Case, Spec
-from sdecli.greeks.closed import exact_greeks
+from sdecli.greeks.closed import reference_columns
 from sdecli.greeks.names import Greek, greek_columns
 from sdecli.models.options import Choice
 from sdecli.products.base import Payoffs, Product
@@ -39,6 +39,7 @@ from sdecli.simulation.walk import Track
 
 _MOST_SHARING = 256  # Products on one simulation. More repeat it, so that a block stays short.
 _PDE_REFERENCES = 4  # A run spends on its references the work of this many full ones.
+_FIXED_RULE = "the Greeks hold the fitted rule fixed, which may bias them"
 _LEAST_PDE_SHARE = 1 / 16  # With less, a reference is too rough to show a bias.
 
 
@@ -99,25 +100,13 @@ class PricingJob(Job):
         from sdecli.greeks.simulated import simulated_greeks
 
         # Nothing else would show that a step which suits the price is too long for a Greek.
-        check_step = self.tolerance is not None or None in closed_forms(
-            problem.model, self.case.products
-        )
-        design = estimator_of(self.estimator).design
+        is_blind = self.tolerance or None in closed_forms(problem.model, self.case.products)
+        design, check_step = estimator_of(self.estimator).design, is_blind and not self.replicate
         found = simulated_greeks(
-            problem,
-            design,
-            estimates,
-            self.greeks,
-            context,
-            self.replications,
-            check_step and not self.replicate,
+            problem, design, estimates, self.greeks, context, self.replications, bool(check_step)
         )
         for product, estimate, each in zip(self.case.products, estimates, found, strict=True):
-            is_early = product.exercise != "european"
-            estimate.notes += (
-                each.notes
-                + ["the Greeks hold the fitted rule fixed, which may bias them"] * is_early
-            )
+            estimate.notes += each.notes + [_FIXED_RULE] * (product.exercise != "european")
         return [each.columns for each in found]
 
     def run(self, context: Context) -> Outcome:
@@ -128,16 +117,12 @@ class PricingJob(Job):
         known = references(problem.model, self.case.products, self.pde_work)
         if self.grid and not self.replicate and any(r.price is None for r in known):
             check_prices(problem, estimator_of(self.estimator).design, estimates, context)
+        priced = map(self._row, problem.products, estimates, known)
+        exact = reference_columns(problem.model, self.case.products, self.greeks)
         rows = [
-            covering_dual(self._row(*each) | dual | more | {"seconds": seconds})
-            for *each, dual, more in zip(
-                problem.products, estimates, known, duals, greeks, strict=True
-            )
+            covering_dual(row | dual | simulated | closed | {"seconds": seconds})
+            for row, dual, simulated, closed in zip(priced, duals, greeks, exact, strict=True)
         ]
-        if self.greeks:
-            exact = exact_greeks(problem.model, self.case.products, self.greeks)
-            for row, found in zip(rows, exact, strict=True):
-                row |= {f"{name}_reference": value for name, value in found.items()}
         levels = [
             {"offset": offset} | level
             for offset, estimate in enumerate(estimates)

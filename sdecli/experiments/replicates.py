@@ -25,7 +25,7 @@ def covering_dual(row: Row) -> Row:
     if row.get("dual_price") is None:
         return row
     top = interval(row["dual_price"], row["dual_se"], math.inf)["ci_high"]
-    return row | {"ci_high": max(top, row.get("ci_high", top))}
+    return row | {"ci_high": max(top, row.get("ci_high") or top)}
 
 
 def _pool_figure(rows: Sequence[Row], figure: str, error: str) -> Row:

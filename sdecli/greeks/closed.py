@@ -45,16 +45,18 @@ def figures(
 
 
 @functools.lru_cache(maxsize=64)
-def exact_greeks(
+def reference_columns(
     model: Model, products: tuple[Product, ...], greeks: tuple[Greek, ...]
 ) -> list[dict[str, float]]:
     """For each product, those that a closed form gives."""
     exact: list[dict[str, float]] = [{} for _ in products]
-    for product, indices, strikes in strike_batches(products):
+    for product, indices, strikes in strike_batches(products) if greeks else ():
         with contextlib.suppress(RowError, OverflowError):
             form = closed_form_of(model, product)
             found = figures(model, product, form, strikes, greeks) if form else {}
             for name in (greek.name for greek in greeks if greek.name in found):
                 for index, value in zip(indices, found[name].tolist(), strict=True):
-                    exact[index] |= {name: value + 0.0} if math.isfinite(value) else {}
+                    exact[index] |= (
+                        {f"{name}_reference": value + 0.0} if math.isfinite(value) else {}
+                    )
     return exact

@@ -18,7 +18,7 @@ def forward_where_as_good(plan: Plan, direction: Direction, bumps: Sequence[Bump
     # Sobol points would see the small jumps of a scheme's branches, which a narrow bump misses.
     if plan.design.sobol:
         return chosen
-    smooth = {i: b for i, b in enumerate(bumps) if b.is_fine and not plan.may_jump(i)}
+    smooth = {i: b for i, b in enumerate(bumps) if b.is_fine and not plan.may_jump(i, direction)}
     curvatures = pilot.measure(
         [Difference(i, direction, stencil(2, b.width, b.side)) for i, b in smooth.items()]
     )
@@ -28,7 +28,7 @@ def forward_where_as_good(plan: Plan, direction: Direction, bumps: Sequence[Bump
         if 0 < bound * bump.width < bump.noise * 2**_MOST_HALVINGS:
             halvings = math.ceil(math.log2(2 * bound * bump.width / bump.noise))
             width = bump.width / 2 ** max(halvings, 0)
-            narrow[product] = bump._replace(width=width, bias=bound * width / 2, is_forward=True)
+            narrow[product] = bump._replace(width=width, bias=bound * width / 2, replaces=bump)
     tried = pilot.measure([Difference(i, direction, b.weights(1)) for i, b in narrow.items()])
     least, most = _SAME_NOISE
     for (product, bump), found in zip(narrow.items(), tried, strict=True):

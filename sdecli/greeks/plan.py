@@ -11,6 +11,8 @@ from sdecli.estimators.control import Controls, fit_controls
 from sdecli.estimators.design import Blend, Design, why_not_conditional
 from sdecli.estimators.sampler import rests_on_few
 from sdecli.execution.blocks import Context
+from sdecli.greeks.names import START
+from sdecli.greeks.rescaling import scales_with_start
 from sdecli.greeks.sampler import ScenarioSampler, Series, scenario_sampler
 from sdecli.greeks.scenario import Direction, Scenario
 from sdecli.greeks.stencil import Weights
@@ -18,6 +20,7 @@ from sdecli.simulation.moments import Moments
 
 _PILOT_SHARE = 1 / 128
 _PILOT_PATHS = 1024, 32_768  # the least and the most
+_LEAST_SEARCHED_PATHS = 32_768  # Controls can meet a tolerance on far fewer than a Greek needs.
 _QUADRATURE_PATHS = 4096, 1 << 18
 _UNDERFLOW = 1e-60  # Conditioning gives such values where no path comes near to paying.
 _ROUNDING = 1e-14  # of a path's value, after all its steps
@@ -52,7 +55,10 @@ def parts_of(problem: Problem, design: Design, estimate: Estimate) -> list[tuple
         assert coarser is not None
         parts.append(({grid: 1.0, coarser: -1.0}, level["level_paths"]))
         grid = coarser
-    return [(design.blend(problem, grid), estimate.paths // (1 + design.antithetic)), *parts]
+    paths = estimate.paths // (1 + design.antithetic)
+    if estimate.error_estimate is not None and not (design.sobol or parts):
+        paths = max(paths, _LEAST_SEARCHED_PATHS)
+    return [(design.blend(problem, grid), paths), *parts]
 
 
 @dataclass(frozen=True)
@@ -127,11 +133,15 @@ class Plan:
             for place, difference in enumerate(differences)
         ]
 
-    def may_jump(self, product: int) -> bool:
+    def may_jump(self, product: int, direction: Direction) -> bool:
         """Whether a path's value is known to jump, as a bare digital's or by rejection."""
-        is_digital = self.base.products[product].rare_payout(0.5) == 1
-        is_rejecting = bool(self.problem.stepper(next(iter(self.parts[0][0]))).streams)
-        return is_rejecting or (is_digital and not self.design.conditional)
+        problem, grid = self.problem, next(iter(self.parts[0][0]))
+        is_digital = problem.products[product].rare_payout(0.5) == 1
+        is_scaled = direction.parameter == START and scales_with_start(
+            problem.model, problem.scheme
+        )
+        is_drawn_anew = bool(problem.stepper(grid).streams) and not is_scaled
+        return is_drawn_anew or (is_digital and not self.design.conditional)
 
     def _read(
         self,
@@ -155,5 +165,5 @@ class Plan:
             math.hypot(*errors, rounding),
             not is_constant and rests_on_few(noisiest, place),
             is_unseen,
-            rare * gain / 2 if is_unseen or self.may_jump(difference.product) else 0.0,
+            rare * gain / 2 if is_unseen or self.may_jump(*difference[:2]) else 0.0,
         )

@@ -83,18 +83,31 @@ def _shows_bias(plan: Plan, bump: Bump, found: Measured) -> bool:
     return bump.bias > max(noise, NEGLIGIBLE * abs(found.mean)) and not found.is_unseen
 
 
+def _second_try(plan: Plan, bump: Bump, found: Measured) -> Bump | None:
+    """Where all the paths show jumps that the pilot missed, or less noise than it foretold."""
+    if bump.replaces and found.is_shaky:
+        return bump.replaces
+    if bump.is_fine and _shows_bias(plan, bump, found):
+        return bump.narrowed(found.noise / math.sqrt(plan.replications))
+    return None
+
+
+def _doubt(pair: tuple[_Wanted, Measured]) -> tuple[bool, float]:
+    """Bias weighs more than noise, which the error bar shows."""
+    wanted, found = pair
+    return found.is_shaky, math.hypot(4 * wanted.bump.bias, found.noise)
+
+
 def _measured(plan: Plan, wanted: list[_Wanted]) -> list[tuple[_Wanted, Measured]]:
-    """Where the noise proves to be less than the pilot foretold, a narrower bump is tried."""
     pairs = [*zip(wanted, plan.measure([each.difference(plan) for each in wanted]), strict=True)]
     again = {
-        place: each._replace(bump=each.bump.narrowed(found.noise / math.sqrt(plan.replications)))
+        place: each._replace(bump=bump)
         for place, (each, found) in enumerate(pairs)
-        if each.bump.is_fine and _shows_bias(plan, each.bump, found)
+        if (bump := _second_try(plan, each.bump, found))
     }
     retried = plan.measure([each.difference(plan) for each in again.values()])
     for (place, each), found in zip(again.items(), retried, strict=True):
-        options = pairs[place], (each, found)
-        pairs[place] = min(options, key=lambda p: math.hypot(2 * p[0].bump.bias, p[1].noise))
+        pairs[place] = min(pairs[place], (each, found), key=_doubt)
     return pairs
 
 

@@ -33,16 +33,16 @@ class Bump(NamedTuple):
     noise: float  # the standard error that is expected
     size: float  # of the Greek
     is_flat: bool  # It is no noisier than a wider one, so halving it again costs nothing.
-    is_forward: bool = False  # One track and the base give a first derivative, to first order.
+    replaces: "Bump | None" = None  # for a forward difference, which is of first order
 
     def weights(self, order: int) -> Weights:
-        if self.is_forward:
+        if self.replaces:
             return forward(self.width * (self.side or 1))
         return stencil(order, self.width, self.side)
 
     @property
     def _fall(self) -> int:
-        return 2 if self.is_forward else 4
+        return 2 if self.replaces else 4
 
     def halved(self, times: int) -> "Bump":
         return self._replace(width=self.width / 2**times, bias=self.bias / self._fall**times)
@@ -94,7 +94,7 @@ def _bumps(rungs: Sequence[_Rung], side: int, noise_ratio: float) -> list[Bump]:
             noise = max(noise, value.noise)
         else:
             noise = max(noise_ratio * value.noise, noise_ratio**2 * value.overlooked)
-        is_flat = noise < _FLAT * wider and not value.is_unseen
+        is_flat = noise < _FLAT * wider and not value.overlooked
         bumps.append(Bump(width, side, bias, noise, abs(value.mean), is_flat))
     return bumps[_BLIND_RUNG if rungs and rungs[0].is_blind else 1 :]
 

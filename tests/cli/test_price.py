@@ -35,7 +35,7 @@ def test_every_method_gives_the_same_keys_and_the_same_greeks(price):
     for greek in ("delta", "gamma", "vega", "d_rho"):
         assert solved[greek] == pytest.approx(exact[greek], rel=0.01)
         assert abs(simulated[greek] - exact[greek]) < 4 * simulated[f"{greek}_se"]
-        assert simulated[f"{greek}_se"] < 0.15 * abs(exact[greek])
+        assert simulated[f"{greek}_se"] < 0.12 * abs(exact[greek])
         assert simulated[f"{greek}_reference"] == exact[greek]
 
 
