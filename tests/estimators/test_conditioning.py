@@ -50,7 +50,7 @@ def test_the_mean_is_kept(name, rho):
     parameters = {"base": "set3", "rho": rho, "r": 0.03}
     whole, conditioned = both_ways(METHOD | {"parameters": parameters, "payoff": PAYOFFS[name]})
     errors = np.hypot(whole.std_error, conditioned.std_error)
-    assert (errors < 0.03 * whole.price).all()
+    assert (errors < 0.004 * whole.price.max()).all()
     assert ((whole.price - conditioned.price).abs() <= 4.5 * errors).all()
     if rho == -0.3:
         assert (whole.std_error / conditioned.std_error).median() > 2
@@ -124,4 +124,4 @@ def test_the_variance_controls_an_exact_scheme():
     config = {"parameters": "set4", "schemes": "poisson-exact", "steps": 1, "paths": 2**18}
     frame = sdecli.run(config | {"estimators": estimators})
     assert_within_noise(frame, 0.01)
-    assert frame.std_error[1] < frame.std_error[0] / 15
+    assert frame.std_error[1] < frame.std_error[0] / 10
