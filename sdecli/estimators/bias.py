@@ -37,6 +37,8 @@ _MOSTLY_BIAS = 0.7
 # Moves that clearly grow bound nothing, however small: a long implicit step damps fast noise away.
 _GROWTH, _UNBOUNDED = 1.5, 1e6
 _ROOT_FALL = math.sqrt(2)  # of order 1/2
+# At a Feller ratio of 0.04, QE's bias on a call falls by 1.75 from 8 to 32 steps.
+_ROUGH_SECOND_ORDER_FALL = 1.7
 
 Move = tuple[float, float]  # a change in price, and its standard error
 
@@ -86,7 +88,9 @@ def usual_fall(problem: Problem, grid: Grid) -> float:
     variance = problem.model.variance
     is_rough = variance and variance.feller_ratio < 1 and not problem.stepper(grid).streams
     is_unknown = problem.scheme.formulas or not family_of(problem.model).has_proven_orders
-    return math.sqrt(2) if is_rough or is_unknown else 2.0
+    if is_rough and scheme_of(problem.model, problem.scheme).weak_order == 2:
+        return _ROUGH_SECOND_ORDER_FALL
+    return _ROOT_FALL if is_rough or is_unknown else 2.0
 
 
 def believed_order(problem: Problem, design: Design) -> float:

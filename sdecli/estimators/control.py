@@ -58,7 +58,9 @@ def fit_controls(
     if not any(offered):
         raise Skipped("a control needs a known mean, and this model or payoff has none; use sobol")
     extra = (
-        variance_controls(model.variance, grid.maturity) if with_variance and model.variance else []
+        variance_controls(model.variance, problem.timeline)
+        if with_variance and model.variance
+        else []
     )
     parities = [bounding_parity(product, model) for product in products]
     fitted = [[c for c in each if not _is_heavy(c.payoff, model)] + extra for each in offered]

@@ -9,9 +9,10 @@ from dataclasses import dataclass
 
 from sdecli.analytic.square_root import SquareRoot, decay_time
 from sdecli.compiled.elementary import exp
-from sdecli.compiled.stage import Call, Constants, Rows, stage
+from sdecli.compiled.stage import Call, Constants, Rows, When, stage
 from sdecli.products.base import Control, Payoff
 from sdecli.products.observation import Observation, Scene
+from sdecli.products.timeline import Timeline
 from sdecli.schemes.heston.variance import nears_zero
 
 # a and b, over the means of V and I. A tame variance takes the first alone, as there the others
@@ -20,8 +21,13 @@ _RATES = ((0.0, 1.0), (0.0, 0.25), (1.0, 0.0), (1.0, 1.0), (0.25, 0.25))
 
 
 @stage
+def _keep(row: Rows, c: Constants) -> None:
+    row.V, row.Q = row.v, row.conditional_variance
+
+
+@stage
 def _pay(row: Rows, c: Constants, decays: bool) -> None:
-    exponent = c.a * row.v + c.b * row.conditional_variance
+    exponent = c.a * row.V + c.b * row.Q
     row.value = exp(-exponent) if decays else exponent
 
 
@@ -29,16 +35,18 @@ def _pay(row: Rows, c: Constants, decays: bool) -> None:
 class _OfVariance(Payoff):
     """a V + b Q, or exp of minus that, where Q = (1 - rho²) I is the conditional variance."""
 
-    a: float
-    b: float
+    date: int | None  # the number of the date on which they are read, or None for maturity
+    a: float = 0.0
+    b: float = 0.0
     decays: bool = True
 
     @property
     def watcher(self) -> Payoff:
-        return _OfVariance(a=0.0, b=0.0)
+        return _OfVariance(date=self.date)
 
     def observe(self, scene: Scene) -> Observation:
-        return Observation()
+        steps = [step for run in scene.grid.date_steps() for step in run]
+        return Observation([_keep().at(When.END if self.date is None else [steps[self.date]])])
 
     def pay(self, scene: Scene) -> list[Call]:
         return [_pay(self.decays).using(a=self.a, b=self.b)]
@@ -59,15 +67,24 @@ def laplace_transform(variance: SquareRoot, time: float, a: float, b: float) -> 
     return math.exp(-variance.kappa * variance.theta * integral - variance.v0 * final)
 
 
-def variance_controls(variance: SquareRoot, maturity: float) -> list[Control]:
-    integral, own_share = variance.mean_integral(maturity), variance.rho_bar**2
+def _controls_at(variance: SquareRoot, time: float, date: int | None) -> list[Control]:
+    integral, own_share = variance.mean_integral(time), variance.rho_bar**2
     if own_share * integral <= 1e-30:
         return []
-    final = variance.theta + (variance.v0 - variance.theta) * math.exp(-variance.kappa * maturity)
-    controls = [Control(_OfVariance(a=0.0, b=1 / (own_share * integral), decays=False), 1.0)]
-    is_wild = nears_zero(variance, maturity, 2) and final > 1e-30
+    final = variance.theta + (variance.v0 - variance.theta) * math.exp(-variance.kappa * time)
+    controls = [Control(_OfVariance(date=date, b=1 / (own_share * integral), decays=False), 1.0)]
+    is_wild = nears_zero(variance, time, 2) and final > 1e-30
     for by_final, by_integral in _RATES if is_wild else _RATES[:1]:
         a, b = by_final and by_final / final, by_integral / integral
-        mean = laplace_transform(variance, maturity, a, b)
-        controls.append(Control(_OfVariance(a=a, b=b / own_share), mean))
+        mean = laplace_transform(variance, time, a, b)
+        controls.append(Control(_OfVariance(date=date, a=a, b=b / own_share), mean))
+    return controls
+
+
+def variance_controls(variance: SquareRoot, timeline: Timeline) -> list[Control]:
+    """At maturity, and on the middle one of the earlier dates."""
+    controls = _controls_at(variance, timeline.maturity, None)
+    if earlier := [time for time in timeline.times if time < timeline.maturity]:
+        middle = len(earlier) // 2
+        controls += _controls_at(variance, earlier[middle], middle)
     return controls

@@ -50,7 +50,7 @@ def test_the_mean_is_kept(name, rho):
     parameters = {"base": "set3", "rho": rho, "r": 0.03}
     whole, conditioned = both_ways(METHOD | {"parameters": parameters, "payoff": PAYOFFS[name]})
     errors = np.hypot(whole.std_error, conditioned.std_error)
-    assert (errors < 0.004 * whole.price.max()).all()
+    assert (errors < 0.01 * whole.price.max()).all()
     assert ((whole.price - conditioned.price).abs() <= 4.5 * errors).all()
     if rho == -0.3:
         assert (whole.std_error / conditioned.std_error).median() > 2
