@@ -26,7 +26,8 @@ def stated(config: Config, column: str) -> tuple[float, float] | None:
     row = sdecli.run(config, threads=1).iloc[0].dropna().to_dict()
     if row["status"] != "ok" or column not in row:
         return None
-    names = (f"{column}_se",) if column != "price" else ("error_estimate", "std_error")
+    own = column.removesuffix("_price")  # dual_price has dual_se.
+    names = (f"{own}_se",) if column != "price" else ("error_estimate", "std_error")
     error = next((row[name] for name in names if name in row), 0.0)
     # A closed form is good to about this share of the spot.
     return row[column], max(error, 1e-7 * max(abs(row[column]), row.get("s0", 1.0)))

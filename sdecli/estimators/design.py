@@ -18,6 +18,8 @@ Blend = dict[Grid, float]  # a weight for each of some grids that nest
 
 
 def why_not_conditional(problem: Problem, grid: Grid) -> str | None:
+    if problem.product.exercise != "european":
+        return "conditioning cannot follow early exercise"
     if problem.stepper(grid).own_noise is None:
         return "conditioning needs a Heston scheme in log space, whose spot has a noise of its own"
     return problem.product.why_not_conditional() or problem.product.why_too_fine(grid)

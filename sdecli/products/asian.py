@@ -8,8 +8,11 @@ import numpy as np
 
 from sdecli.analytic.asian import geometric, lognormal_geometric
 from sdecli.compiled.elementary import exp, log, positive_part
+from sdecli.compiled.intrinsics import select
+from sdecli.compiled.jit import Floats
 from sdecli.compiled.stage import Call, Constants, Rows, When, stage
 from sdecli.compiled.tracing import Lanes
+from sdecli.errors import Skipped
 from sdecli.models.base import Model
 from sdecli.models.options import OneOf
 from sdecli.products import conditioned_average as conditioned
@@ -26,7 +29,8 @@ from sdecli.products.base import (
 )
 from sdecli.products.conditioning import following
 from sdecli.products.observation import Observation, Scene
-from sdecli.products.option import TERMS, Option, asset_tail
+from sdecli.products.offer import Offer
+from sdecli.products.option import TERMS, Option, asset_tail, offering
 from sdecli.products.timeline import Grid
 from sdecli.products.vanilla import Vanilla
 from sdecli.schemes.base import Reading
@@ -65,6 +69,13 @@ def integrating(scene: Scene, weight: float, is_geometric: bool = False) -> Obse
 def _read_average(row: Rows, c: Constants, is_geometric: bool) -> None:
     # A path that has blown up gives NaN, whatever the total holds.
     row.underlying = (exp(row.total) if is_geometric else row.total) + 0.0 * row.level
+
+
+@stage
+def _read_average_so_far(row: Rows, c: Constants, reading: Reading, is_geometric: bool) -> None:
+    share = c["shares", c.count]  # of the whole average's weight that `total` has
+    mean = select(share > 0.0, row.total / share, _term(row, reading, is_geometric))
+    row.underlying = exp(mean) if is_geometric else mean
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -115,6 +126,16 @@ class Asian(Option):
     def why_too_fine(self, grid: Grid) -> str | None:
         fits = self._is_geometric or sum(map(len, grid.date_steps())) <= conditioned.MOST_TERMS
         return None if fits else conditioned.TOO_MANY_TERMS
+
+    def offer(self, scene: Scene, times: Floats) -> Offer:
+        """It pays on the average so far."""
+        if self.dates and self.exercise == "american":
+            raise Skipped("an average over dates is exercised on them; use exercise: bermudan")
+        shares = times / self.maturity
+        if self.dates:  # A Bermudan's chances are time zero and then its dates.
+            shares = np.arange(len(times)) / len(self.timeline.times)
+        reading = _read_average_so_far(scene.reading, self._is_geometric).using(shares=shares)
+        return Offer([reading, offering(self.type).using(strike=self.strike)], ("underlying",))
 
     def tail(self, model: Model) -> Tail | None:
         if not self.is_unbounded:

@@ -10,6 +10,7 @@ import numpy as np
 from sdecli.analytic.barrier import knock_out
 from sdecli.compiled.jit import Floats
 from sdecli.compiled.stage import Call, Constants, Rows, stage
+from sdecli.errors import Skipped
 from sdecli.models.base import Model
 from sdecli.models.options import Level, OneOf
 from sdecli.pde.problem import Conditions
@@ -29,6 +30,7 @@ from sdecli.products.base import (
 from sdecli.products.conditioning import following
 from sdecli.products.crossing import surviving
 from sdecli.products.observation import Observation, Scene
+from sdecli.products.offer import Offer
 from sdecli.products.option import TERMS, Option
 from sdecli.products.surviving_interval import surviving_interval
 from sdecli.products.timeline import Grid
@@ -38,6 +40,14 @@ from sdecli.products.vanilla import Vanilla
 @stage
 def _knock(row: Rows, c: Constants, knock: str) -> None:
     row.value *= row.survival if knock == "out" else 1.0 - row.survival
+
+
+@stage
+def _knock_offer(row: Rows, c: Constants, knock: str) -> None:
+    if knock == "out":
+        row.in_force = c.starts_inside * row.survival
+    else:
+        row.offer *= 1.0 - row.survival
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -120,6 +130,16 @@ class Barrier(Option):
 
     def why_too_fine(self, grid: Grid) -> str | None:
         return self.option.why_too_fine(grid)
+
+    def offer(self, scene: Scene, times: Floats) -> Offer:
+        if self.knock == "in" and not self.dates:
+            raise Skipped(
+                "early exercise of a knock-in needs dates for the barrier; add monitoring"
+            )
+        calls, memory = replace(self.option, exercise=self.exercise).offer(scene, times)
+        starts_inside = bool(self.dates) or not self.is_breached_by(scene.model.initial)
+        knocking = _knock_offer(self.knock).using(starts_inside=float(starts_inside))
+        return Offer([*calls, knocking], memory + ("survival",) * (self.knock == "in"))
 
     @property
     def _is_capped(self) -> bool:

@@ -7,10 +7,12 @@ from typing import Any, ClassVar, NamedTuple, Self
 
 from sdecli.compiled.jit import Floats
 from sdecli.compiled.stage import Call, When
+from sdecli.errors import Skipped
 from sdecli.models.base import Model
 from sdecli.models.options import DateList, Monitoring, OneOf, Rule
 from sdecli.pde.problem import Conditions
 from sdecli.products.observation import Observation, Scene
+from sdecli.products.offer import Offer
 from sdecli.products.timeline import Dates, Grid, Timeline
 
 Sweeps = Mapping[str, Sequence[Any]]  # the values given for each key
@@ -202,6 +204,10 @@ class Product(Payoff):
     def conditions(self) -> Conditions | None:
         """Gives it the PDE."""
         return None
+
+    def offer(self, scene: Scene, times: Floats) -> Offer:
+        """Gives it early exercise by simulation. `c.count` numbers the chances, at these times."""
+        raise Skipped(f"{self.title} has nothing to pay before maturity, so no early exercise")
 
 
 @dataclass(frozen=True)

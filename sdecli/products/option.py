@@ -50,6 +50,11 @@ def _pay(row: Rows, c: Constants, type: str) -> None:
     row.value = row.discount * intrinsic(row.underlying - c.strike, type)
 
 
+@stage
+def offering(row: Rows, c: Constants, type: str) -> None:
+    row.offer = intrinsic(row.underlying - c.strike, type)
+
+
 def asset_tail(model: Model, time: float, share: float = 1.0) -> Tail:
     """Of the first state at this time, or of an average with this share of its log variance."""
     moments = 1 + sum(time < model.explosion_time(order) for order in (2, 3))

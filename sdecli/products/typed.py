@@ -5,6 +5,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
+from sdecli.compiled.jit import Floats
 from sdecli.compiled.stage import Call, When
 from sdecli.formulas.evaluation import ON_FLOATS, evaluate
 from sdecli.formulas.expression import DT, TIME
@@ -14,6 +17,7 @@ from sdecli.models.base import Model
 from sdecli.products import typed_stages
 from sdecli.products.base import EXERCISE, SCHEDULE, Control, Product, Tail
 from sdecli.products.observation import Observation, Scene
+from sdecli.products.offer import Offer
 from sdecli.products.vanilla import Vanilla
 from sdecli.schemes.formula_step import as_constants
 
@@ -109,6 +113,14 @@ class Typed(Product):
 
     def pay(self, scene: Scene) -> list[Call]:
         return [self._call(typed_stages.pay, scene)]
+
+    def offer(self, scene: Scene, times: Floats) -> Offer:
+        call, dates = self._call(typed_stages.offer, scene), np.append(0, scene.grid.date_times())
+        gaps = times - dates[np.maximum(np.searchsorted(dates, times) - 1, 0)]
+        if self.exercise == "bermudan" or self.dates is None:  # Each chance is on a tick.
+            times = np.round(times * call.constants["ticks"]) / call.constants["ticks"]
+        memory = tuple(f"memory{i}" for i in range(len(self.formulas.memory)))
+        return Offer([call.using(times=times, gaps=gaps)], memory)
 
     def controls(self, model: Model) -> list[Control]:
         return Vanilla(maturity=self.maturity).controls(model)

@@ -78,6 +78,13 @@ def pay(row: Rows, c: Constants, variant: Variant) -> None:
     row.value = row.paid + select(row.ended == 0.0, row.discount * pays + 0.0 * row.level, 0.0)
 
 
+@stage
+def offer(row: Rows, c: Constants, variant: Variant) -> None:
+    names = _names(row, c, variant, c["times", c.count], c["gaps", c.count])
+    (row.offer,) = traced_values([variant[0].pays], names)
+    row.in_force = 1.0 - row.ended
+
+
 def _keep_if_sound(row: Rows, names: Named, is_end: float) -> None:
     values = [is_end, *names.values()]
     is_sound = sum((0.0 * value for value in values), 0.0 * row.paid + row.ended) == 0.0

@@ -17,7 +17,8 @@ from sdecli.pde.problem import Conditions
 from sdecli.products.base import EXERCISE, SCHEDULE, ClosedForm, Faults, ModelKind, Sweeps, Tail
 from sdecli.products.conditioning import paying_lognormal
 from sdecli.products.observation import Observation, Scene
-from sdecli.products.option import TERMS, Option, asset_tail, black
+from sdecli.products.offer import Offer
+from sdecli.products.option import TERMS, Option, asset_tail, black, offering
 from sdecli.schemes.base import Reading
 
 # The Fourier price's accuracy. A price nearer than this to a bound fixes no volatility.
@@ -72,6 +73,10 @@ class Vanilla(Option):
 
     def why_not_conditional(self) -> None:
         return None
+
+    def offer(self, scene: Scene, times: Floats) -> Offer:
+        paying = offering(self.type).using(strike=self.strike)
+        return Offer([_read_underlying(scene.reading, False), paying])
 
     def tail(self, model: Model) -> Tail | None:
         return asset_tail(model, self.maturity) if self.is_unbounded else None

@@ -43,7 +43,7 @@ def _runs(numbers: Iterable[int]) -> Iterator[range]:
     yield from [run] if run else ()
 
 
-def _cut(run: range, steps: range) -> range:
+def cut(run: range, steps: range) -> range:
     return run[bisect.bisect_left(run, steps.start) : bisect.bisect_left(run, steps.stop)]
 
 
@@ -74,7 +74,7 @@ class Clock:
         for run in self.due(call):
             inner = ends[bisect.bisect(ends, run.start) : bisect.bisect_left(ends, run.stop)]
             for low, high in itertools.pairwise([run.start, *inner, run.stop]):
-                part = _cut(run, range(low, high))
+                part = cut(run, range(low, high))
                 # The first may follow a gap of another length.
                 is_even = part.start == part.step and part.stop <= ends[0]
                 yield from [part] if is_even else (part[:1], part[1:])

@@ -152,13 +152,16 @@ def _add_track(assembly: Assembly, walk: Walk, number: int) -> list[tuple[Key, i
     return outputs
 
 
-@functools.lru_cache(maxsize=16)
-def _machine(walk: Walk, is_given: bool) -> Machine:
-    assembly, finest = Assembly(), Clock(Timeline(1.0).grid(walk.steps))
+def assemble(walk: Walk, assembly: Assembly, is_given: bool = False) -> list[tuple[Key, int]]:
+    """Adds the noise and the tracks, and returns their outputs."""
+    finest = Clock(Timeline(1.0).grid(walk.steps))
     for call in _noise(walk, is_given):
         assembly.add(call, lambda name: (_NOISE, name), finest)
-    outputs = [
-        row for number in range(len(walk.tracks)) for row in _add_track(assembly, walk, number)
-    ]
+    return [row for number in range(len(walk.tracks)) for row in _add_track(assembly, walk, number)]
+
+
+@functools.lru_cache(maxsize=16)
+def _machine(walk: Walk, is_given: bool) -> Machine:
+    outputs = assemble(walk, assembly := Assembly(), is_given)
     inputs: dict[Key, int] = {(_NOISE, "points"): walk.steps * len(walk.roles)} if is_given else {}
     return assembly.machine(inputs, outputs)

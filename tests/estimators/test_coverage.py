@@ -66,7 +66,7 @@ def test_richardson_removes_the_first_order_bias():
         (FINE_HESTON | {"payoff": {"upper": 150}}, "sparse-grid", "too rough"),
         (FINE_HESTON | {"schemes": {"name": "absorption", "space": "price"}}, "conditional", "log"),
         (FINE_HESTON | {"steps": 7}, "mlmc", "halved"),
-        (FINE_HESTON | {"payoff": {"exercise": "american"}}, "plain", "early exercise"),
+        (FINE_HESTON | {"payoff": {"exercise": "american"}}, "conditional", "early exercise"),
         (GBM | {"schemes": "euler", "steps": 4}, "sparse-grid", "Heston"),
     ],
 )

@@ -96,6 +96,8 @@ def boundary_plot(run: RunData) -> Plots:
                 points = sorted(curve, key=lambda point: point["time"])
                 line = describe(curve[0], ["variance"]) or describe(row, methods)
                 style = canvas.style(line, len(curve))
+                if len(set(column(points, "time"))) < len(points):  # A line would zigzag.
+                    style = {"color": style["color"], "linestyle": "", "marker": "."}
                 label = line and f" {line}"
                 panel.plot(column(points, "time"), column(points, "spot"), label=label, **style)
         if isinstance(group[0].get("strike"), int | float):
