@@ -17,11 +17,13 @@ from sdecli.products.base import ClosedForm, Product
 from sdecli.products.closed_forms import closed_form_of, strike_batches
 
 
-def _differences(direction: Direction, strikes: Floats) -> tuple[Floats, Floats]:
+def _differences(direction: Direction, strikes: Floats, offset: float) -> tuple[Floats, Floats]:
+    """The `offset` changes no derivative, and says how much rounding to expect."""
+
     def prices(shift: float) -> Floats:
         model, (product,), _ = direction.at(shift)
         form = closed_form_of(model, product)
-        return form.prices(strikes) if form else np.full(len(strikes), np.nan)
+        return form.prices(strikes) + offset if form else np.full(len(strikes), np.nan)
 
     model, (product,), _ = direction.base
     size = Product.scale(product, model) if direction.parameter == START else direction.size(0.0)
@@ -33,9 +35,12 @@ def figures(
 ) -> dict[str, Floats]:
     """The price and these Greeks, and whatever comes with them. NaN is for what is not known."""
     found = form.greeks(strikes) or {"price": form.prices(strikes)}
-    along = functools.cache(
-        lambda parameter: _differences(Direction(Scenario(model, (product,)), parameter), strikes)
-    )
+
+    @functools.cache
+    def along(parameter: str) -> tuple[Floats, Floats]:
+        direction = Direction(Scenario(model, (product,)), parameter)
+        return _differences(direction, strikes, form.cancelling)
+
     for greek in greeks:
         if (usual := usual_name(model, greek) or "") in found:
             found[greek.name] = found[usual]
