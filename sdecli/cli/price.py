@@ -15,7 +15,6 @@ from sdecli.experiments.registry import EXPERIMENTS
 from sdecli.experiments.spec import Spec
 from sdecli.output.run_data import Row, input_keys, method_name
 from sdecli.output.tables.table import duration, grid_of, to_precision
-from sdecli.output.verdicts.wording import give_or_take
 from sdecli.pde import pricing as pde
 from sdecli.runner import execute
 
@@ -116,13 +115,17 @@ def _as_json(spec: Spec, row: Row) -> str:
     return json.dumps(dict.fromkeys(keys) | row | {"method": method, "error": error})
 
 
+def _with_error(value: float, error: float) -> str:
+    return f"{to_precision(value, error)} ± {error:.2g}"
+
+
 def _greek_text(row: Row, name: str) -> str:
     if row[name] is None:
         return "unknown"
     if (error := row.get(f"{name}_se") or row.get(f"{name}_error_estimate")) is None:
         return f"{row[name]:.6g}"
     kind = "one standard error" if f"{name}_se" in row else "estimated"
-    return f"{give_or_take(row[name], error)} ({kind})"
+    return f"{_with_error(row[name], error)} ({kind})"
 
 
 def _as_text(spec: Spec, row: Row) -> str:
@@ -134,7 +137,7 @@ def _as_text(spec: Spec, row: Row) -> str:
         "error": "unknown" if error is None else f"{error:.2g}{kind}",
     }
     if spec.dual and row["dual_price"] is not None:
-        bound = give_or_take(row["dual_price"], row["dual_se"])
+        bound = _with_error(row["dual_price"], row["dual_se"])
         lines["dual"] = f"{bound} (an upper bound, and one standard error)"
     lines |= {greek.name: _greek_text(row, greek.name) for greek in spec.greeks}
     lines |= {"method": method, "time": duration(row["seconds"])}

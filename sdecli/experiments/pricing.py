@@ -14,7 +14,6 @@ from sdecli.estimators.tails import tail_warning
 from sdecli.estimators.tolerance import pick_estimator, pick_scheme, reach
 from sdecli.execution.blocks import Context
 from sdecli.execution.jobs import Job, Outcome, Row
-from sdecli.exercise import pricing as exercise
 from sdecli.experiments.cautions import naming_the_cause, unsaid_discount
 from sdecli.experiments.kind import (
     Kind,
@@ -81,6 +80,8 @@ class PricingJob(Job):
 
     def _estimates(self, context: Context) -> tuple[Problem, list[Estimate]]:
         """With the problem that they are of, in which any rule of exercise is fixed."""
+        from sdecli.exercise import pricing as exercise
+
         problem, estimator = self.problem, estimator_of(self.estimator)
         grid = self.grid or problem.coarsest_grid().refined(16)
         with naming_the_cause(
@@ -110,6 +111,8 @@ class PricingJob(Job):
         return [each.columns for each in found]
 
     def run(self, context: Context) -> Outcome:
+        from sdecli.exercise import pricing as exercise
+
         problem, estimates = self._estimates(context)
         duals = exercise.duals(problem, estimates, self.dual, context)
         greeks = self._greeks(problem, estimates, context)

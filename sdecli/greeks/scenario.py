@@ -1,6 +1,7 @@
 """Moves the market along one parameter, while the contract stays as it is."""
 
 import bisect
+import functools
 import math
 import statistics
 from collections.abc import Iterator
@@ -74,7 +75,7 @@ class Direction:
         for side in sorted(rooms, key=lambda side: -rooms[side]):
             yield from [(side, rooms[side])] if rooms[side] else ()
 
-    @property
+    @functools.cached_property
     def nudge(self) -> float:
         """Added to a simulation's shifts. At xi = 0 itself, a scheme uses its noise another way."""
         model = self.base.model

@@ -26,6 +26,7 @@ from sdecli.products.timeline import MOST_STEPS, Grid
 from sdecli.products.vanilla import Vanilla
 from sdecli.simulation.walk import Track, Walk
 
+_SHARING_NANOSECONDS, _LEAST_SHARING = 32, 8
 _LEAST_SPREAD = 1e-7  # of the start; less is a scheme's stand-in for no noise at all
 
 
@@ -151,6 +152,23 @@ def _on_plan(
     return results
 
 
+def _sharing(
+    problem: Problem, design: Design, estimates: Sequence[Estimate]
+) -> Iterator[list[int]]:
+    """The places of products that share their tracks.
+
+    Each is paid on every other's bumps too, so where steps are cheap a few at a time are faster.
+    """
+    groups = defaultdict(list)
+    for place, estimate in enumerate(estimates):
+        groups[repr(parts_of(problem, design, estimate))].append(place)
+    for places in groups.values():
+        grid = estimates[places[0]].grid
+        walking = grid.steps * problem.stepper(grid).nanoseconds
+        size = max(round(walking / _SHARING_NANOSECONDS), _LEAST_SHARING)
+        yield from (places[first : first + size] for first in range(0, len(places), size))
+
+
 def simulated_greeks(
     problem: Problem,
     design: Design,
@@ -161,11 +179,8 @@ def simulated_greeks(
     check_step: bool = False,
 ) -> list[Sensitivities]:
     """One for each product. `check_step` notes a Greek that moves when the step halves."""
-    sharing = defaultdict(list)
-    for place, estimate in enumerate(estimates):
-        sharing[repr(parts_of(problem, design, estimate))].append(place)
     results: dict[int, Sensitivities] = {}
-    for places in sharing.values():
+    for places in _sharing(problem, design, estimates):
         estimate = estimates[places[0]]
         fixed = tuple(held(problem.products[place], problem.model) for place in places)
         try:

@@ -4,7 +4,6 @@ import math
 from dataclasses import replace
 from typing import Any
 
-from sdecli.exercise.rule import Exercised
 from sdecli.formulas.evaluation import value_of
 from sdecli.formulas.expression import DT, TIME
 from sdecli.models.base import Model
@@ -25,10 +24,17 @@ def starting_at(model: Model, value: float) -> Model:
     return replace(model.having(**{_START: value}), typed=typed)
 
 
+def _contract(product: Product) -> Product:
+    """Without any rule of exercise. A closed form should not wait for that import."""
+    from sdecli.exercise.rule import Exercised
+
+    return product.terms if isinstance(product, Exercised) else product
+
+
 def held(product: Product, model: Model) -> Product:
     """The parameters that it reads, and its memory's start, become constants."""
-    if isinstance(product, Exercised):
-        return replace(product, terms=held(product.terms, model))
+    if (terms := _contract(product)) is not product:
+        return replace(product, terms=held(terms, model))  # type: ignore[call-arg]
     if not isinstance(product, Typed):
         return product
     formulas, equation = product.formulas, model.diffusion.equation
@@ -56,7 +62,7 @@ def stretched(product: Product, factor: float) -> Product:
 
 def smooth_starts(product: Product, start: float) -> tuple[float, float]:
     """The open range about this start in which the price has no kink."""
-    product = product.terms if isinstance(product, Exercised) else product
+    product = _contract(product)
     if not isinstance(product, Barrier) or product.dates:
         return -math.inf, math.inf
     low = -math.inf if product.lower is None else product.lower
