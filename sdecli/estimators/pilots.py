@@ -95,9 +95,11 @@ def _by_pilots(
         if is_last:
             return grid.refined(4), bias.bound
         if finer:
+            # The bias's own fall errs low by its noise, which must not be carried to finer grids.
+            seen = max(bias.fall, min(abs(coarse[0]) / (abs(fine[0]) + 1e-300), fall))
             # One slow fall may be a plateau. Two in a row are the scheme's way.
-            if bias.fall > _STALLED_FALL or was_slow:
-                fall = min(bias.fall, 2.0)
-            grid, moments, was_slow = grid.refined(2), None, bias.fall <= _STALLED_FALL
+            if seen > _STALLED_FALL or was_slow:
+                fall = min(seen, 2.0)
+            grid, moments, was_slow = grid.refined(2), None, seen <= _STALLED_FALL
         else:
             paths *= 4

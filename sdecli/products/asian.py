@@ -33,6 +33,7 @@ from sdecli.schemes.base import Reading
 
 AVERAGE = Key("average", OneOf(("arithmetic", "geometric")), "arithmetic or geometric: an Asian.")
 _QUADRATURE_NODES = 256  # for the mean of a continuous average
+_MIDPOINTS = 2048  # for that of a geometric one, which they give to about 1e-8
 
 
 def _term(row: Rows, reading: Reading, is_geometric: bool) -> Lanes:
@@ -127,8 +128,11 @@ class Asian(Option):
         return asset_tail(model, last, 1 / 2)
 
     def _geometric_mean(self, model: Model) -> float | None:
-        if model.transform is None or not (times := self.timeline.times):
+        if model.transform is None:
             return None
+        times = self.timeline.times or tuple(
+            self.maturity * (n + 0.5) / _MIDPOINTS for n in range(_MIDPOINTS)
+        )
         exposures = np.arange(len(times), 0, -1) / len(times)
         logarithm = model.transform(np.ones(1, complex), np.diff([0, *times]), exposures)[0][0].real
         return math.exp(logarithm + np.mean(np.log([*map(model.forward, times)])))

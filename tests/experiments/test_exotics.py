@@ -143,6 +143,15 @@ def test_the_geometric_average_controls_the_arithmetic_one():
     assert_within_noise(frame[:1], 0.05, frame.price[1])
 
 
+@pytest.mark.parametrize("monitoring", [5, "continuous"])
+def test_a_geometric_average_controls_a_call_on_it(monitoring):
+    """So deep in the money, the control is the whole payoff, and its mean the price."""
+    payoff = {"average": "geometric", "monitoring": monitoring, "strike": 1}
+    config = {"parameters": {"base": "set3", "r": 0.05}, "payoff": payoff, "estimators": "control"}
+    row = sdecli.run(config | {"schemes": "qe", "steps": 5, "paths": 1024}).iloc[0]
+    assert abs(row.bias) < 2e-5
+
+
 def test_a_typed_equation_takes_a_barrier():
     model = {"state": {"s": 100}, "drift": {"s": "r*s"}, "diffusion": {"s": "0.3*s"}}
     truth = sdecli.run(GBM | {"experiment": "analytic", "payoff": {"upper": 130}}).price[0]
