@@ -13,7 +13,6 @@ from sdecli.calibration.quotes import Quotes
 from sdecli.calibration.smiles import CheckedSmiles
 from sdecli.calibration.space import Space
 from sdecli.compiled.jit import Floats, Floats2
-from sdecli.errors import ConfigError
 
 # The starts race on at most this many quotes.
 _SAMPLE = 300
@@ -41,26 +40,15 @@ class Fit:
 
 def fit(quotes: Quotes, transform_of: Callable[..., Transform], free: Mapping[str, Search]) -> Fit:
     """Minimises the weighted sum of squared errors in implied volatility."""
-    counted = quotes.weight > 0
-    if counted.sum() < max(len(free), 1):
-        raise ConfigError(
-            f"quotes: {counted.sum()} with a weight above zero cannot fix {len(free)} parameters; "
-            "add quotes, or hold parameters with --fix"
-        )
-    used = quotes[counted]
-    used = replace(used, weight=used.weight / used.weight.mean())
-    space = Space(free, used.typical_variance)
+    quotes = replace(quotes, weight=quotes.weight / quotes.weight.mean())
+    space = Space(free, quotes.typical_variance)
     if free:
-        point, vols, jacobian, converged = _search(space, transform_of, used)
+        point, vols, jacobian, converged = _search(space, transform_of, quotes)
     else:
-        point, jacobian, converged = np.empty(0), np.empty((0, len(used))), True
-        vols = CheckedSmiles(used).vols(transform_of())
-    parameters = space.parameters(point)
-    all_vols = np.empty(len(quotes))
-    all_vols[counted] = vols
-    all_vols[~counted] = CheckedSmiles(quotes[~counted]).vols(transform_of(**parameters))
+        point, jacobian, converged = np.empty(0), np.empty((0, len(quotes))), True
+        vols = CheckedSmiles(quotes).vols(transform_of())
+    parameters, rmse = space.parameters(point), _rmse(quotes, vols)
 
-    rmse = _rmse(used, vols)
     inside = (space.low < point) & (point < space.high)
     spreads = np.full(point.size, np.nan)
     spreads[inside] = unit_errors(jacobian[inside]) * space.stretches(point)[inside]
@@ -73,11 +61,11 @@ def fit(quotes: Quotes, transform_of: Callable[..., Transform], free: Mapping[st
     return Fit(
         parameters,
         {name: e if math.isfinite(e) else None for name, e in zip(free, errors, strict=True)},
-        all_vols,
+        vols,
         rmse,
         tuple(name for name, is_inside in zip(free, inside, strict=True) if not is_inside),
         tuple(name for name, loose in zip(free, is_loose, strict=True) if loose),
-        converged,
+        bool(converged),
     )
 
 
