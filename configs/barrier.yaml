@@ -1,7 +1,8 @@
-description: Schemes on a continuously watched up-and-out call
+description: Schemes on a continuously watched up-and-out call, beside the PDE
 model: heston
 parameters: set4
 payoff: {type: call, strike: 100, upper: 115, monitoring: continuous}
-schemes: [full-truncation, qe-m, drift-interpolation]
+schemes: [full-truncation, qe-m, alfonsi]
+estimators: conditional-sobol
 steps: [4, 16, 64, 256]
-paths: 3e5
+paths: 2^18
