@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from sdecli.greeks.plan import Difference, Plan
 from sdecli.greeks.scenario import Direction
 from sdecli.greeks.stencil import stencil
+from sdecli.greeks.terms import smooth_starts
 from sdecli.greeks.widths import Bump
 
 _MOST_HALVINGS = 12  # of the bump that it replaces
@@ -16,7 +17,9 @@ def forward_where_as_good(plan: Plan, direction: Direction, bumps: Sequence[Bump
     """For each product's first derivative. The bias is half the width times the curvature."""
     chosen, pilot = [*bumps], plan.pilot("bumps")
     # Sobol points would see the small jumps of a scheme's branches, which a narrow bump misses.
-    if plan.design.sobol:
+    # So would a continuous barrier, whose chance of survival is steep in the variance.
+    model, products, _ = plan.base
+    if plan.design.sobol or any(map(math.isfinite, smooth_starts(products[0], model.initial))):
         return chosen
     smooth = {i: b for i, b in enumerate(bumps) if b.is_fine and not plan.may_jump(i, direction)}
     curvatures = pilot.measure(
