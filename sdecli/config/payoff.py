@@ -69,9 +69,6 @@ class Entry:
         if self.section.problems and self._is_at_fault:
             return
         outer = {name: values for name, values in self.sweeps.items() if name != "strike"}
-        strikes = (
-            [{"strike": k} for k in self.sweeps["strike"]] if "strike" in self.sweeps else [{}]
-        )
         for values in itertools.product(*outer.values()):
             terms = dict(zip(outer, values, strict=True))
             for name, key in self._keys.items():
@@ -80,7 +77,10 @@ class Entry:
                     self.section.complain(name, late)
             terms |= {"maturity": maturity, "dates": self._schedule(terms, maturity)}
             kind = self._kinds[terms.get("type")]
-            yield from (kind.of(at_the_money, **terms, **strike) for strike in strikes)
+            product = kind.of(at_the_money, **terms)
+            yield from (
+                product.at_strikes(self.sweeps["strike"]) if "strike" in self.sweeps else [product]
+            )
 
     @property
     def _is_at_fault(self) -> bool:

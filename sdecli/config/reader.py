@@ -27,7 +27,9 @@ def _combinations(tree: Tree) -> int:
         # These hold one value each, however long their lists.
         swept = (value for key, value in tree.items() if not match(key, ("dates", "update")))
         return math.prod(map(_combinations, swept))
-    return sum(map(_combinations, tree)) if isinstance(tree, list) else 1
+    if not isinstance(tree, list):
+        return 1
+    return len(tree) if {*map(type, tree)} == {Text} else sum(map(_combinations, tree))
 
 
 def load(config: Source, overrides: Overrides = (), as_convergence: bool = False) -> Spec:

@@ -6,7 +6,7 @@ from typing import Any
 from sdecli.config.names import match, unknown
 from sdecli.config.times import as_written, is_range, read_by_rule, spread_out
 from sdecli.config.tree import Text, Tree, located, shown
-from sdecli.config.values import Invalid
+from sdecli.config.values import Invalid, plain_numbers
 from sdecli.errors import ConfigError
 from sdecli.models.options import DateList, RateOrCurve, Rule
 
@@ -127,13 +127,14 @@ class Section:
     def sweep(self, key: str, reader: Reader, default: Collection[Any] = ()) -> list[Any]:
         """The key's valid values; the default if it is absent."""
         values: dict[Any, None] = {}
-        for tree in self._swept(key, reader):
+        plain = plain_numbers(self.raw(key), reader)
+        for tree in () if plain else self._swept(key, reader):
             value = self._read(key, tree, reader)
             if value in values:
                 self.complain(key, f"{shown(tree)} is in the list twice; keep one", tree)
             elif value is not None:
                 values[value] = None
-        found = list(values if key in self else default)
+        found = plain or list(values if key in self else default)
         if found:
             written = (
                 [*map(as_written, found)] if isinstance(reader, DateList | RateOrCurve) else found

@@ -71,7 +71,7 @@ def _are_plain_numbers(values: list[Any]) -> bool:
     """Such a list is converted in one go, as a sweep may have thousands."""
     if not 0 < len(values) <= MOST_NODES or not set(map(type, values)) <= {float, int}:
         return False
-    return all(abs(value) < 1e300 for value in values)
+    return max(map(abs, values)) < 1e300
 
 
 def from_python(config: Mapping[Any, Any]) -> Tree:

@@ -12,6 +12,7 @@ from sdecli.formulas.parser import parse
 from sdecli.models.options import Flag, Number, OneOf, Rule
 
 _PLAIN = re.compile(r"[-+]?([0-9]{1,30}\.?[0-9]{0,60}|\.[0-9]{1,60})([eE][-+]?[0-9]{1,4})?")
+_DIGITS = re.compile(r"[-+.0-9eE]*")
 _COMMA = re.compile(r"([-+]?[0-9]+),([0-9]+)([eE][-+]?[0-9]+|%)?")
 _THOUSANDS = re.compile(r"[-+]?[1-9][0-9]{0,2}([.,][0-9]{3})+")
 _FLAGS = dict.fromkeys(("true", "yes", "on"), True) | dict.fromkeys(("false", "no", "off"), False)
@@ -64,12 +65,20 @@ def _number(written: str, rule: Number) -> float:
     return value if rule.whole else value + 0.0
 
 
+def plain_numbers(tree: Tree, rule: object) -> list[float]:
+    """The short way, for a long sweep. It is empty unless all are plain, valid and distinct."""
+    if not isinstance(tree, list) or not isinstance(rule, Number) or rule.whole:
+        return []
+    try:
+        texts: list[Any] = tree
+        values = [float(text) + 0.0 for text in texts] if _DIGITS.fullmatch("".join(texts)) else []
+    except (TypeError, ValueError):
+        return []
+    is_sound = values and rule.allows(min(values)) and rule.allows(max(values))
+    return values if is_sound and len(set(values)) == len(values) else []
+
+
 def read_value(tree: Tree, rule: Rule) -> Any:
-    # The short way, for long lists of plain numbers.
-    if isinstance(rule, Number) and not rule.whole and isinstance(tree, str):
-        value = float(tree) if _PLAIN.fullmatch(tree) else math.nan
-        if rule.low < value <= rule.high:
-            return value + 0.0
     if not isinstance(tree, str) or not tree.strip():
         raise Invalid(f"found {shown(tree)}, but it must be {rule}")
     if isinstance(rule, OneOf):

@@ -41,7 +41,9 @@ def gamma(seed: Lanes, shape: Lanes) -> Lanes:
     draw, _ = repeat_while(_is_pending, attempt, _PENDING, lifted(0, INT))
 
     def lower(raised: Lanes, small: Lanes) -> tuple[Lanes, Lanes]:
-        return raised * exp(-0.5 * converted(minus_two_log(uniform(seed)), FLOAT) / small), 1.0
+        # In single precision the logarithm can be 0, which a shape of 0 would turn into NaN.
+        exponential = abs(converted(minus_two_log(uniform(seed)), FLOAT)) + 1e-30
+        return raised * exp(-0.5 * exponential / small), 1.0
 
     # At most one round, and none where no path in sight needs it.
     return repeat_while(lambda _, small: small < 1.0, lower, draw, shape)[0]

@@ -184,9 +184,4 @@ class Barrier(Option):
             clipped = np.clip(discount * np.array(outs), 0.0, vanillas)
             return clipped if self.knock == "out" else vanillas - clipped
 
-        return ClosedForm(
-            "method of images",
-            prices,
-            start_range=(self.lower, self.upper),
-            cancelling=self.scale(model) / 100,
-        )
+        return ClosedForm("method of images", prices, cancelling=self.scale(model) / 100)

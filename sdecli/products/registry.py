@@ -1,5 +1,6 @@
 """Every product. The first whose `chosen_by` a payoff has is the one meant."""
 
+import functools
 from collections.abc import Collection
 
 from sdecli.models.options import OneOf
@@ -19,6 +20,7 @@ def product_for(given: Collection[object]) -> type[Product]:
     return next(p for p in PRODUCTS if not p.chosen_by or set(p.chosen_by) & set(given))
 
 
+@functools.cache
 def payoff_keys() -> dict[str, Key]:
     """Those of all products, in the order of their columns. A key takes any product's names."""
     keys: dict[str, Key] = {}

@@ -60,7 +60,8 @@ def test_constants_and_dates_tell_problems_apart():
 def test_greeks_the_dual_and_the_discount_are_shown():
     prices, delta, rho, dual = tables_of(made_up.early_exercise())
     assert "dates 0.25 0.6 1, exercise bermudan, discount r = 0.05" in prices.title[0]
-    assert delta.cells == [["euler", "-0.4100", "-0.0100  ", "0.0010", "-0.4"]]
+    assert delta.cells == [["euler", "-0.4100", "-0.0100  ", "0.0010"]]
+    assert delta.title == ["delta: exact value -0.4"]
     assert rho.cells[0][2] == "+0.001 ~"
     assert dual.cells[0][3:] == ["10.0200", "0.0040"]
 

@@ -4,6 +4,7 @@ from sdecli.output.run_data import (
     Row,
     RunData,
     by_product,
+    figure_keys,
     grouped,
     path_runs,
     problem_keys,
@@ -38,7 +39,24 @@ def _moment_columns(key: str) -> list[Column]:
 
 def analytic_tables(run: RunData) -> list[Table]:
     figures = [figure("price", "price", ".8g"), figure("impl. vol", "implied_vol", ".5f"), *_GREEKS]
-    return [tabulate(rows, [label("formula")], figures) for rows in by_product(run.rows)]
+    return [
+        table
+        for rows in by_product(run.rows)
+        for table in (
+            tabulate(rows, [label("formula")], figures),
+            *_further_greeks(rows, "formula"),
+        )
+    ]
+
+
+def _further_greeks(rows: list[Row], *labels: str) -> list[Table]:
+    keys = figure_keys(rows[0])
+    names = [key for key in keys if key[:2] == "d_" and not key.endswith("_error_estimate")]
+    quiet = [row | {"note": None, "status": "ok"} for row in rows]
+    figures = [figure(name, name, ".5g") for name in names]
+    return (
+        [brief("Further Greeks", tabulate(quiet, [*map(label, labels)], figures))] if names else []
+    )
 
 
 def _error_columns(name: str) -> list[Column]:
@@ -170,6 +188,7 @@ def pde_tables(run: RunData) -> list[Table]:
         if solved := [r | {"note": None, "status": "ok"} for r in rows if r["price"] is not None]:
             heading = f"Greeks; vega is the derivative in {'v0' if 'v0' in rows[0] else 'sigma'}"
             tables.append(brief(heading, tabulate(solved, labels, _GREEKS)))
+            tables += _further_greeks(solved, "method", "tolerance", "spot_steps")
     return tables
 
 
