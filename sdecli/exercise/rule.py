@@ -7,7 +7,7 @@ the mean as it is, whatever the model, the scheme or the quality of the fit.
 
 import itertools
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -162,6 +162,12 @@ class Exercised(Product):
 
     def notes(self, model: Model) -> list[str]:
         return self.terms.notes(model)
+
+    def held(self, model: Model) -> Self:
+        return replace(self, terms=self.terms.held(model))
+
+    def smooth_starts(self, start: float) -> tuple[float, float]:
+        return self.terms.smooth_starts(start)
 
     def tail(self, model: Model) -> Tail | None:
         return None if self.rule.is_immediate else self.contract.tail(model)

@@ -6,7 +6,6 @@ from collections.abc import Sequence
 from sdecli.greeks.plan import Difference, Plan
 from sdecli.greeks.scenario import Direction
 from sdecli.greeks.stencil import stencil
-from sdecli.greeks.terms import smooth_starts
 from sdecli.greeks.widths import Bump
 
 _MOST_HALVINGS = 12  # of the bump that it replaces
@@ -19,7 +18,7 @@ def forward_where_as_good(plan: Plan, direction: Direction, bumps: Sequence[Bump
     # Sobol points would see the small jumps of a scheme's branches, which a narrow bump misses.
     # So would a continuous barrier, whose chance of survival is steep in the variance.
     model, products, _ = plan.base
-    if plan.design.sobol or any(map(math.isfinite, smooth_starts(products[0], model.initial))):
+    if plan.design.sobol or any(map(math.isfinite, products[0].smooth_starts(model.initial))):
         return chosen
     smooth = {i: b for i, b in enumerate(bumps) if b.is_fine and not plan.may_jump(i, direction)}
     curvatures = pilot.measure(

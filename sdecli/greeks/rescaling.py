@@ -7,7 +7,6 @@ import math
 from dataclasses import dataclass, replace
 
 from sdecli.compiled.stage import Call, Constants, Rows, stage
-from sdecli.greeks.terms import starting_at
 from sdecli.models.base import Model
 from sdecli.models.options import Choice
 from sdecli.products.base import Payoffs
@@ -69,7 +68,7 @@ class FromStarts:
             if start == scene.model.initial:
                 observations += payoffs.observations(scene)
                 continue
-            seen = payoffs.observations(replace(scene, model=starting_at(scene.model, start)))
+            seen = payoffs.observations(replace(scene, model=scene.model.starting_at(start)))
             factor = start / scene.model.initial
             observations += [_rescaled(each, factor, scene.reading.logarithmic) for each in seen]
         spare = self.outputs - sum(payoffs.outputs for _, payoffs in self.views)

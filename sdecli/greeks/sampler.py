@@ -15,7 +15,6 @@ from sdecli.estimators.design import Blend, Design
 from sdecli.estimators.sampler import ControlTerm
 from sdecli.greeks.rescaling import FromStarts, scales_with_start
 from sdecli.greeks.scenario import Scenario
-from sdecli.greeks.terms import starting_at
 from sdecli.models.base import Model
 from sdecli.products.base import Control, Payoff, Payoffs
 from sdecli.simulation.conditional import walk_of
@@ -107,7 +106,7 @@ def scenario_sampler(
     sharing: dict[tuple[Model, float], list[int]] = defaultdict(list)
     for place, (model, _, stretch) in enumerate(scenarios):
         if scales_with_start(model, problem.scheme):
-            model = starting_at(model, base.model.initial)
+            model = model.starting_at(base.model.initial)
         sharing[model, stretch].append(place)
 
     sides = (False, True) if design.antithetic else (False,)

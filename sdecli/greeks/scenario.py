@@ -10,7 +10,6 @@ from typing import NamedTuple
 
 from sdecli.analytic.rates import mean_rate
 from sdecli.greeks.names import MATURITY, START
-from sdecli.greeks.terms import smooth_starts, starting_at, stretched
 from sdecli.models.base import Model
 from sdecli.products.base import Product
 
@@ -36,9 +35,9 @@ class Direction:
             return self.base
         if self.parameter == MATURITY:
             factor = 1 + shift / self._value
-            return Scenario(model, tuple(stretched(p, factor) for p in products), factor)
+            return Scenario(model, tuple(p.stretched(factor) for p in products), factor)
         if self.parameter == START:
-            return Scenario(starting_at(model, model.initial + shift), products)
+            return Scenario(model.starting_at(model.initial + shift), products)
         value = model.parameters[self.parameter]
         assert value is not None
         return Scenario(model.having(**{self.parameter: value + shift}), products)
@@ -95,6 +94,6 @@ class Direction:
         elif self.parameter != START and value == 0 and shift < 0:
             return False  # A user's parameter may well have the edge of its range at zero.
         moved = self.at(shift).model
-        low, high = smooth_starts(products[0], model.initial)
+        low, high = products[0].smooth_starts(model.initial)
         is_inside = low < moved.initial < high or moved.initial == model.initial
         return is_inside and math.isfinite(moved.initial) and not moved.faults()

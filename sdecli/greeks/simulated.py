@@ -19,7 +19,6 @@ from sdecli.greeks.forward import forward_where_as_good
 from sdecli.greeks.names import START, Greek
 from sdecli.greeks.plan import Difference, Measured, Plan, parts_of
 from sdecli.greeks.scenario import Direction
-from sdecli.greeks.terms import held
 from sdecli.greeks.widths import NEGLIGIBLE, Bump, choose_bumps
 from sdecli.products.base import Payoffs
 from sdecli.products.timeline import MOST_STEPS, Grid
@@ -182,7 +181,7 @@ def simulated_greeks(
     results: dict[int, Sensitivities] = {}
     for places in _sharing(problem, design, estimates):
         estimate = estimates[places[0]]
-        fixed = tuple(held(problem.products[place], problem.model) for place in places)
+        fixed = tuple(problem.products[place].held(problem.model) for place in places)
         try:
             plan = Plan.of(replace(problem, products=fixed), design, estimate, context)
             plan = replace(plan, replications=replications)

@@ -97,6 +97,9 @@ class Model:
     def having(self, **changes: Rate) -> Self:
         return replace(self, **changes)  # type: ignore[arg-type]
 
+    def starting_at(self, value: float) -> Self:
+        return self.having(**{self.start_parameter: value})
+
     def faults(self) -> list[str]:
         """What is wrong with the parameters together."""
         return []

@@ -11,6 +11,7 @@ from sdecli.formulas.evaluation import value_of
 from sdecli.formulas.expression import names_in, text_of
 from sdecli.models.base import Model
 
+_START = "first start"  # No name of a user's has a space.
 _STEPS_TO_SEE_TIME = 256  # Coarse grids can all step over a brief event, and then agree.
 _MOST_STEPS_FOR_A_PULL = 512  # It may be over soon, or be met by an implicit step.
 
@@ -30,6 +31,11 @@ class Custom(Model):
 
     def having(self, **changes: Rate) -> Self:
         return replace(self, values=tuple((dict(self.values) | changes).items()))
+
+    def starting_at(self, value: float) -> Self:
+        """The start becomes a parameter, so that every value of it has the same equation."""
+        typed = replace(self.typed, starts=(_START, *self.typed.starts[1:]))
+        return replace(self.having(**{_START: value}), typed=typed)
 
     def _at(self, time: float) -> dict[str, float]:
         return {name: mean_rate(value, time, time) for name, value in self.values}

@@ -99,6 +99,13 @@ class Barrier(Option):
         below = self.lower is not None and level <= self.lower
         return below or (self.upper is not None and level >= self.upper)
 
+    def smooth_starts(self, start: float) -> tuple[float, float]:
+        low = -math.inf if self.lower is None or self.dates else self.lower
+        high = math.inf if self.upper is None or self.dates else self.upper
+        if start <= low:
+            return -math.inf, low
+        return (high, math.inf) if start >= high else (low, high)
+
     def watches_between_steps(self) -> bool:
         return self.dates is None
 

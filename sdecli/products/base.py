@@ -1,15 +1,16 @@
 """What a product declares. A capability is absent until it is given, and methods then skip it."""
 
 import itertools
+import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import Any, ClassVar, NamedTuple, Self
 
 from sdecli.compiled.jit import Floats
 from sdecli.compiled.stage import Call, When
 from sdecli.errors import Skipped
 from sdecli.models.base import Model
-from sdecli.models.options import DateList, Monitoring, OneOf, Rule
+from sdecli.models.options import DateList, Monitoring, OneOf, Rule, Time
 from sdecli.pde.problem import Conditions
 from sdecli.products.observation import Observation, Scene
 from sdecli.products.offer import Offer
@@ -182,6 +183,23 @@ class Product(Payoff):
 
     def notes(self, model: Model) -> list[str]:
         return []
+
+    # A Greek's bump moves the market, and not the contract.
+
+    def held(self, model: Model) -> Self:
+        """With all that it reads from the model fixed."""
+        return self
+
+    def stretched(self, factor: float) -> Self:
+        names = ["maturity", *(key.name for key in self.keys if isinstance(key.rule, Time))]
+        times: dict[str, Any] = {name: factor * getattr(self, name) for name in names}
+        if isinstance(self.dates, tuple):
+            times["dates"] = tuple(factor * time for time in self.dates)
+        return replace(self, **times)
+
+    def smooth_starts(self, start: float) -> tuple[float, float]:
+        """The open range about this start in which the price has no kink."""
+        return -math.inf, math.inf
 
     # Capabilities. All but `conditions` are asked of it with European exercise only.
 

@@ -2,14 +2,14 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, Self
 
 import numpy as np
 
 from sdecli.compiled.jit import Floats
 from sdecli.compiled.stage import Call, When
-from sdecli.formulas.evaluation import ON_FLOATS, evaluate
+from sdecli.formulas.evaluation import ON_FLOATS, evaluate, value_of
 from sdecli.formulas.expression import DT, TIME
 from sdecli.formulas.payoff import PayoffFormulas
 from sdecli.formulas.smoothness import has_kinks
@@ -83,6 +83,18 @@ class Typed(Product):
             | starts
             | dict(zip(model.states, evaluate(formulas, values, ON_FLOATS), strict=False))
         )
+
+    def held(self, model: Model) -> Self:
+        """The parameters that it reads, and its memory's start, become constants."""
+        formulas, today = self.formulas, self._starts(model.diffusion) | self._values(model)
+        starts = {
+            f"start of {name}": value_of(start, today | {TIME: 0.0, DT: 0.0})
+            for name, start in zip(formulas.memory, formulas.starts, strict=True)
+        }
+        read = {name: x for name, x in model.parameters.items() if name in formulas.names}
+        fixed: dict[str, Any] = read | self._constants | starts
+        formulas = replace(formulas, starts=tuple(starts), constants=tuple(fixed))
+        return replace(self, formulas=formulas, constants=tuple(fixed.values()))
 
     def tail(self, model: Model) -> Tail | None:
         if not model.is_positive:
