@@ -49,6 +49,8 @@ def _barrier(name: str, problem: dict[str, Any], row: dict[str, str]) -> _Contra
 def _others(name: str, problem: dict[str, Any]) -> Iterator[_Contract]:
     config = problem | {"payoff": {"start": 0.5}}
     yield _Contract(f"Forward start, {name}", config, 0.5, _closed_form(config))
+    config = problem | {"payoff": {"average": "geometric", "monitoring": 12}}
+    yield _Contract(f"Monthly geometric Asian, {name}", config, 0.5, _closed_form(config))
     config = problem | {"payoff": {"average": "arithmetic", "monitoring": 12}}
     method = {"schemes": "qe-m", "estimators": "control", "steps": 192, "paths": 2**20}
     fine = ours(config | method)()

@@ -1,7 +1,7 @@
 """An option on the first state's average, over dates or by the trapezoid rule over the steps."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
@@ -85,10 +85,17 @@ class Asian(Option):
     def _is_geometric(self) -> bool:
         return self.average == "geometric"
 
+    @property
+    def _has_law(self) -> bool:
+        """Whether conditioning integrates out all of the spot's own noise."""
+        return self._is_geometric
+
     def watches_between_steps(self) -> bool:
         return self.dates is None
 
     def observe(self, scene: Scene) -> Observation:
+        if scene.conditional and self._has_law:
+            return conditioned.geometric_law(scene, bool(self.dates))
         if scene.conditional:
             return following(scene) + self.observe_line(scene)
         if self.dates:
@@ -99,6 +106,8 @@ class Asian(Option):
         return summing + Observation([_read_average(self._is_geometric).at(When.END)])
 
     def pay(self, scene: Scene) -> list[Call]:
+        if scene.conditional and self._has_law:
+            return [conditioned.pay_by_law(self.type).using(strike=self.strike)]
         return self.pay_on_line(scene, None) if scene.conditional else super().pay(scene)
 
     def observe_line(self, scene: Scene) -> Observation:
@@ -150,7 +159,7 @@ class Asian(Option):
         return float(np.average(means, weights=weights))
 
     def controls(self, model: Model) -> list[Control]:
-        twin = replace(self, average="geometric")
+        twin = _Twin(maturity=self.maturity, dates=self.dates, type=self.type, strike=self.strike)
         form = None if self._is_geometric else twin.closed_form(model)
         if form and math.isfinite(price := float(form.prices(np.array([self.strike]))[0])):
             return [Control(twin, price)]
@@ -171,3 +180,14 @@ class Asian(Option):
             accuracy=1e-7,
             is_smooth=bool(self.dates),
         )
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Twin(Asian):
+    """A control for an arithmetic average, so it must keep the noise that the average keeps."""
+
+    average: str = "geometric"
+
+    @property
+    def _has_law(self) -> bool:
+        return False

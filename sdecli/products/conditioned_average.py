@@ -1,13 +1,14 @@
-"""An average on the line of `conditioning`.
+"""Averages given the variance's path.
 
-A geometric one is lognormal there. An arithmetic one is a sum of lognormals, whose logarithm is
-convex and nearly straight in z, so Newton's method finds the strike in a few rounds.
+A geometric one is lognormal, over all of the spot's own noise or on the line of `conditioning`. On
+that line an arithmetic one is a sum of lognormals, whose logarithm is convex and nearly straight in
+z, so Newton's method finds the strike in a few rounds.
 """
 
 import numpy as np
 
 from sdecli.analytic.option_types import is_digital, sign_of
-from sdecli.compiled.elementary import exp, larger, log, smaller
+from sdecli.compiled.elementary import exp, larger, log, positive_part, smaller
 from sdecli.compiled.intrinsics import select
 from sdecli.compiled.jit import Floats
 from sdecli.compiled.stage import Call, Constants, Rows, When, stage
@@ -15,7 +16,7 @@ from sdecli.compiled.tracing import Lanes
 from sdecli.errors import Skipped
 from sdecli.products.conditioning import FLOOR, chance, paid, paying_lognormal
 from sdecli.products.observation import Observation, Scene
-from sdecli.products.option import FORWARD
+from sdecli.products.option import FORWARD, black
 
 MOST_TERMS = 8192  # of an arithmetic average, as a tile keeps each: 32 MB in all
 TOO_MANY_TERMS = f"conditioning takes an arithmetic average of at most {MOST_TERMS:,} values"
@@ -31,6 +32,28 @@ def _weights(scene: Scene, on_dates: bool) -> tuple[float, Floats]:
         return 0.0, weights
     weights[-1] /= 2
     return float(weights[-1]), weights
+
+
+@stage
+def _add_moments(row: Rows, c: Constants) -> None:
+    """A gap's noise moves every value from its end on."""
+    row.mean_x += c["weights", c.count] * row.level
+    row.variance += c["squares", c.count] * (row.conditional_variance - row.last_variance)
+    row.last_variance = row.conditional_variance
+
+
+def geometric_law(scene: Scene, on_dates: bool) -> Observation:
+    first, weights = _weights(scene, on_dates)
+    adding = _add_moments().using(weights=weights, squares=np.cumsum(weights[::-1])[::-1] ** 2)
+    return Observation(
+        [adding.at(When.DATES)], {"mean_x": first * scene.as_level(scene.model.initial)}
+    )
+
+
+@stage
+def pay_by_law(row: Rows, c: Constants, type: str) -> None:
+    forward = exp(row.mean_x + 0.5 * row.variance) + 0.0 * row.level
+    row.value = row.discount * black(forward, c.strike, positive_part(row.variance), type)
 
 
 @stage
