@@ -21,7 +21,8 @@ def half_step_note(what: str, move: float, noise: float, error: float) -> str | 
     """If the move is clear of its own noise, and far beyond the figure's error bar."""
     if abs(move) <= 4 * noise + 1e-14 or abs(move) - 2 * noise <= 3 * error:
         return None
-    return f"at half the step the {what} moves by {move:+.2g}, far beyond its error bar; take more steps"
+    moves = f"at half the step the {what} moves by {move:+.2g}"
+    return f"{moves}, far beyond its error bar; take more steps"
 
 
 def check_prices(

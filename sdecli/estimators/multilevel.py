@@ -79,7 +79,7 @@ class Multilevel(Estimator):
             raise Skipped("an exact scheme has no bias for finer levels to correct")
 
     def grid_for(self, problem: Problem, least_steps: int) -> Grid:
-        """Dates can leave a grid that does not halve. The finest is then built from the coarsest."""
+        """Where dates leave a grid that does not halve, the finest is built from the coarsest."""
         grid, coarsest = problem.timeline.grid(least_steps), problem.coarsest_grid()
         if grid.halved() or not problem.timeline.dates:
             return grid

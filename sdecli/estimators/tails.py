@@ -33,4 +33,5 @@ def tail_warning(model: Model, product: Product, paths: float = math.inf) -> str
         return f"{fact}; use experiment: pde"
     if product.closed_form(model):
         return f"{fact}; use experiment: analytic"
-    return f"{fact}; {'no number of paths cures that' if tail.finite_moments < 2 else 'take more paths'}"
+    advice = "no number of paths cures that" if tail.finite_moments < 2 else "take more paths"
+    return f"{fact}; {advice}"
