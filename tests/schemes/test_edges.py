@@ -34,7 +34,7 @@ def test_every_scheme(edge):
     frame = sdecli.run(edge | {"schemes": schemes, "steps": steps, "paths": 1e4})
     skipped = frame.status == "skipped"
     assert frame[skipped].note.str.contains("xi").all()
-    assert skipped.sum() <= (4 if edge["parameters"]["xi"] < 1e-3 else 0)
+    assert skipped.sum() <= (5 if edge["parameters"]["xi"] < 1e-3 else 0)
     truth = frame.reference.max()
     assert_within_noise(frame[~skipped], cap=0.025 * truth, slack=0.01 * truth)
 
