@@ -4,5 +4,6 @@ parameters: set4
 payoff: {type: call, strike: 100}
 schemes: [full-truncation, absorption, kahl-jackel, abr, qe, qe-m, almost-exact, drift-interpolation]
 steps: [2, 4, 8, 16, 32]
-paths: 1e6
+estimators: best
+paths: 131072
 seed: 1

@@ -6,7 +6,7 @@ from hypothesis import settings
 
 from sdecli.cli.app import main
 
-pytest.register_assert_rewrite("tests.support")
+pytest.register_assert_rewrite("tests.support", "tests.quotes.support")
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")

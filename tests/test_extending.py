@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import pytest
 
 import sdecli
+from sdecli.cli.price_flags import declared_options
 from sdecli.compiled.stage import stage
 from sdecli.errors import ConfigError
 from sdecli.models.base import Model, equation_of, parameter
@@ -13,7 +14,7 @@ from sdecli.models.options import POSITIVE, REAL
 from sdecli.models.registry import MODELS
 from sdecli.products.base import Key, Product
 from sdecli.products.observation import Observation
-from sdecli.products.registry import PRODUCTS
+from sdecli.products.registry import PRODUCTS, payoff_keys
 from tests.support import GBM, assert_within_noise
 
 
@@ -52,13 +53,20 @@ class Square(Product):
         return [pay_square(scene.reading).using(centre=self.centre)]
 
 
+def forget_keys():
+    payoff_keys.cache_clear()
+    declared_options.cache_clear()
+
+
 @pytest.fixture(autouse=True)
 def registered():
     MODELS["decay"] = Decay
     PRODUCTS.insert(0, Square)
+    forget_keys()
     yield
     del MODELS["decay"]
     PRODUCTS.remove(Square)
+    forget_keys()
 
 
 DECAY = {"model": "decay", "parameters": {"x0": 2, "speed": 1}, "maturity": 1}

@@ -22,9 +22,7 @@ _TOP_KEYS = ("model", "parameters", "maturity", "tolerance", "seed", "budget")
 _SIMULATION = ("scheme", "estimator", "steps", "paths")
 _METHODS = {"analytic": "the closed form", "pde": "the PDE", "pricing": "simulation"}
 _DEFAULT_TOLERANCE = 1e-4  # of the product's scale
-_FIRST_SHARE = (
-    0.25  # of the budget; the slower of the PDE and a simulation gets its turn after that
-)
+_FIRST_SHARE = 0.25  # of the budget; the slower of the PDE and a simulation then gets its turn
 _MANY_DATES = 100
 
 
@@ -77,9 +75,7 @@ def _attempts(spec: Spec, simulate: bool) -> Iterator[Spec]:
     solved = replace(spec, experiment="pde", methods=pde.METHODS[:1])
     if not (dynamics and conditions) or pde.why_not(dynamics, conditions):
         yield spec
-    elif (
-        product.exercise != "european"
-    ):  # A fitted rule's shortfall is uncounted, so it is no rival.
+    elif product.exercise != "european":  # A fitted rule's shortfall is not counted.
         yield from (solved, spec)
     else:
         first, second = (spec, solved) if _is_quicker_simulated(spec) else (solved, spec)

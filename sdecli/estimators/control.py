@@ -18,9 +18,8 @@ from sdecli.estimators.variance_controls import variance_controls
 from sdecli.models.base import Model
 from sdecli.products.base import Control, Payoff, Payoffs, Product
 from sdecli.products.timeline import Grid
-from sdecli.simulation.conditional import walk_of
 from sdecli.simulation.moments import Moments
-from sdecli.simulation.walk import Track
+from sdecli.simulation.walk import Track, Walk
 
 _PILOT_SIZES = (2048, 16_384, 65_536)
 _LEAST_RATIO = 8  # of a price's paths to its pilot's
@@ -73,7 +72,7 @@ def fit_controls(
     output = {payoff: len(products) + place for place, payoff in enumerate(payoffs)}
 
     track = Track(model, problem.scheme, grid, Payoffs((*products, *payoffs)))
-    pilot = walk_of((track,), (*problem.label, "slope"), False, conditional)
+    pilot = Walk((track,), (*problem.label, "slope"), False, conditional)
     size = pilot_size(paths)
     # A tile at a time, so that an interrupt is heard between them.
     out = np.hstack([pilot.run(first, LANES)[0] for first in range(0, size, LANES)])

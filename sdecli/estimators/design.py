@@ -9,8 +9,7 @@ from sdecli.estimators.control import Controls, fit_controls
 from sdecli.estimators.sampler import PayoffSampler
 from sdecli.products.base import Payoffs
 from sdecli.products.timeline import Grid
-from sdecli.simulation.conditional import walk_of
-from sdecli.simulation.walk import Track
+from sdecli.simulation.walk import Track, Walk
 
 _LIKELY_REFINEMENT = 64
 
@@ -94,7 +93,7 @@ class Design:
             for side in sides
         )
         mixes = tuple(tuple(b.get(t.grid, 0.0) / len(sides) for t in tracks) for b in blends)
-        walk = walk_of(tracks, problem.label, self.sobol, self.conditional)
+        walk = Walk(tracks, problem.label, self.sobol, self.conditional)
         return PayoffSampler(
             walk, mixes, controls.terms if controls else ((),) * len(problem.products)
         )

@@ -17,7 +17,6 @@ from sdecli.greeks.rescaling import FromStarts, scales_with_start
 from sdecli.greeks.scenario import Scenario
 from sdecli.models.base import Model
 from sdecli.products.base import Control, Payoff, Payoffs
-from sdecli.simulation.conditional import walk_of
 from sdecli.simulation.moments import Moments
 from sdecli.simulation.walk import Track, Walk
 
@@ -122,7 +121,7 @@ def scenario_sampler(
             tracks.append(Track(model, problem.scheme, grid.stretched(stretch), observer, side))
         views |= {place: (each * number, tuple(terms)) for number, place in enumerate(places)}
     return ScenarioSampler(
-        walk_of(tuple(tracks), problem.label, design.sobol, design.conditional),
+        Walk(tuple(tracks), problem.label, design.sobol, design.conditional),
         tuple(views[place] for place in range(len(scenarios))),
         tuple(terms for _, terms in moved),
         tuple(series),

@@ -45,7 +45,7 @@ class JumpDiffusion(Model):
     @property
     def transform(self) -> WithJumps | None:
         diffusion = self.diffusion.transform
-        return diffusion and WithJumps(diffusion, *self.jumps)
+        return WithJumps(diffusion, *self.jumps) if diffusion else None
 
     def log_variance(self, time: float) -> float:
         return self.diffusion.log_variance(time) + self.jumps.log_variance(time)

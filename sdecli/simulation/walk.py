@@ -13,7 +13,7 @@ from sdecli.noise import coupling, sobol
 from sdecli.noise.bridge import bridged
 from sdecli.noise.jumps import JUMP_DIMENSIONS, JUMP_NOISE, jump_draws, jumping
 from sdecli.noise.streams import normal_draws, seeding
-from sdecli.products.observation import OPTIONAL_ROWS, Observer, Scene
+from sdecli.products.observation import DATE_NOISE, OPTIONAL_ROWS, Observer, Scene
 from sdecli.products.timeline import Grid, Timeline
 from sdecli.schemes.base import Stepper
 from sdecli.schemes.registry import stepper_of
@@ -58,7 +58,14 @@ class Walk:
     def roles(self) -> tuple[str, ...]:
         steppers = [track.stepper for track in self.tracks]
         unused = {stepper.own_noise for stepper in steppers if self.conditional}
-        return tuple(dict.fromkeys(r for s in steppers for r in s.noises if r not in unused))
+        roles = dict.fromkeys(r for s in steppers for r in s.noises if r not in unused)
+        return (*roles, DATE_NOISE) if self.conditional and self._reads_date_noise() else (*roles,)
+
+    def _reads_date_noise(self) -> bool:
+        """A conditioned payoff on dates puts most of the spot's own noise back."""
+        track = self.tracks[0]
+        scene = Scene(track.model, track.grid, track.stepper, True)
+        return any(DATE_NOISE in each.starts for each in track.observer.observations(scene))
 
     @functools.cached_property
     def outputs(self) -> int:

@@ -12,7 +12,7 @@ from sdecli.estimators.registry import estimator_of
 from sdecli.estimators.second_opinion import clear_gap
 from sdecli.estimators.tolerance import reach
 from sdecli.execution.blocks import Context
-from sdecli.experiments import pricing
+from sdecli.experiments import pricing, pricing_job
 from sdecli.experiments.references import Reference
 from tests.support import FIVE_SETS, GBM, run_with_tables
 
@@ -100,7 +100,7 @@ def test_a_search_enters_no_code_that_knows_the_price(config, allowed):
 def test_a_false_reference_changes_no_price(monkeypatch):
     config = {"parameters": "set1", "tolerance": 0.01}
     honest = sdecli.run(config).iloc[0]
-    monkeypatch.setattr(pricing, "references", lambda *_: [Reference(1000.0)])
+    monkeypatch.setattr(pricing_job, "references", lambda *_: [Reference(1000.0)])
     misled = sdecli.run(config).iloc[0]
     assert misled.reference == 1000
     assert (misled.price, misled.steps, misled.paths) == (honest.price, honest.steps, honest.paths)

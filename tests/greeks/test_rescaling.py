@@ -10,8 +10,7 @@ from sdecli.greeks.rescaling import FromStarts
 from sdecli.models.options import Choice
 from sdecli.products.base import Payoffs
 from sdecli.schemes.registry import SCHEMES
-from sdecli.simulation.conditional import walk_of
-from sdecli.simulation.walk import Track
+from sdecli.simulation.walk import Track, Walk
 
 JUMPS = {"jump_rate": 2, "jump_mean": -0.05, "jump_vol": 0.1}
 PARAMETERS = {"gbm": {"s0": 100, "sigma": 0.3, "r": 0.05}, "heston": {"base": "set3"}}
@@ -46,6 +45,6 @@ def test_scaled_paths_pay_the_same(model, scheme, payoffs):
         )
         problem = Problem(case.model, choice, (product,), ())
         for conditional in {False, why_not_conditional(problem, grid) is None}:
-            scaled, walked = walk_of(tracks, (1,), False, conditional).run(0, 256)[:, 0]
+            scaled, walked = Walk(tracks, (1,), False, conditional).run(0, 256)[:, 0]
             assert walked.any()
             np.testing.assert_allclose(scaled, walked, rtol=1e-6, atol=1e-6)

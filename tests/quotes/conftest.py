@@ -2,8 +2,6 @@ import pytest
 
 from sdecli.quotes import read_quotes
 
-pytest.register_assert_rewrite("tests.quotes.support")
-
 
 @pytest.fixture
 def read(tmp_path):
