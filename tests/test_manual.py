@@ -6,11 +6,14 @@ from pathlib import Path
 
 import pytest
 
+import sdecli
 from sdecli.config.experiment import TOP_KEYS
 from sdecli.estimators.registry import ESTIMATORS
 from sdecli.experiments.registry import EXPERIMENTS
+from sdecli.models.registry import MODELS, parameter_names
+from sdecli.products.registry import payoff_keys
 from sdecli.schemes.registry import SCHEMES
-from tests.support import ROOT
+from tests.support import ROOT, assert_within_noise
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -26,7 +29,7 @@ def blocks(page, language):
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_commands_configs_and_links(cli, page):
     lines = (shlex.split(line, True) for block in blocks(page, "sh") for line in block.splitlines())
-    commands = [words[1:] for words in lines if words[0] == "sdecli"]
+    commands = [words[1:] for words in lines if words and words[0] == "sdecli"]
     for number, config in enumerate(blocks(page, "yaml")):
         Path(f"{number}.yaml").write_text(config, encoding="utf-8")
         commands.append(["check", f"{number}.yaml"])
@@ -44,14 +47,36 @@ def test_the_python_example_prints_prices(page, capsys):
     assert "price" in capsys.readouterr().out
 
 
+def test_the_examples_of_extending_work(monkeypatch):
+    scheme, *others = blocks("docs/architecture.md", "python")
+    assert [block in text_of("tests/test_extending.py") for block in others] == [True, True]
+    exec(scheme, names := {})
+    monkeypatch.setitem(SCHEMES["heston"], "mean-variance", names["SCHEME"])
+    config = {"parameters": {"base": "set3", "xi": 0}, "schemes": "mean-variance"}
+    assert_within_noise(sdecli.run(config | {"steps": 4, "paths": 1e6}), cap=0.025)
+
+
 @pytest.mark.parametrize(
     ("page", "names"),
     [
-        ("docs/configs.md", [*TOP_KEYS, *EXPERIMENTS]),
-        ("docs/methods.md", [*SCHEMES["heston"], *ESTIMATORS]),
+        ("docs/configs.md", [*TOP_KEYS, *EXPERIMENTS, *payoff_keys()]),
+        ("docs/models.md", [*MODELS, *parameter_names()]),
+        ("docs/methods.md", [*SCHEMES["heston"]]),
         ("docs/methods.md", [o for s in SCHEMES["heston"].values() for o in s.options]),
-        ("docs/methods.md", [o for kind in ESTIMATORS.values() for o in kind.options]),
+        ("docs/formulas.md", [*SCHEMES["custom"]]),
+        ("docs/estimators.md", [*ESTIMATORS, *(o for e in ESTIMATORS.values() for o in e.options)]),
     ],
 )
-def test_every_name_is_documented(page, names):
-    assert [name for name in names if name not in text_of(page)] == []
+def test_every_name_stands_in_a_table_as_code(page, names):
+    tables = "".join(line for line in text_of(page).splitlines() if line.startswith("|"))
+    written = set(re.findall(r"[\w-]+", " ".join(re.findall(r"`([^`]*)`", tables))))
+    assert set(names) - written - {"custom"} == set()
+
+
+def test_every_paper_that_the_code_cites_is_in_the_bibliography():
+    entries = text_of("docs/bibliography.md").splitlines()
+    for path in (ROOT / "sdecli").rglob("*.py"):
+        for author, year in re.findall(
+            r"([A-Z]\w+)(?:'s)?\s\(?(19\d\d|20[012]\d)[);]", text_of(path)
+        ):
+            assert any(f"{author} ({year})" in entry for entry in entries), (path, author, year)
