@@ -72,6 +72,7 @@ class Estimate:
     degrees: float = math.inf  # of freedom of the standard error
     error_estimate: float | None = None  # bias and noise together, where that is known
     missed: bool = False  # a tolerance was asked for and not reached
+    obstacle: str | None = None  # why, if more time would not help
     is_bounded: bool = False  # a control has taken the payoff's tail out
     notes: list[str] = field(default_factory=list)
     levels: list[Row] = field(default_factory=list)

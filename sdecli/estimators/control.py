@@ -13,7 +13,7 @@ from sdecli.compiled.jit import Floats, Floats2
 from sdecli.compiled.tracing import LANES
 from sdecli.errors import Skipped
 from sdecli.estimators.base import Problem
-from sdecli.estimators.sampler import ControlTerm
+from sdecli.estimators.sampler import ControlTerm, rests_on_few
 from sdecli.estimators.variance_controls import variance_controls
 from sdecli.models.base import Model
 from sdecli.products.base import Control, Payoff, Payoffs, Product
@@ -23,6 +23,7 @@ from sdecli.simulation.walk import Track, Walk
 
 _PILOT_SIZES = (2048, 16_384, 65_536)
 _LEAST_RATIO = 8  # of a price's paths to its pilot's
+_ROUNDING = 1e-10  # of a value
 
 
 def pilot_size(paths: float) -> int:
@@ -45,6 +46,7 @@ class Controls:
     payoffs: tuple[Payoff, ...]  # to observe after the products
     terms: tuple[tuple[ControlTerm, ...], ...]  # by product
     bounded: tuple[bool, ...]  # by product: a parity has taken its tail out
+    leave_rare: tuple[bool, ...]  # by product: in the pilot they cancelled all but a few paths
     are_forwards: bool
 
 
@@ -77,21 +79,31 @@ def fit_controls(
     # A tile at a time, so that an interrupt is heard between them.
     out = np.hstack([pilot.run(first, LANES)[0] for first in range(0, size, LANES)])
     Moments.of(size, out).require_finite()
-    terms = []
+    terms, leave_rare = [], []
     for values, parity, controls in zip(out, parities, fitted, strict=False):
         fixed = [ControlTerm(output[parity.payoff], 1.0, parity.mean)] if parity else []
         free = [ControlTerm(output[control.payoff], 0.0, control.mean) for control in controls]
         left = values - sum(out[term.output] for term in fixed)
         slopes = _slopes(left, out[[term.output for term in free]]) if free else []
         terms.append((*fixed, *(replace(t, slope=s) for t, s in zip(free, slopes, strict=True))))
+        residual = values - sum(term.slope * out[term.output] for term in terms[-1])
+        leave_rare.append(_is_rare(residual, values))
     bounded = tuple(parity is not None for parity in parities)
-    return Controls(tuple(payoffs), tuple(terms), bounded, all(c.is_forward for c in chosen))
+    are_forwards = all(control.is_forward for control in chosen)
+    return Controls(tuple(payoffs), tuple(terms), bounded, tuple(leave_rare), are_forwards)
+
+
+def _is_rare(residual: Floats, values: Floats) -> bool:
+    """A later sample may miss those paths, and then the slopes' own noise looks like its error."""
+    if residual.std() <= _ROUNDING * np.abs(values).max():
+        return True
+    return rests_on_few(Moments.of(len(residual), [residual]), 0)
 
 
 def _slopes(values: Floats, controls: Floats2) -> list[float]:
     scales = controls.std(axis=1)
     # A control that is constant but for rounding gets no slope.
-    scales[scales <= 1e-10 * np.abs(controls).max(axis=1)] = np.inf
+    scales[scales <= _ROUNDING * np.abs(controls).max(axis=1)] = np.inf
     centred = (controls.T - controls.mean(axis=1)) / scales
     # Summed without BLAS, whose bits depend on its threads.
     covariance = np.einsum("pi,pj->ij", centred, centred)

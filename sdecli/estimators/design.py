@@ -94,9 +94,9 @@ class Design:
         )
         mixes = tuple(tuple(b.get(t.grid, 0.0) / len(sides) for t in tracks) for b in blends)
         walk = Walk(tracks, problem.label, self.sobol, self.conditional)
-        return PayoffSampler(
-            walk, mixes, controls.terms if controls else ((),) * len(problem.products)
-        )
+        if controls:
+            return PayoffSampler(walk, mixes, controls.terms, controls.leave_rare)
+        return PayoffSampler(walk, mixes, ((),) * len(problem.products))
 
 
 def combine(*terms: tuple[float, Blend]) -> Blend:

@@ -23,10 +23,14 @@ from sdecli.products.timeline import Grid
 from sdecli.simulation.moments import Moments
 
 _FEW_PATHS_NOTE = "a few paths carry the variance, so the error bar is unreliable; take more paths"
+_RARE_NOTE = "the controls leave only rare paths, so the error may be as large as {:.0e}"
 _CONTROL_NOTE = "the control's mean is exact, so the bias is not the scheme's own"
 # A search looks at its sample many times, so it needs more than a single row does.
 _ENOUGH_PATHS = 3 * FEW_PATHS
 _FAR_BELOW = 30
+# An error from 16 scramblings has Student's tails, and a search stops when it happens to look
+# small. Student's t alone asks 1.2 at three errors; the goal's shares leave room for this much.
+_FEW_SCRAMBLINGS = 1.25
 
 
 def is_unreliable(moments: Moments, series: int, negligible: float = 0.0) -> bool:
@@ -77,7 +81,12 @@ class Sampled(Estimator):
             controls.are_forwards and problem.stepper(grid).keeps_mean
         )
         shifts_bias = not (keeps_controls or problem.is_unbiased)
-        for single, estimate in zip(problem.singles(), estimates, strict=True):
+        for series, (single, estimate) in enumerate(zip(problem.singles(), estimates, strict=True)):
+            if controls and controls.leave_rare[series] and not estimate.notes:
+                unseen = sampler.unseen(moments, series, payoff_size(single, grid))
+                estimate.notes += [_RARE_NOTE.format(unseen)] * (
+                    unseen > 2 * sampler.error(moments, series)
+                )
             if shifts_bias:
                 estimate.notes.append(_CONTROL_NOTE)
             bias = truncation_bias(single, grid)
@@ -132,7 +141,9 @@ class Sampled(Estimator):
                 controls, fitted_for = design.controls(problem, first, paths), paths
                 sampler, so_far = design.sampler(problem, [blend], controls), None
         estimate = self._read(grid, sampler, controls, so_far, 0)
-        estimate.error_estimate = math.hypot(bias, error)
+        estimate.error_estimate = math.hypot(
+            bias, error * (_FEW_SCRAMBLINGS if design.sobol else 1)
+        )
         estimate.missed = estimate.error_estimate > goal.tolerance or is_shaky
         if not is_shaky:
             estimate.notes = [note for note in estimate.notes if note != _FEW_PATHS_NOTE]

@@ -30,6 +30,7 @@ class PayoffSampler:
     walk: Walk
     mixes: tuple[Mix, ...]
     controls: tuple[tuple[ControlTerm, ...], ...]  # by product
+    leave_rare: tuple[bool, ...] = ()  # by product, if it has controls
 
     def sample(self, first: int, count: int) -> Moments:
         return Moments.of(count, self.series(self.walk.run(first, count)))
@@ -47,10 +48,16 @@ class PayoffSampler:
         return moments.scrambling_error(series) if self.walk.sobol else moments.std_error(series)
 
     def cautious_error(self, moments: Moments, series: int, payoff_size: float) -> float:
-        """While a few paths carry the variance, allow for a payoff that has not come up yet."""
-        unseen = 2 * payoff_size / moments.count if rests_on_few(moments, series) else 0.0
+        unseen = self.unseen(moments, series, payoff_size)
         jumps = unseen_jumps(self.walk, moments.count, payoff_size)
         return math.hypot(self.error(moments, series), unseen, jumps)
+
+    def unseen(self, moments: Moments, series: int, payoff_size: float) -> float:
+        """While a few paths carry the variance, allow for a payoff that has not come up yet."""
+        product, mix = divmod(series, len(self.mixes))
+        # Rare paths pay on every grid, so they mostly cancel in a difference between grids.
+        is_rare = self.leave_rare and self.leave_rare[product] and sum(self.mixes[mix]) > 0.5
+        return 2 * payoff_size / moments.count if is_rare or rests_on_few(moments, series) else 0.0
 
 
 def rests_on_few(moments: Moments, series: int, least: float = FEW_PATHS) -> bool:

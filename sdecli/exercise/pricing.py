@@ -39,7 +39,7 @@ def _add_cautions(product: Exercised, estimate: Estimate, has_dual: bool) -> Non
     elif rule.gain > max(_LARGE_GAIN * abs(estimate.price), 3 * error):
         # More times may add as much again as the last fourfold rise did.
         estimate.error_estimate, estimate.missed = rule.gain, True
-        estimate.notes.append(f"exercise at {times} is too seldom for this payoff; give steps")
+        estimate.obstacle = f"exercise at {times} is too seldom for this payoff; give steps"
     else:
         more = f", nor that of exercise at only {times}" * is_american
         estimate.notes.append(f"the error does not count the shortfall of the fitted rule{more}")

@@ -132,7 +132,11 @@ class PricingJob(Job):
             *estimate.notes,
             self.problem.stepper(estimate.grid).note,
         ]
-        if estimate.missed:
+        if estimate.obstacle:
+            notes.insert(
+                0, f"the error is about {estimate.error_estimate:.2g}: {estimate.obstacle}"
+            )
+        elif estimate.missed:
             reached = f"it reached an error of about {estimate.error_estimate:.2g}"
             notes.insert(0, f"tolerance not met within the budget of {self.budget:g} s: {reached}")
         return {
