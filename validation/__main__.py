@@ -2,7 +2,6 @@
 
 import argparse
 import importlib
-import itertools
 import json
 import logging
 import pkgutil
@@ -13,6 +12,7 @@ from concurrent.futures import ProcessPoolExecutor
 import numpy as np
 
 import validation
+from sdecli.cores import available_cores
 from validation.check import Check, distance
 
 _SHARED = ("__main__", "check", "draws")
@@ -21,7 +21,9 @@ FAMILIES = [m.name for m in pkgutil.iter_modules(validation.__path__) if m.name 
 
 def checks_of(family: str, count: int, seed: int) -> list[Check]:
     cases = importlib.import_module(f"validation.{family}").cases(np.random.default_rng(seed))
-    return list(itertools.islice(cases, count))
+    # On one seed all the cases would share their luck.
+    seeds = np.random.default_rng((seed, 1)).integers(2**32, size=count).tolist()
+    return [check.seeded(own) for own, check in zip(seeds, cases, strict=False)]
 
 
 def _line(name: str, distances: Iterable[float | None]) -> str:
@@ -41,7 +43,7 @@ def main() -> None:
     parser.add_argument("families", nargs="*", help=", ".join(FAMILIES))
     parser.add_argument("--cases", type=int, default=150, help="for each family")
     parser.add_argument("--seed", type=int, default=1)
-    parser.add_argument("--processes", type=int, default=1)
+    parser.add_argument("--processes", type=int, default=available_cores())
     parser.add_argument("--show", action="store_true", help="print those that gave no answer too")
     given = parser.parse_args()
     if unknown := set(given.families) - set(FAMILIES):

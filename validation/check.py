@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import sdecli
@@ -19,6 +19,11 @@ class Check:
     column: str = "price"
     truth_column: str | None = None  # if it is not `column`
     allowance: float = 0.0  # of a known bias, or of a number that is not exact
+
+    def seeded(self, seed: int) -> "Check":
+        if self.config.get("experiment", "pricing") != "pricing":
+            return self
+        return replace(self, config={"seed": seed, **self.config})
 
 
 def stated(config: Config, column: str) -> tuple[float, float] | None:

@@ -45,7 +45,9 @@ class PayoffSampler:
                 yield sum(terms[1:], terms[0])
 
     def error(self, moments: Moments, series: int) -> float:
-        return moments.scrambling_error(series) if self.walk.sobol else moments.std_error(series)
+        if self.walk.sobol:
+            return moments.scrambling_error(series, is_smooth=self.walk.conditional)
+        return moments.std_error(series)
 
     def cautious_error(self, moments: Moments, series: int, payoff_size: float) -> float:
         unseen = self.unseen(moments, series, payoff_size)

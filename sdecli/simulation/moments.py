@@ -13,6 +13,8 @@ from sdecli.noise.sobol import SCRAMBLINGS
 
 _MEAN, _SQUARES, _CUBES, _FOURTHS, _NOT_FINITE, _GROUPS = range(6)
 _WIDTH = 4 * SCRAMBLINGS
+# A step's standard error is up to 2 points, and a normal tail's about 1. Conditioning smooths both.
+_LEAST_POINTS, _LEAST_SMOOTH_POINTS = 1.5, 0.6
 
 
 @kernel
@@ -90,13 +92,17 @@ class Moments:
     def std_error(self, series: int) -> float:
         return math.sqrt(self.variance(series) / self.count)
 
-    def scrambling_error(self, series: int) -> float:
+    def scrambling_error(self, series: int, is_smooth: bool = False) -> float:
         """The standard error from the scatter of the Sobol scramblings' means."""
         means = self.table[series, _GROUPS:] * (SCRAMBLINGS / self.count)
-        # On a step in one dimension all may count alike, and yet be off by a share of a point.
-        if (scatter := float(means.std(ddof=1))) <= 1e-12 * math.sqrt(self.variance(series)):
-            return 4 * math.sqrt(self.variance(series)) / self.count
-        return scatter / math.sqrt(SCRAMBLINGS)
+        scatter = float(means.std(ddof=1)) / math.sqrt(SCRAMBLINGS)
+        if (kurtosis := self.kurtosis(series)) == math.inf:
+            return scatter
+        # In few dimensions one point of each scrambling makes the error: the one at a step, or the
+        # farthest out. All may then agree by chance, and yet be off by a share of such a point.
+        large_value = math.sqrt(self.variance(series) * kurtosis)
+        points = _LEAST_SMOOTH_POINTS if is_smooth else _LEAST_POINTS
+        return max(scatter, points * large_value / self.count)
 
     def kurtosis(self, series: int) -> float:
         """Infinite if every value is the same, to rounding."""
