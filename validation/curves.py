@@ -23,14 +23,14 @@ def _curve(random: Generator, maturity: float) -> dict[str, float]:
     return curve
 
 
-def _curved(random: Generator, problem: Config) -> Config:
+def curved(random: Generator, problem: Config) -> Config:
     names = draws.pick(random, "r", "rq", "rq", "q")
     curves = {name: _curve(random, problem["maturity"]) for name in names}
     return problem | {"parameters": problem["parameters"] | curves}
 
 
 def _barrier(random: Generator) -> Check:
-    problem = _curved(random, draws.gbm(random))
+    problem = curved(random, draws.gbm(random))
     lower = {"lower": draws.level(random, problem, -2.5, -0.2)}
     upper = {"upper": draws.level(random, problem, 0.2, 2.5)}
     payoff = draws.option(random, problem) | draws.pick(random, lower, upper)
@@ -40,7 +40,7 @@ def _barrier(random: Generator) -> Check:
 
 
 def _typed(random: Generator) -> Check:
-    problem = _curved(random, draws.gbm(random))
+    problem = curved(random, draws.gbm(random))
     simulation = draws.tolerance(problem, draws.option(random, problem) | {"type": "put"}, 1e-3)
     truth = against_formula(problem, simulation).truth
     return Check(problem | simulation | {"model": _TYPED}, truth)
@@ -49,7 +49,7 @@ def _typed(random: Generator) -> Check:
 def cases(random: Generator) -> Iterator[Check]:
     while True:
         for problem in (draws.gbm(random), draws.heston(random)):
-            problem = _curved(random, draws.pick(random, problem, with_jumps(random, problem)))
+            problem = curved(random, draws.pick(random, problem, with_jumps(random, problem)))
             payoff = with_a_formula(random, problem)
             yield against_formula(problem, draws.tolerance(problem, payoff, 4e-4))
         yield _barrier(random)
