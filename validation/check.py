@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import sdecli
@@ -20,6 +20,11 @@ class Check:
     truth_column: str | None = None  # if it is not `column`
     allowance: float = 0.0  # of a known bias, or of a number that is not exact
 
+    def seeded(self, seed: int) -> "Check":
+        if self.config.get("experiment", "pricing") != "pricing":
+            return self
+        return replace(self, config={"seed": seed, **self.config})
+
 
 def stated(config: Config, column: str) -> tuple[float, float] | None:
     """A row's figure and its own error, or None if the row is not `ok`."""
@@ -27,7 +32,7 @@ def stated(config: Config, column: str) -> tuple[float, float] | None:
     if row["status"] != "ok" or column not in row:
         return None
     own = column.removesuffix("_price")  # dual_price has dual_se.
-    names = (f"{own}_se",) if column != "price" else ("error_estimate", "std_error")
+    names = (f"{own}_se", f"{own}_error_estimate") if column != "price" else ("error_estimate", "std_error")
     error = next((row[name] for name in names if name in row), 0.0)
     # A closed form is good to about this share of the spot.
     return row[column], max(error, 1e-7 * max(abs(row[column]), row.get("s0", 1.0)))
