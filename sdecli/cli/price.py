@@ -32,7 +32,7 @@ def _read(flags: Mapping[str, Any], settings: Overrides) -> Spec:
     given = {flag: flags[flag] for flag in keys if flags.get(flag) is not None}
     if "," in given.get("dates", "") and "[" not in given["dates"]:
         given["dates"] = f"[{', '.join(map(str.strip, given['dates'].split(',')))}]"
-    overrides = [(f"{keys[flag]}={text}", f"--{flag}") for flag, text in given.items()]
+    overrides = [(f"{keys[f]}={text}", f"--{f.replace('_', '-')}") for f, text in given.items()]
     overrides += [(SWITCHES[name][0], f"--{name}") for name in SWITCHES if flags.get(name)]
     if len(styles := [f"--{n}" for n in ("exercise", "american", "bermudan") if flags.get(n)]) > 1:
         raise ConfigError(f"{' and '.join(styles)} each say when it is exercised; keep one")

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 
+from sdecli.output.doubts import is_trusted
 from sdecli.output.run_data import (
     SCHEME,
     Row,
@@ -13,18 +14,12 @@ from sdecli.output.run_data import (
     problems,
 )
 
-# A note that says one of these disowns its row's error bar.
-_DOUBTS = ("standard error means nothing", "standard errors mean nothing", "error are likely too")
 _UNKNOWN_ORDER = 0.5  # of a typed scheme, which must not pass for an exact one
 
 
 def own_error(row: Row) -> float | None:
     error: float | None = row["error_estimate"] if row["std_error"] is None else row["std_error"]
     return error
-
-
-def is_trusted(row: Row) -> bool:
-    return row["status"] == "ok" and not any(doubt in str(row["note"]) for doubt in _DOUBTS)
 
 
 def _coverage(row: Row) -> float:

@@ -33,14 +33,17 @@ from sdecli.output.run_data import (
 )
 
 _BINS = 30
+_LEAST_GRIDS = 3
+_LEAST_COSTS = 4  # for each problem; fewer are read better from the table
 
 
 def bias_plot(run: RunData) -> Plots:
-    """Only if some method's bias is clear of the noise on two grids."""
+    """Only if some method's bias is clear of the noise on two grids, of three or more."""
     rows = [r for r in compared(run) if r["bias"] is not None and r["tolerance"] is None]
     clear = [row for row in rows if not is_noise(row)]
     ladders = grouped(clear, [*problem_keys(run.rows), *METHOD]).values()
-    if not any(varying(ladder, ["steps"]) for ladder in ladders):
+    has_slope = any(varying(ladder, ["steps"]) for ladder in ladders)
+    if not has_slope or len(grouped(run.rows, ["steps"])) < _LEAST_GRIDS:
         return
     canvas, panels, heading = problem_panels(rows)
     keys = method_keys(run.rows)
@@ -49,7 +52,7 @@ def bias_plot(run: RunData) -> Plots:
             errors = [(row["steps"], row["bias"], margin(row)) for row in points]
             canvas.draw_errors(panel, line, errors)
         is_true = group[0]["reference"] is not None
-        name_panel(panel, name, "steps", "|bias|" if is_true else "|difference from the best row|")
+        name_panel(panel, name, "steps", "|bias|" if is_true else "|gap to the best|")
     legend = "Bars are 95%. A hollow mark is an upper bound: noise hides the bias there"
     yield "bias", canvas.finished(f"{heading}\n{legend}")
 
@@ -69,7 +72,7 @@ def _noise(row: Row) -> float:
 def cost_plot(run: RunData) -> Plots:
     """Rows of one scheme and grid share their bias, so only their noise is compared."""
     rows = [r for r in compared(run) if r["price"] is not None and r["seconds"] and _total_error(r)]
-    if len(rows) <= len(problems(rows)):
+    if max(map(len, problems(rows)), default=0) < _LEAST_COSTS:
         return
     has_one_bias = not varying(rows, [*SCHEME, "steps", "tolerance"]) and all(map(_noise, rows))
     canvas, panels, heading = problem_panels(rows)
@@ -83,7 +86,7 @@ def cost_plot(run: RunData) -> Plots:
             errors = list(map(_noise if has_one_bias else _total_error, points))
             panel.loglog(times, errors, label=line, linewidth=1.2, **canvas.style(line))
         is_true = is_race or group[0]["reference"] is not None
-        what = "error: bias and noise" if is_true else "noise and gap to the best row"
+        what = "error: bias and noise" if is_true else "noise and gap to best"
         name_panel(panel, name, "milliseconds", "standard error" if has_one_bias else what)
     figure = canvas.finished(f"{heading}\nError against time: lower and further left is better")
     yield "work_precision" if is_race else "error_time", figure
@@ -115,7 +118,7 @@ def levels_plot(run: RunData) -> Plots:
     """
     kept = run.lines_by_row("levels")
     rows = [run.rows[i] | {"(levels)": lines[1:]} for i, lines in kept.items() if len(lines) > 2]
-    if not rows:
+    if not any(len(row["(levels)"]) >= _LEAST_GRIDS for row in rows):
         return
     canvas, groups = Canvas(2), grouped(rows, [*METHOD, *problem_keys(rows)]).values()
     keys = ["scheme", *["estimator"] * bool(varying(rows, METHOD[2:])), *problem_keys(rows)]

@@ -29,6 +29,7 @@ from sdecli.output.tables.calibration import by_maturity, fitted_quotes
 _LEAST_POINTS = 4  # Fewer are read better from the table.
 _MOST_SMILES = 12
 _MOST_VARIANCES = 5
+_METHOD_KEYS = ("scheme", "estimator", "method", "steps", "paths")
 Item = TypeVar("Item")
 
 
@@ -81,12 +82,20 @@ def simulated_prices(run: RunData) -> Plots:
     yield from _along_a_sweep(bests, "price", "prices", remark)
 
 
+def _from_one_spot(rows: list[Row]) -> list[Row]:
+    """With a fixed strike the boundary is the same from any spot; the fullest one is kept."""
+    if "s0" not in (keys := problem_keys(rows)) or not isinstance(rows[0]["strike"], int | float):
+        return rows
+    alike = grouped(rows, [*(key for key in keys if key != "s0"), *_METHOD_KEYS]).values()
+    return [max(group, key=lambda row: len(row["(edge)"])) | {"s0": None} for group in alike]
+
+
 def boundary_plot(run: RunData) -> Plots:
     kept = run.lines_by_row("boundary")
     if not (rows := [run.rows[number] | {"(edge)": lines} for number, lines in kept.items()]):
         return
-    canvas, panels, heading = problem_panels(rows)
-    methods = varying(rows, ["scheme", "estimator", "method", "steps", "paths"])
+    canvas, panels, heading = problem_panels(_from_one_spot(rows))
+    methods = varying(rows, _METHOD_KEYS)
     for panel, name, group in panels:
         # Several variances for each of several methods would be a thicket; the last is finest.
         by_variance = any(varying(row["(edge)"], ["variance"]) for row in group)

@@ -12,7 +12,7 @@ from sdecli.output.tables.pricing import (
     problem_tables,
     reference_text,
 )
-from sdecli.output.tables.table import Table, by_problem, count, duration, heading_of
+from sdecli.output.tables.table import WIDTH, Table, by_problem, count, duration, heading_of
 
 _MOST_PLAIN_ROWS = 24  # A run of no more rows fits a screen as it is.
 _STEP_COUNTS = range(3, 9)
@@ -52,7 +52,7 @@ def _places(line: list[Row], limit: int) -> int:
 
 
 def _place_limit(rows: list[Row]) -> int:
-    """Five digits of the largest bias are enough, and keep the table within 80 columns."""
+    """Five digits of the largest bias are enough."""
     largest = max(abs(row["bias"] or 0) for row in rows)
     return 4 + max(-math.floor(math.log10(largest)), 0) if largest else _MOST_PLACES
 
@@ -97,9 +97,14 @@ def _remarks(rows: list[Row]) -> list[str]:
 
 
 def _crossed(rows: list[Row]) -> Table:
+    """With a digit less, if that keeps the table in one piece."""
+    tables = [_crossed_to(rows, _place_limit(rows) - spared) for spared in (0, 1)]
+    return next((table for table in tables if table.width <= WIDTH), tables[0])
+
+
+def _crossed_to(rows: list[Row], limit: int) -> Table:
     lines, steps = _lines(rows), sorted({row["steps"] for row in rows})
     keys = [*method_keys(rows), *varying(rows, ["paths"])]
-    limit = _place_limit(rows)
     most = min(max(_places(line, limit) for line in lines), _MOST_PLACES)
     cells = []
     for line in lines:

@@ -90,7 +90,8 @@ def _prices(rows: list[Row]) -> Table:
         legend.append("The reference has an error of its own, which ~ allows for.")
     if is_race:
         table.spare = bias.header
-        legend.append("Fastest first. The error is estimated, bias and noise together.")
+        order = "Fastest first. " * (len(problems) < len(rows))
+        legend.append(f"{order}The error is estimated, bias and noise together.")
     table.notes[:0] = legend
     return table
 

@@ -24,8 +24,15 @@ _LATEX = {
 }
 
 
-def _widths(table: Table) -> list[int]:
-    return [max(map(len, column)) for column in zip(table.headers, *table.cells, strict=True)]
+def _in_phrases(title: str, width: int) -> str:
+    """Broken after a comma or a colon, so that a name stays beside its value."""
+    lines: list[str] = []
+    for phrase in re.split(r"(?<=[,:]) ", title):
+        if lines and len(lines[-1]) + len(phrase) < width:
+            lines[-1] += f" {phrase}"
+        else:
+            lines.append(phrase)
+    return "\n".join(lines)
 
 
 def _longest_word(cells: Iterable[str]) -> int:
@@ -35,7 +42,7 @@ def _longest_word(cells: Iterable[str]) -> int:
 def _fitted(table: Table, width: int) -> Iterator[Table]:
     """Split a table whose figures would not fit, rather than cut a number short."""
     columns = list(zip(table.headers, *table.cells, strict=True))
-    if table.spare and sum(_widths(table)) + len(columns) - 1 > width:
+    if table.spare and table.width > width:
         columns = [column for column in columns if column[0] != table.spare]
     widths = [max(map(len, column)) for column in columns]
     words = [_longest_word(column) for column in columns]
@@ -51,7 +58,7 @@ def _fitted(table: Table, width: int) -> Iterator[Table]:
 
 
 def _rich(table: Table, width: int) -> RichTable:
-    widths = _widths(table)
+    widths = table.widths
     padding = 1 if sum(widths) + 2 * (len(widths) - 1) <= width else 0
     drawn = RichTable(
         box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 0, 0, padding)
@@ -76,7 +83,7 @@ def _rich(table: Table, width: int) -> RichTable:
 def print_tables(tables: list[Table], console: Console) -> None:
     for table in tables:
         for position, line in enumerate(table.title):
-            console.print(Text(line, "" if position else "bold"))
+            console.print(Text(_in_phrases(line, console.width), "" if position else "bold"))
         for part in _fitted(table, console.width):
             console.print(_rich(part, console.width))
         for note in table.notes:

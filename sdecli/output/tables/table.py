@@ -18,6 +18,7 @@ from sdecli.output.run_data import (
     varying,
 )
 
+WIDTH = 80  # of the screen that tables and verdicts are laid out for
 _MOST_TABLES = 12
 _MOST_FOOTNOTES = 12
 
@@ -30,6 +31,15 @@ class Table:
     labels: int  # how many leading columns name the row
     notes: list[str] = field(default_factory=list)
     spare: str = ""  # the header of a column to leave out where the table would not fit
+
+    @property
+    def widths(self) -> list[int]:
+        return [max(map(len, column)) for column in zip(self.headers, *self.cells, strict=True)]
+
+    @property
+    def width(self) -> int:
+        """With one space between columns."""
+        return sum(self.widths) + len(self.headers) - 1
 
 
 @dataclass(frozen=True)

@@ -3,12 +3,17 @@
 from collections.abc import Callable, Iterator
 
 from sdecli.output.comparison import bar, greek_keys, is_noise, most_accurate
+from sdecli.output.doubts import is_trusted
 from sdecli.output.run_data import Row, problems
 from sdecli.output.tables.greeks import in_place_of_price
 from sdecli.output.verdicts import ranking
 from sdecli.output.verdicts.wording import Spare, give_or_take, listed
 
 _MOST_GREEKS = 3
+
+
+def _sound(rows: list[Row], greek: str) -> list[Row]:
+    return in_place_of_price((row for row in rows if is_trusted(row, greek)), greek)
 
 
 def _standing(greek: str, finest: list[ranking.Setting]) -> str:
@@ -20,13 +25,13 @@ def _standing(greek: str, finest: list[ranking.Setting]) -> str:
         wrong = [setting.scheme for setting in reversed(finest) if setting.least > 0]
         return f"{opening} all but {listed(wrong)} are within the noise."
     if right:
-        return f"{opening} within the noise only by {listed(right)}."
+        return f"{opening} only {listed(right)} {'are' if right[1:] else 'is'} within the noise."
     return f"{opening} all are biased; {finest[0].scheme} least, by {finest[0].size:.2g}."
 
 
 def _of_the_best(rows: list[Row]) -> Iterator[str]:
     bests = [*map(most_accurate, problems(rows))]
-    greeks = {greek: in_place_of_price(bests, greek) for greek in greek_keys(rows[0])}
+    greeks = {greek: _sound(bests, greek) for greek in greek_keys(rows[0])}
     if len(bests) == 1 and any(greeks.values()):
         values = (f"{g} {give_or_take(r['price'], bar(r))}" for g in greeks for r in greeks[g])
         yield f"Greeks: {listed(values)}."
@@ -42,7 +47,7 @@ def greek_sentences(rows: list[Row], name: Callable[[Row], str]) -> list[str]:
     """Which schemes get each Greek right; or with one scheme, the Greeks themselves."""
     sentences: list[str] = []
     for greek in greek_keys(rows[0]) if rows[0]["tolerance"] is None else ():
-        known = [row for row in in_place_of_price(rows, greek) if row["bias"] is not None]
+        known = [row for row in _sound(rows, greek) if row["bias"] is not None]
         finest = ranking.finest_of(ranking.settings_of(known, name)) if known else []
         if len(finest) > 1:
             text = _standing(greek, finest)

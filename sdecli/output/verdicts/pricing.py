@@ -6,12 +6,12 @@ from sdecli.output.comparison import (
     bar,
     compared,
     is_noise,
-    is_trusted,
     margin,
     method_keys,
     most_accurate,
     with_options,
 )
+from sdecli.output.doubts import is_too_coarse, is_trusted
 from sdecli.output.run_data import (
     SCHEME,
     Row,
@@ -26,7 +26,15 @@ from sdecli.output.run_data import (
 from sdecli.output.tables.table import duration
 from sdecli.output.verdicts import ranking
 from sdecli.output.verdicts.greeks import greek_sentences
-from sdecli.output.verdicts.wording import Spare, counted, give_or_take, listed, place, spanning
+from sdecli.output.verdicts.wording import (
+    Heading,
+    Spare,
+    counted,
+    give_or_take,
+    listed,
+    place,
+    spanning,
+)
 
 Namer = Callable[[Row], str]
 _SAME_EFFICIENCY = 1.5  # in variance times time
@@ -86,7 +94,7 @@ def _against_references(priced: list[Row], name: Namer) -> list[str]:
         absent = sorted(set(map(name, rows)) - {setting.name for setting in settings})
         without = f", leaving out {listed(absent, 2)}" if absent else ""
         scope = f"the worst of {number:,} problems" if number > 1 else "the one problem"
-        opening.append(f"Judged by {scope} with a reference{without}:")
+        opening.append(Heading(f"Judged by {scope} with a reference{without}:"))
     return [*opening, *cheapest, *standings]
 
 
@@ -107,6 +115,8 @@ def _without_references(rows: list[Row], name: Namer) -> Iterator[str]:
         size = give_or_take(-move["bias"], margin(move), "+")
         where = f"{counted(move['steps'], 'step')}{place(move, rows)}"
         yield f"No reference; refining from {where} moved it by {size}."
+    elif any(map(is_too_coarse, map(most_accurate, problems(rows)))):
+        yield "At half the step a figure moves far beyond its error bar: take more `steps`."
     else:
         yield "No reference, so any bias is unmeasured; several `steps` would show it."
     apart = [row for row in others if not is_noise(row)]
@@ -170,20 +180,31 @@ def _early_exercise(rows: list[Row]) -> Iterator[str]:
     early = [row for row in rows if row["exercise"] in ("american", "bermudan")]
     if not early:
         return
-    best = most_accurate(early)
-    has_dual = "dual_price" in figure_keys(best) and best["dual_price"] is not None
-    if has_dual and len(problems(early)) == 1:
-        dual = give_or_take(best["dual_price"], bar(best, "dual_se"))
+    bests = list(map(most_accurate, problems(early)))
+    if "dual_price" not in figure_keys(bests[0]) or any(r["dual_price"] is None for r in bests):
+        yield "With early exercise, a simulated price is biased low."
+    elif len(bests) == 1:
+        dual = give_or_take(bests[0]["dual_price"], bar(bests[0], "dual_se"))
         yield f"With early exercise the price is biased low; the dual, {dual}, high."
     else:
-        yield "With early exercise, a simulated price is biased low."
+        gap = max(row["dual_price"] + bar(row, "dual_se") - row["price"] for row in bests)
+        yield f"Early exercise biases a price low; the dual bounds are within {gap:.2g} of them."
+
+
+def _unsound(rows: list[Row]) -> list[str]:
+    """When no error bar stands, a lone problem's price is still told, with the reason."""
+    priced = [row for row in rows if row["status"] == "ok" and row["price"] is not None]
+    if len(problems(priced)) != 1:
+        return []
+    best = most_accurate(priced)
+    return [f"The sample gives {best['price']:.4g}, but {best['note']}."]
 
 
 def pricing_verdict(run: RunData) -> list[str]:
     everything = compared(run)
     rows = [row for row in everything if is_trusted(row) and row["price"] is not None]
     if not rows:
-        return []
+        return _unsound(everything)
     name = _namer(everything)
     if rows[0]["tolerance"] is not None:
         main = [_prices(rows, name), *_races(rows, name)]

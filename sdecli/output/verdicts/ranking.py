@@ -46,6 +46,11 @@ class Setting:
             max(abs(row["bias"]) + margin(row) for row in rows),
         )
 
+    @property
+    def is_surely_biased(self) -> bool:
+        """By twice the error bar, since among many rows some pass one bar by chance."""
+        return self.least > self.size / 2
+
 
 def settings_of(rows: list[Row], name: Callable[[Row], str]) -> list[Setting]:
     """Those that priced every problem."""
@@ -59,7 +64,7 @@ def _reaching(settings: list[Setting], accuracy: float) -> list[Setting]:
     """A bias that only crosses zero on its way does not count: no finer grid may be worse."""
     missed: dict[str, int] = {}
     for setting in settings:
-        if setting.least > accuracy:
+        if setting.least > accuracy or (setting.size > accuracy and setting.is_surely_biased):
             missed[setting.name] = max(missed.get(setting.name, 0), setting.steps)
     return [s for s in settings if s.most <= accuracy and s.steps > missed.get(s.name, 0)]
 
@@ -112,7 +117,7 @@ def standings(settings: list[Setting]) -> Iterator[str]:
         yield f"The least bias {at_steps(finest)} is {tied[0].scheme}'s: {_bounded(tied[0])}."
 
     def is_beaten(setting: Setting) -> bool:
-        return any(
+        return setting.is_surely_biased and any(
             _FAR_WORSE * other.most < setting.least and is_as_fast(other.seconds, setting.seconds)
             for other in settings
             if other.scheme != setting.scheme

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from sdecli.output.comparison import is_trusted
+from sdecli.output.doubts import is_too_coarse, is_trusted
 from sdecli.output.run_data import (
     Row,
     RunData,
@@ -34,6 +34,14 @@ def _least_error(rows: list[Row], kind: str) -> Iterator[str]:
     yield Spare(f"{finding} {kind} error at {counted(finest[0], 'step')}: {listed(best)}.")
 
 
+def _is_clear(row: Row, kind: str) -> bool:
+    """An interval that holds both zero and the theory's order would match anything."""
+    if row[f"{kind}_order"] is None:
+        return False
+    theory = row[f"{kind}_theory"]
+    return not (theory and row[f"{kind}_order_low"] <= 0 and theory <= row[f"{kind}_order_high"])
+
+
 def convergence_verdict(run: RunData) -> list[str]:
     rows = list(filter(is_trusted, run.rows))
     if not rows:
@@ -46,11 +54,11 @@ def convergence_verdict(run: RunData) -> list[str]:
         return f"{method_name(row, 'scheme')}'s {kind} order" + (f" ({where})" if where else "")
 
     pairs = [(row, kind) for row in studies for kind in _KINDS if row[f"{kind}_error"] is not None]
-    fitted = [(row, kind) for row, kind in pairs if row[f"{kind}_order"] is not None]
+    fitted = [(row, kind) for row, kind in pairs if _is_clear(row, kind)]
     judged = [(row, kind) for row, kind in fitted if row[f"{kind}_theory"]]
     below = [(r, k) for r, k in judged if r[f"{k}_order_high"] < r[f"{k}_theory"]]
     above = [(r, k) for r, k in judged if r[f"{k}_order_low"] > r[f"{k}_theory"]]
-    sentences = [] if fitted else ["No order could be fitted; the notes say why."]
+    sentences = [] if fitted else ["No order is clear of the noise; see the table and its notes."]
     if judged:
         share = f"{len(judged) - len(below) - len(above)} of {len(judged)}"
         sentences.append(f"Fitted orders that match theory, within their 95% intervals: {share}.")
@@ -67,7 +75,7 @@ def convergence_verdict(run: RunData) -> list[str]:
         for row, kind in fitted
         if not row[f"{kind}_theory"]
     ]
-    hidden = [named(r, k) for r, k in pairs if r[f"{k}_theory"] and r[f"{k}_order"] is None]
+    hidden = [named(r, k) for r, k in pairs if r[f"{k}_theory"] and not _is_clear(r, k)]
     if hidden and fitted:
         sentences.append(f"Too unclear to fit: {listed(hidden, 2)}.")
     return [*sentences, *(text for kind in _KINDS for text in _least_error(rows, kind))]
@@ -79,9 +87,14 @@ def _gap(row: Row, moment: str) -> float:
     return float(abs(row[moment] - exact) / max(row[f"{moment}_se"], 1e-9 * abs(exact), 1e-12))
 
 
+def _checked(row: Row) -> list[str]:
+    """The moments that have both an exact value and a sound error bar."""
+    return [m for m in ("mean", "variance") if row[f"exact_{m}"] is not None and is_trusted(row, m)]
+
+
 def _moments(ends: list[Row]) -> Iterator[str]:
     keys = ["scheme", *varying(ends, ["steps", *state_keys(ends)]), *problem_keys(ends)]
-    known = [(r, m) for r in ends for m in ("mean", "variance") if r[f"exact_{m}"] is not None]
+    known = [(row, moment) for row in ends for moment in _checked(row)]
     off = [pair for pair in known if _gap(*pair) > _CLEAR]
     if known:
         share = f"{len(known) - len(off)} of {len(known)}"
@@ -104,8 +117,14 @@ def paths_verdict(run: RunData) -> list[str]:
         sentences.append(
             f"The variance fell below zero in {row['negative_share']:.2%} of steps of {who}."
         )
-    # Of the finest simulation, each state.
-    finest = max(ends, key=lambda row: (row["steps"], row["paths"]))
+
+    def accuracy(row: Row) -> tuple[float, ...]:
+        return row["steps"], row["paths"], -max((_gap(row, m) for m in _checked(row)), default=0)
+
+    # Of the most accurate simulation, each state.
+    finest = max(ends, key=accuracy)
+    if is_too_coarse(finest):
+        sentences.append("At half the step a moment moves beyond its error bar: take more `steps`.")
     same = [*problem_keys(ends), "scheme", "scheme_options", "steps", "paths"]
     for row in ends:
         if not varying([finest, row], same):

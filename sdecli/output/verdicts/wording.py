@@ -5,11 +5,12 @@ import textwrap
 from collections import Counter
 from collections.abc import Iterable, Sequence
 
-from sdecli.output.comparison import is_trusted
+from sdecli.output.comparison import greek_keys
+from sdecli.output.doubts import is_trusted
 from sdecli.output.run_data import Row, RunData, describe, problem_keys
-from sdecli.output.tables.table import to_precision
+from sdecli.output.tables.table import WIDTH, to_precision
 
-MOST_LINES, WIDTH = 5, 80
+MOST_LINES = 5
 _MOST_LINES_A_SENTENCE = 3
 _BINDING_SPACE = re.compile(r" (?=±)|(?<=±) |(?<=\d) (?=(m?s|steps?|paths|more)\b)")
 _INDENT = "  "  # of a line that goes on with a sentence
@@ -17,6 +18,10 @@ _INDENT = "  "  # of a line that goes on with a sentence
 
 class Spare(str):
     """A sentence that is the first to go when lines run short."""
+
+
+class Heading(str):
+    """It introduces the sentences after it, and goes if they all do."""
 
 
 def listed(names: Iterable[str], most: int = 3) -> str:
@@ -59,8 +64,13 @@ def _published(run: RunData) -> list[str]:
 def _cautions(run: RunData) -> list[str]:
     tally = Counter(row["status"] for row in run.rows if row["status"] != "ok")
     parts = [f"{number:,} {status}" for status, number in tally.items()]
-    if doubted := sum(row["status"] == "ok" and not is_trusted(row) for row in run.rows):
+    done = [row for row in run.rows if row["status"] == "ok" and row["note"]]
+    if doubted := sum(not is_trusted(row) for row in done):
         parts.append(f"{doubted:,} with no sound error bar")
+    figures, sound = greek_keys(run.rows[0]), list(filter(is_trusted, done))
+    if shaky := [(n, f) for n, row in enumerate(sound) for f in figures if not is_trusted(row, f)]:
+        names = listed((figure for _, figure in shaky), 2)
+        parts.append(f"{len(dict(shaky)):,} with a doubtful {names}")
     if not parts:
         return []
     return [f"Of {counted(len(run.rows), 'row')}, {listed(parts, 4)}; the notes say why."]
@@ -86,6 +96,8 @@ def composed(sentences: Sequence[str], run: RunData) -> str:
     closing = [line for text in (*_published(run), *_cautions(run)) for line in _wrapped(text)]
     while len(kept) > 1 and len(closing) + sum(len(_wrapped(s)) for s in kept) > MOST_LINES:
         kept.pop(next((i for i, text in enumerate(kept) if isinstance(text, Spare)), -1))
+    if len(kept) > 1 and isinstance(kept[-1], Heading):
+        kept.pop()
     lines = [line for sentence in kept for line in _wrapped(sentence)]
     return "\n".join(lines[: MOST_LINES - len(closing)] + closing)
 
