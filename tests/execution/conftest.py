@@ -2,16 +2,29 @@ import contextlib
 import json
 import sqlite3
 import subprocess
+import sys
 import time
 from types import SimpleNamespace
 
 import pytest
 
 import sdecli
-from tests.support import SDECLI
 
-# One short row, then one that takes a few seconds on a single thread.
-LONG = {"parameters": "set4", "schemes": "full-truncation", "steps": [2, 256], "paths": 1.2e7}
+# One short row, then one of many blocks.
+LONG = {"parameters": "set4", "schemes": "full-truncation", "steps": [2, 256], "paths": 1e6}
+# The command, idling between that row's tasks until the file in its first argument exists.
+SLOWED = """
+import os, sys, time
+from sdecli.cli.app import main
+from sdecli.execution.blocks import Context
+hurry, report = sys.argv.pop(1), Context._report
+def slowly(context, sampler, paths):
+    if sampler.walk.steps > 2 and not os.path.exists(hurry):
+        time.sleep(0.4)
+    report(context, sampler, paths)
+Context._report = slowly
+main()
+"""
 
 
 @pytest.fixture(scope="session")
@@ -39,22 +52,25 @@ def has_saved_paths(folder):
     for path in folder.glob(".sdecli/checkpoint-*.sqlite"):
         database = sqlite3.connect(f"file:{path}?mode=ro", uri=True)
         with contextlib.closing(database), contextlib.suppress(sqlite3.Error):
-            return bool(database.execute("SELECT 1 FROM work WHERE key NOT LIKE 'job%'").fetchone())
+            saved = dict(database.execute("SELECT key, value FROM work"))
+            counts = (json.loads(value).get("count", 0) for value in saved.values())
+            return "job 0" in saved and any(0 < count < LONG["paths"] for count in counts)
     return False
 
 
 @pytest.fixture
 def long_run(tmp_path, spawn, unbroken):
-    """`start` returns the process once it has saved part of the long row."""
-    config, out = tmp_path / "long.json", tmp_path / "out"
+    """`start` returns the process once it has saved part of the long row. `hurry` speeds it up."""
+    config, out, hurry = tmp_path / "long.json", tmp_path / "out", tmp_path / "hurry"
     config.write_text(json.dumps(LONG))
     arguments = ["run", config, "--out", out, "--no-plots"]
 
     def start(*flags):
-        process = spawn(*SDECLI, *arguments, *flags, stderr=subprocess.PIPE)
+        slowed = [sys.executable, "-c", SLOWED, hurry]
+        process = spawn(*slowed, *arguments, *flags, stderr=subprocess.PIPE)
         while not has_saved_paths(out):
             assert process.poll() is None, process.stderr.read()
             time.sleep(0.02)
         return process
 
-    return SimpleNamespace(start=start, arguments=arguments, out=out, config=LONG)
+    return SimpleNamespace(start=start, hurry=hurry.touch, arguments=arguments, out=out, config=LONG)

@@ -79,6 +79,7 @@ def test_a_cluster_gives_the_bits_of_threads_even_if_a_worker_is_killed(
     process = long_run.start("--scheduler", scheduler)
     workers[0].kill()
     assert not (long_run.out / "results.csv").exists()
+    long_run.hurry()
     assert process.wait(timeout=120) == 0
     assert_same_bits(read_results(long_run.out), unbroken)
 
