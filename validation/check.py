@@ -32,7 +32,11 @@ def stated(config: Config, column: str) -> tuple[float, float] | None:
     if row["status"] != "ok" or column not in row:
         return None
     own = column.removesuffix("_price")  # dual_price has dual_se.
-    names = (f"{own}_se", f"{own}_error_estimate") if column != "price" else ("error_estimate", "std_error")
+    names = (
+        (f"{own}_se", f"{own}_error_estimate")
+        if column != "price"
+        else ("error_estimate", "std_error")
+    )
     error = next((row[name] for name in names if name in row), 0.0)
     # A closed form is good to about this share of the spot.
     return row[column], max(error, 1e-7 * max(abs(row[column]), row.get("s0", 1.0)))

@@ -16,7 +16,7 @@ _TRUTH_ERROR = 1e-6  # of the price's scale
 
 
 def _problem(random: Generator) -> Config:
-    problem = draws.gbm(random) | {"maturity": size(random, 0.1, 3)}
+    problem: Config = draws.gbm(random) | {"maturity": size(random, 0.1, 3)}
     problem["parameters"]["sigma"] = size(random, 0.08, 0.5)
     if random.random() < 0.5:
         problem["model"] = "merton"
@@ -33,7 +33,9 @@ def _contract(random: Generator, problem: Config) -> Config:
     upper = {"upper": draws.level(random, problem, 0.2, 2.5)}
     barriers = pick(random, lower, upper, lower | upper)
     bermudan = {"exercise": "bermudan"}
-    terms = pick(random, barriers, barriers, barriers | {"knock": "in"}, bermudan, bermudan | barriers)
+    terms = pick(
+        random, barriers, barriers, barriers | {"knock": "in"}, bermudan, bermudan | barriers
+    )
     shares = sorted(int(n) / 16 for n in random.choice(range(1, 17), 4, replace=False))
     return draws.option(random, problem) | terms | {"shares": shares}
 

@@ -1,6 +1,7 @@
 """Options on dates under Merton's model, by backward convolution. It shares no code with sdecli."""
 
 import math
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -49,7 +50,7 @@ def _in_log_spot(p: Config, maturity: float, payoff: Config, reach: float) -> li
     pays = gain * (above("strike", 0) if is_call else 1 - above("strike", 0)) + 0 * x
     dates, values = {share * maturity for share in payoff["shares"]}, pays
     times = sorted({0.0, maturity, *dates}, reverse=True)
-    for end, start in zip(times, times[1:], strict=False):
+    for end, start in pairwise(times):
         if end in dates:
             values = inside * (np.maximum(values, pays) if "exercise" in payoff else values)
         r, q = (_area(p[name], end) - _area(p[name], start) for name in "rq")
@@ -76,12 +77,16 @@ def truth(problem: Config, payoff: Config, column: str) -> float:
         out = np.array(_in_log_spot(*terms, payoff, reach))
         if payoff.get("knock") != "in":
             return out
-        whole = {key: payoff[key] for key in ("type", "strike")} | {"shares": []}
+        whole: Config = {key: payoff[key] for key in ("type", "strike")} | {"shares": []}
         return np.array(_in_log_spot(*terms, whole, reach)) - out
 
     if column in ("price", "delta", "gamma"):
         value, first, second = found().tolist()
-        by_name = {"price": value, "delta": first / p["s0"], "gamma": (second - first) / p["s0"] ** 2}
+        by_name = {
+            "price": value,
+            "delta": first / p["s0"],
+            "gamma": (second - first) / p["s0"] ** 2,
+        }
         return float(by_name[column])
     name = _PARAMETER_OF.get(column, column.removeprefix("d_"))
     width = _BUMP * {"maturity": maturity / 10, "sigma": p["sigma"]}.get(name, 0.1)

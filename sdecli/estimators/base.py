@@ -105,9 +105,13 @@ class Goal:
     def bias_allowed(self) -> float:
         return self._BIAS_SHARE * self.tolerance
 
-    def noise_allowed(self, bias: float) -> float:
-        share = min(bias / self.tolerance, self._BIAS_SHARE)
-        return self.tolerance * min(math.sqrt(self._TOTAL_SHARE**2 - share**2), self._NOISE_SHARE)
+    def noise_allowed(self, bias: float, caution: float = 1.0) -> float:
+        """`caution` is the factor on the noise in the error that will be stated."""
+        share = bias / self.tolerance
+        noise = math.sqrt(self._TOTAL_SHARE**2 - min(share, self._BIAS_SHARE) ** 2)
+        # A bias beyond its share may still leave room, which more paths can reach.
+        room = 0.99 * math.sqrt(1 - share**2) / caution if share < 0.95 else math.inf
+        return self.tolerance * min(noise, self._NOISE_SHARE, room)
 
     def spend(self, nanoseconds: float) -> None:
         self.spent += nanoseconds

@@ -29,7 +29,7 @@ _CONTROL_NOTE = "the control's mean is exact, so the bias is not the scheme's ow
 _ENOUGH_PATHS = 3 * FEW_PATHS
 _FAR_BELOW = 30
 # An error from 16 scramblings has Student's tails, and a search stops when it happens to look
-# small. Student's t alone asks 1.2 at three errors; the goal's shares leave room for this much.
+# small. Student's t alone asks 1.2 at three errors.
 _FEW_SCRAMBLINGS = 1.25
 
 
@@ -117,7 +117,8 @@ class Sampled(Estimator):
 
         blend, fitted_for = design.blend(problem, grid), 0
         sampler = design.sampler(problem, [blend], controls)
-        allowed, cost = goal.noise_allowed(bias), sampler.walk.nanoseconds
+        caution = _FEW_SCRAMBLINGS if design.sobol else 1.0
+        allowed, cost = goal.noise_allowed(bias, caution), sampler.walk.nanoseconds
         is_bounded = controls and controls.bounded[0]
         for_tail = 0 if is_bounded else paths_to_see_tail(problem.model, problem.product)
         firsts = (1 << math.ceil(math.log2(max(for_tail, FIRST_PATHS))), FIRST_PATHS)
@@ -141,9 +142,7 @@ class Sampled(Estimator):
                 controls, fitted_for = design.controls(problem, first, paths), paths
                 sampler, so_far = design.sampler(problem, [blend], controls), None
         estimate = self._read(grid, sampler, controls, so_far, 0)
-        estimate.error_estimate = math.hypot(
-            bias, error * (_FEW_SCRAMBLINGS if design.sobol else 1)
-        )
+        estimate.error_estimate = math.hypot(bias, caution * error)
         estimate.missed = estimate.error_estimate > goal.tolerance or is_shaky
         if not is_shaky:
             estimate.notes = [note for note in estimate.notes if note != _FEW_PATHS_NOTE]

@@ -10,7 +10,7 @@ OF_THE_ROW = (
     "standard error means nothing",
     "standard errors mean nothing",
     "the price and its error are likely too low",
-    "a few paths carry the price",
+    "a few paths carry the variance",
     "the error bar says nothing",
     "too few for the error bar",
     "the error may be as large as",

@@ -73,4 +73,6 @@ def long_run(tmp_path, spawn, unbroken):
             time.sleep(0.02)
         return process
 
-    return SimpleNamespace(start=start, hurry=hurry.touch, arguments=arguments, out=out, config=LONG)
+    return SimpleNamespace(
+        start=start, hurry=hurry.touch, arguments=arguments, out=out, config=LONG
+    )

@@ -87,7 +87,8 @@ def test_a_typed_scheme_is_not_taken_for_an_exact_one():
 @pytest.mark.parametrize("note", [INFINITE_VARIANCE, _HIDDEN_TAIL])
 def test_a_disowned_error_bar_supports_no_claim(note):
     verdict = said(ladder("a", [0, 0], note=note))
-    assert verdict.startswith("No row gave a result that can be relied on.")
+    assert verdict.startswith("The sample gives 10, but the payoff's")
+    assert "±" not in verdict
     assert "2 with no sound error bar" in verdict
 
 

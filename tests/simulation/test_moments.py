@@ -5,6 +5,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from sdecli.errors import Diverged
+from sdecli.noise.sobol import SCRAMBLINGS
 from sdecli.simulation.moments import Moments
 
 
@@ -20,3 +21,10 @@ def test_merged_blocks_match_numpy(seed, cut, offset):
 def test_values_that_are_not_finite_are_counted():
     with pytest.raises(Diverged, match="2 of 4 paths"):
         Moments.of(4, [np.array([1, np.nan, np.inf, 2])]).require_finite()
+
+
+def test_scramblings_that_agree_by_chance_do_not_give_an_error_of_zero():
+    # A digital that pays with probability 0.3: each scrambling of 64 points counts 19.
+    values = np.repeat(np.arange(64) < 19, SCRAMBLINGS).astype(float)
+    moments = Moments.of(len(values), [values])
+    assert abs(moments.mean(0) - 0.3) < 4 * moments.scrambling_error(0) < 0.01

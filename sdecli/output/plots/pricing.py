@@ -33,17 +33,14 @@ from sdecli.output.run_data import (
 )
 
 _BINS = 30
-_LEAST_GRIDS = 3
-_LEAST_COSTS = 4  # for each problem; fewer are read better from the table
 
 
 def bias_plot(run: RunData) -> Plots:
-    """Only if some method's bias is clear of the noise on two grids, of three or more."""
+    """Only if some method's bias is clear of the noise on two grids."""
     rows = [r for r in compared(run) if r["bias"] is not None and r["tolerance"] is None]
     clear = [row for row in rows if not is_noise(row)]
     ladders = grouped(clear, [*problem_keys(run.rows), *METHOD]).values()
-    has_slope = any(varying(ladder, ["steps"]) for ladder in ladders)
-    if not has_slope or len(grouped(run.rows, ["steps"])) < _LEAST_GRIDS:
+    if not any(varying(ladder, ["steps"]) for ladder in ladders):
         return
     canvas, panels, heading = problem_panels(rows)
     keys = method_keys(run.rows)
@@ -72,7 +69,7 @@ def _noise(row: Row) -> float:
 def cost_plot(run: RunData) -> Plots:
     """Rows of one scheme and grid share their bias, so only their noise is compared."""
     rows = [r for r in compared(run) if r["price"] is not None and r["seconds"] and _total_error(r)]
-    if max(map(len, problems(rows)), default=0) < _LEAST_COSTS:
+    if len(rows) <= len(problems(rows)):
         return
     has_one_bias = not varying(rows, [*SCHEME, "steps", "tolerance"]) and all(map(_noise, rows))
     canvas, panels, heading = problem_panels(rows)
@@ -118,7 +115,7 @@ def levels_plot(run: RunData) -> Plots:
     """
     kept = run.lines_by_row("levels")
     rows = [run.rows[i] | {"(levels)": lines[1:]} for i, lines in kept.items() if len(lines) > 2]
-    if not any(len(row["(levels)"]) >= _LEAST_GRIDS for row in rows):
+    if not rows:
         return
     canvas, groups = Canvas(2), grouped(rows, [*METHOD, *problem_keys(rows)]).values()
     keys = ["scheme", *["estimator"] * bool(varying(rows, METHOD[2:])), *problem_keys(rows)]
