@@ -38,6 +38,7 @@ class Measured(NamedTuple):
     is_shaky: bool  # A few paths carry its variance.
     is_unseen: bool  # Every path gave the same, though their payoffs differ.
     overlooked: float  # what one more path that jumps would change, where that is to be feared
+    is_blind: bool  # The price itself hangs on paths too rare for the sample.
 
 
 def _power_of_two(paths: float, least: int, most: int) -> int:
@@ -160,10 +161,14 @@ class Plan:
         is_constant = math.sqrt(noisiest.variance(place)) <= max(rounding, _UNDERFLOW)
         is_unseen = is_constant and (deviation > _ROUNDING * size or not (size or mean))
         rare = self.base.products[difference.product].rare_payout(deviation) / first.count
+        leaves_rare = bool(self.controls and self.controls.leave_rare[difference.product])
+        # Conditioning may leave no noise at all, and then a constant is exact.
+        is_flat = deviation <= _ROUNDING * size and not (self.design.conditional and size)
         return Measured(
             mean,
             math.hypot(*errors, rounding),
             not is_constant and rests_on_few(noisiest, place),
             is_unseen,
             rare * gain / 2 if is_unseen or self.may_jump(*difference[:2]) else 0.0,
+            leaves_rare or is_flat,
         )

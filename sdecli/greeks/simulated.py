@@ -12,6 +12,7 @@ import numpy as np
 from sdecli.compiled.tracing import LANES
 from sdecli.errors import RowError
 from sdecli.estimators.base import Estimate, Problem
+from sdecli.estimators.bias import payoff_size
 from sdecli.estimators.design import Design, combine
 from sdecli.estimators.half_step import half_step_note
 from sdecli.execution.blocks import Context
@@ -111,13 +112,27 @@ def _measured(plan: Plan, wanted: list[_Wanted]) -> list[tuple[_Wanted, Measured
     return pairs
 
 
-def _record(result: Sensitivities, plan: Plan, wanted: _Wanted, found: Measured) -> None:
+def _unseen(plan: Plan, grid: Grid, wanted: _Wanted) -> float:
+    """What two rare paths are worth, if they come and go over the parameter's own scale."""
+    product, spread = plan.problem.products[wanted.product], _spread(plan.problem, grid)
+    if not spread or product.is_void(plan.problem.model):
+        return 0.0
+    single = replace(plan.problem, products=(product,))
+    scale = Direction(plan.base, wanted.greek.parameter).size(spread)
+    return float(2 * payoff_size(single, grid) / plan.parts[0][1] / scale**wanted.greek.order)
+
+
+def _record(
+    result: Sensitivities, plan: Plan, grid: Grid, wanted: _Wanted, found: Measured
+) -> None:
     name, bias = wanted.greek.name, wanted.bump.bias
     if not math.isfinite(found.mean + found.noise):
         result.notes.append(f"no {name}: bumped paths blow up")
         return
     is_slight = found.is_unseen or bias <= NEGLIGIBLE * abs(found.mean)
     error = max(found.noise, found.overlooked, bias * is_slight)
+    if found.is_blind:
+        error = max(error, _unseen(plan, grid, wanted))
     result.columns |= {name: found.mean + 0.0, f"{name}_se": error}
     if _shows_bias(plan, wanted.bump, found):
         result.notes.append(f"the bump may bias {name} by {bias:.1e}, beyond its error bar")
@@ -141,7 +156,7 @@ def _on_plan(
     results = [Sensitivities() for _ in plan.base.products]
     pairs = _measured(plan, [*_chosen(plan, grid, greeks, results)])
     for each, found in pairs:
-        _record(results[each.product], plan, each, found)
+        _record(results[each.product], plan, grid, each, found)
     if check_step and not plan.problem.is_unbiased and grid.steps < MOST_STEPS // 16:
         moves = _half_step_moves(plan, grid, [each for each, _ in pairs])
         for (each, found), move in zip(pairs, moves, strict=False):

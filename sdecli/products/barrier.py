@@ -95,6 +95,9 @@ class Barrier(Option):
     def underlying(self) -> Payoff:
         return self.option.underlying
 
+    def is_void(self, model: Model) -> bool:
+        return self.knock == "out" and not self.dates and self.is_breached_by(model.initial)
+
     def is_breached_by(self, level: float) -> bool:
         below = self.lower is not None and level <= self.lower
         return below or (self.upper is not None and level >= self.upper)

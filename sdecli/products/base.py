@@ -181,6 +181,10 @@ class Product(Payoff):
         """About what a path unlike any seen so far might pay, given the underlying's spread."""
         return spread or 1.0
 
+    def is_void(self, model: Model) -> bool:
+        """Whether it is known at the start that no path will pay."""
+        return False
+
     def notes(self, model: Model) -> list[str]:
         return []
 

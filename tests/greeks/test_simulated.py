@@ -151,6 +151,12 @@ def test_notes_where_a_greek_cannot_be_relied_on():
     assert "at half the step the delta moves" in note(coarse, "delta")
 
 
+def test_a_greek_of_a_payoff_that_no_path_reached_has_an_error_that_covers_it():
+    row = sdecli.run(BLACK | EXACT | {"payoff": {"strike": 400}, "greeks": "delta"}).iloc[0]
+    assert row.delta == 0
+    assert 0 < row.delta_reference < 3 * row.delta_se < 1e-3
+
+
 def test_greeks_depend_on_neither_threads_nor_other_rows_and_leave_the_price_alone():
     config = HESTON | {"steps": 4, "paths": 70_000, "greeks": USUAL}
     alone = sdecli.run(config, threads=1)
