@@ -160,6 +160,9 @@ class Exercised(Product):
     def rare_payout(self, spread: float) -> float:
         return self.terms.rare_payout(spread)
 
+    def is_discontinuous(self, model: Model) -> bool:
+        return True
+
     def notes(self, model: Model) -> list[str]:
         return self.terms.notes(model)
 

@@ -5,7 +5,8 @@ from collections.abc import Collection, Iterable, Iterator
 from sdecli.formulas.expression import BINDING, Call, Expression, calls_in
 
 _TESTS = [sign for sign, binding in BINDING.items() if binding <= BINDING["<"]]
-_KINKED = {"min", "max", "abs", "sign", "floor", "if", *_TESTS}
+_JUMPING = {"sign", "floor", *_TESTS}
+_KINKED = {"min", "max", "abs", "if", *_JUMPING}
 _SINGULAR = {"sqrt", "log", "tan", "asin", "acos"}
 
 
@@ -22,6 +23,10 @@ def _moved_by(
 
 def has_kinks(expressions: Iterable[Expression | None], names: Collection[str]) -> bool:
     return any(call.function in _KINKED for call, _ in _moved_by(expressions, names))
+
+
+def has_jumps(expressions: Iterable[Expression | None], names: Collection[str]) -> bool:
+    return any(call.function in _JUMPING for call, _ in _moved_by(expressions, names))
 
 
 def is_smooth(expressions: Iterable[Expression | None], names: Collection[str]) -> bool:

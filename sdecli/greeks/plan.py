@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from sdecli.compiled.tracing import LANES
 from sdecli.estimators.base import Estimate, Problem
+from sdecli.estimators.bias import payoff_size
 from sdecli.estimators.control import Controls, fit_controls
 from sdecli.estimators.design import Blend, Design, why_not_conditional
 from sdecli.estimators.sampler import rests_on_few
@@ -69,6 +70,7 @@ class Plan:
     controls: Controls | None
     parts: list[tuple[Blend, int]]
     context: Context
+    jumps: tuple[float, ...]  # by product: about the size of a jump that no conditioning smooths
     replications: int = 1
 
     @classmethod
@@ -80,7 +82,13 @@ class Plan:
         sobol = design.sobol or estimate.std_error is None
         controls = fit_controls(problem, grid, conditional, False) if design.control else None
         design = replace(design, conditional=conditional, sobol=sobol)
-        return cls(problem, design, controls, parts, context)
+        jumps = tuple(
+            payoff_size(single, grid)
+            if single.product.is_discontinuous(problem.model) and not conditional
+            else 0.0
+            for single in problem.singles()
+        )
+        return cls(problem, design, controls, parts, context, jumps)
 
     @property
     def base(self) -> Scenario:
@@ -137,12 +145,11 @@ class Plan:
     def may_jump(self, product: int, direction: Direction) -> bool:
         """Whether a path's value is known to jump, as a bare digital's or by rejection."""
         problem, grid = self.problem, next(iter(self.parts[0][0]))
-        is_digital = problem.products[product].rare_payout(0.5) == 1
         is_scaled = direction.parameter == START and scales_with_start(
             problem.model, problem.scheme
         )
         is_drawn_anew = bool(problem.stepper(grid).streams) and not is_scaled
-        return is_drawn_anew or (is_digital and not self.design.conditional)
+        return is_drawn_anew or self.jumps[product] > 0
 
     def _read(
         self,
@@ -160,7 +167,8 @@ class Plan:
         rounding = _ROUNDING * (size * gain + abs(mean))
         is_constant = math.sqrt(noisiest.variance(place)) <= max(rounding, _UNDERFLOW)
         is_unseen = is_constant and (deviation > _ROUNDING * size or not (size or mean))
-        rare = self.base.products[difference.product].rare_payout(deviation) / first.count
+        payout = self.base.products[difference.product].rare_payout(deviation)
+        rare = max(payout, self.jumps[difference.product]) / first.count
         leaves_rare = bool(self.controls and self.controls.leave_rare[difference.product])
         # Conditioning may leave no noise at all, and then a constant is exact.
         is_flat = deviation <= _ROUNDING * size and not (self.design.conditional and size)

@@ -11,6 +11,7 @@ from typing import NamedTuple
 from sdecli.analytic.rates import mean_rate
 from sdecli.greeks.names import MATURITY, START
 from sdecli.models.base import Model
+from sdecli.models.options import RateOrCurve
 from sdecli.products.base import Product
 
 _LEAST_SIZE = 0.04  # of a built-in parameter; they are rates, variances and the like
@@ -57,6 +58,10 @@ class Direction:
             sizes = [2 * spread] if is_free and spread else [2 * spread, size]
             size = min(filter(None, sizes), default=0.0)
         elif declared := model.declared().get(self.parameter):
+            if isinstance(declared.rule, RateOrCurve) and model.is_positive:
+                # This moves the forward by two deviations; less takes few paths over a jump.
+                move = 2 * min(spread / model.initial, 1)
+                size = max(size, move / self.base.products[0].maturity)
             typical = declared.search.starts_for(_LEAST_SIZE) if declared.search else [0.0]
             size = max(size, statistics.fmean(map(abs, typical)) / 2, _LEAST_SIZE)
         return size or _LEAST_SIZE

@@ -62,7 +62,7 @@ def _chosen(
 ) -> Iterator[_Wanted]:
     for parameter in dict.fromkeys(greek.parameter for greek in greeks):
         own = [greek for greek in greeks if greek.parameter == parameter]
-        spread = _spread(plan.problem, grid) if parameter == START else 0.0
+        spread = _spread(plan.problem, grid) if parameter == START or any(plan.jumps) else 0.0
         orders = sorted({greek.order for greek in own})
         direction = Direction(plan.base, parameter)
         try:

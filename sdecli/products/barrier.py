@@ -95,6 +95,9 @@ class Barrier(Option):
     def underlying(self) -> Payoff:
         return self.option.underlying
 
+    def is_discontinuous(self, model: Model) -> bool:
+        return bool(self.dates) or super().is_discontinuous(model)
+
     def is_void(self, model: Model) -> bool:
         return self.knock == "out" and not self.dates and self.is_breached_by(model.initial)
 

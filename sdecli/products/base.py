@@ -181,6 +181,10 @@ class Product(Payoff):
         """About what a path unlike any seen so far might pay, given the underlying's spread."""
         return spread or 1.0
 
+    def is_discontinuous(self, model: Model) -> bool:
+        """Whether a small change of a path may change its value by a jump."""
+        return False
+
     def is_void(self, model: Model) -> bool:
         """Whether it is known at the start that no path will pay."""
         return False

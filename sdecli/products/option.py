@@ -101,6 +101,9 @@ class Option(Product):
     def rare_payout(self, spread: float) -> float:
         return 1.0 if is_digital(self.type) else spread
 
+    def is_discontinuous(self, model: Model) -> bool:
+        return is_digital(self.type)
+
     def underlying_mean(self, model: Model) -> float | None:
         """Undiscounted."""
         return None

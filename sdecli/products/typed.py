@@ -12,7 +12,7 @@ from sdecli.compiled.stage import Call, When
 from sdecli.formulas.evaluation import ON_FLOATS, evaluate, value_of
 from sdecli.formulas.expression import DT, TIME
 from sdecli.formulas.payoff import PayoffFormulas
-from sdecli.formulas.smoothness import has_kinks
+from sdecli.formulas.smoothness import has_jumps, has_kinks
 from sdecli.models.base import Model
 from sdecli.products import typed_stages
 from sdecli.products.base import EXERCISE, SCHEDULE, Control, Product, Tail
@@ -69,6 +69,11 @@ class Typed(Product):
             return 2.0
         formulas, moving = self.formulas, (*model.states, *self.formulas.memory)
         return 0.5 if formulas.stop is not None or has_kinks(formulas.nexts, moving) else 1.0
+
+    def is_discontinuous(self, model: Model) -> bool:
+        formulas, moving = self.formulas, (*model.states, *self.formulas.memory)
+        paid = formulas.pays, formulas.coupon, *formulas.nexts
+        return formulas.stop is not None or has_jumps(paid, moving)
 
     def _values(self, model: Model, time: float = 0.0) -> dict[str, Any]:
         """The parameters and constants, with a curve as its forward rate up to this time."""

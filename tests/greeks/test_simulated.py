@@ -10,6 +10,7 @@ import pytest
 
 import sdecli
 from tests.support import GBM, assert_same_bits, published
+from validation import convolution
 
 GREEKS = ["delta", "gamma", "vega", "d_r", "d_rho", "d_xi", "d_kappa"]
 PARAMETERS = ["s0", "r", "q", "sigma", "v0", "kappa", "theta", "xi", "rho"]
@@ -149,6 +150,18 @@ def test_notes_where_a_greek_cannot_be_relied_on():
     coarse = HESTON | {"schemes": "reflection", "steps": 4, "paths": 2**18}
     coarse["payoff"] = {"upper": 130, "monitoring": 1}
     assert "at half the step the delta moves" in note(coarse, "delta")
+
+
+@pytest.mark.parametrize("is_typed", [False, True])
+def test_a_rate_moves_paths_across_a_barrier_on_dates(is_typed):
+    problem = BLACK | {"parameters": {"s0": 100, "r": 0, "q": 0, "sigma": 0.09}, "maturity": 0.25}
+    terms, dates = {"type": "call", "strike": 96, "upper": 111}, [0.125, 0.1875, 0.21875]
+    typed = {"memory": {"a": 1}, "update": "a' = a and s < 111", "pays": "a*max(s - 96, 0)"}
+    exact = convolution.truth(problem, terms | {"shares": [4 * date for date in dates]}, "d_r")
+    config = problem | EXACT | {"payoff": (typed if is_typed else terms) | {"dates": dates}}
+    for seed in range(12):
+        row = sdecli.run(config | {"greeks": "d_r", "paths": 2**15, "seed": seed}).iloc[0]
+        assert abs(row.d_r - exact) < 4 * row.d_r_se < 1.2
 
 
 def test_a_greek_of_a_payoff_that_no_path_reached_has_an_error_that_covers_it():
