@@ -32,7 +32,7 @@ _MEMORY = {
     "--set paths=1e8",
     "convergence, 5e6 paths": "convergence gbm --set paths=5e6",
     "a Bermudan, 1e7 paths": "price --parameters set3 --type put --exercise bermudan "
-    "--monitoring 50 --steps 50 --paths 1e7",
+    "--monitoring 50 --scheme qe --steps 50 --paths 1e7",
 }
 
 
