@@ -31,15 +31,24 @@ _ON_INTEGERS = {"+": "add", "-": "sub", "*": "mul", "&": "and_", "|": "or_", "^"
 _ON_INTEGERS["<<"] = "shl"
 _COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
 
-_MIDDLING = range(220, 700)  # instructions
+_SHORT, _MIDDLING, _LONG = 150, range(220, 700), 1000  # instructions
+
+
+def _registers(count: int, width: int) -> int:
+    """An operation spans several, whose work the CPU overlaps. A long stage has enough anyway.
+
+    Measured on Zen 4 with AVX-512, and on Zen 3 with AVX2, where two are 15% to 40% slower.
+    """
+    if count >= _LONG:
+        return 1
+    if width == 8:
+        return 4 if count in _MIDDLING else 2
+    return 8 if count < _SHORT else 4
 
 
 def object_code(key: str, instructions: Sequence[Instruction]) -> bytes:
-    # An operation spans several registers, whose work the CPU overlaps. Four gain about 5% where
-    # AVX-512 has them to spare. A long stage has enough to overlap anyway.
-    count, width = len(instructions), native.target().vector_width
-    registers = 4 if count in _MIDDLING and width == 8 else 2 if count < 1000 else 1
-    module = _Writer(key, instructions, registers * width).module
+    width = native.target().vector_width
+    module = _Writer(key, instructions, _registers(len(instructions), width) * width).module
     return native.object_code(native.parse(str(module)))
 
 

@@ -3,12 +3,14 @@
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple, cast
 
+from sdecli.compiled import native
 from sdecli.compiled.stage import Call, Constants, Rows, Traced, traced
 
 Key = tuple[object, str]  # whose row it is, and its name
 
 # In a longer loop the CPU no longer overlaps the waits of one lane with the work of the next.
-_MOST_INSTRUCTIONS = 250
+# AVX-512 has twice the registers, and so room for more.
+_MOST_INSTRUCTIONS, _MOST_WITH_AVX512 = 130, 250
 _LOOK_BACK = 8  # groups; an entry further from its fellows stays alone
 
 
@@ -42,11 +44,12 @@ def _overlap(one: range, other: range) -> bool:
 def _can_join(group: Sequence[Entry]) -> bool:
     steps, stages = group[0].steps, [entry.call.stage for entry in group]
     parts = [stage for stage in stages if isinstance(stage, Traced) and stage.is_simple]
+    most = _MOST_WITH_AVX512 if native.target().vector_width == 8 else _MOST_INSTRUCTIONS
     return (
         len(steps) > 1
         and all(entry.steps == steps and entry.call.times == 1 for entry in group)
         and len(parts) == len(stages)
-        and sum(part.size for part in parts) <= _MOST_INSTRUCTIONS
+        and sum(part.size for part in parts) <= most
         and sum(part.can_fail for part in parts) <= 1
     )
 
