@@ -65,12 +65,14 @@ def test_a_real_form_gives_the_fit_of_the_clean_one(fitted, name, flags):
 
 def test_a_workbook_a_frame_and_named_columns_give_the_same_bits(fitted):
     frame, clean = as_frame(DAX.read_text()), fitted(DAX)
-    frame.to_excel("book.xlsx")
     frame.to_csv("bare.csv", header=False)
     assert fitted("bare.csv", "--columns=-,maturity,strike,vol,r,spot") == clean
-    assert fitted("book.xlsx")["parameters"] == pytest.approx(clean["parameters"], rel=1e-7)
     rows = sdecli.run({"experiment": "calibration", "quotes": frame}, threads=1)
     assert_same_bits(rows, read_results("results/dax"))
+    # openpyxl writes 16 digits, so the workbook and its text form get numbers that fit in them.
+    frame.round(12).to_excel("book.xlsx")
+    frame.round(12).to_csv("book.csv", index=False)
+    assert fitted("book.xlsx") == fitted("book.csv")
 
 
 def test_python_may_give_the_date_as_a_date():
