@@ -76,10 +76,10 @@ def _rows(lines: Iterable[tuple[int, Sequence[str]]], are_split: bool = False) -
         cells = [cell.strip()[:_LONGEST_CELL] for cell in written]
         while cells and not cells[-1]:
             cells.pop()
-        check_size(len(cells), MOST_COLUMNS, "columns")
         if not all(map(is_blank, cells)):
             rows.append(Row(line, cells, len(written) if are_split else 0))
-            check_size(len(rows), MOST_LINES, "lines")
+    check_size(len(rows), MOST_LINES, "lines")
+    check_size(max((len(row.cells) for row in rows), default=0), MOST_COLUMNS, "columns")
     return rows
 
 
@@ -98,10 +98,9 @@ def text_rows(text: str) -> list[Row]:
 
 def find_separator(sample: str) -> str:
     """The one that frees the most numbers. Spaces also split dates, so they must win by far."""
-    scores = {
-        mark: _numbers_found(sample, mark) / (3 if mark == " " else 1) for mark in _SEPARATORS
-    }
-    return max(scores, key=lambda mark: (scores[mark], mark in sample))
+    if len(marks := [mark for mark in _SEPARATORS if mark in sample] or ["\t"]) == 1:
+        return marks[0]
+    return max(marks, key=lambda mark: _numbers_found(sample, mark) / (3 if mark == " " else 1))
 
 
 def _unguarded(cell: str) -> str:
@@ -110,8 +109,6 @@ def _unguarded(cell: str) -> str:
 
 
 def _numbers_found(sample: str, separator: str) -> int:
-    if separator not in sample and separator != " ":
-        return 0
     try:
         rows = list(islice(_reader(sample, separator), 150))
     except csv.Error:

@@ -32,7 +32,7 @@ class Contract(NamedTuple):
 
 
 def contract(cell: str) -> Contract | None:
-    if len(cell) < 9:
+    if len(cell) < 9 or cell.upper() == cell.lower():  # Most cells are numbers.
         return None
     if found := _OCC.fullmatch(cell.upper()):
         strike = found["strike"]

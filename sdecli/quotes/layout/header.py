@@ -69,6 +69,8 @@ def _choose_sheet(sheets: dict[str, list[Row]], wanted: str | None) -> tuple[lis
     filled = {name: rows for name, rows in sheets.items() if rows}
     if not filled:
         raise Refusal("it is empty, or holds only formulas that were saved without their values")
+    if len(filled) == 1:
+        return [], next(iter(filled.values()))
     headers = {name: _find_header(rows) for name, rows in filled.items()}
     names = [n for n in filled if headers[n] is not None or find_matrix(filled[n]) is not None]
     names = names or [max(filled, key=lambda name: len(filled[name]))]
@@ -82,7 +84,7 @@ def _choose_sheet(sheets: dict[str, list[Row]], wanted: str | None) -> tuple[lis
         ):
             raise Refusal(f"the sheets {listed} all hold quotes; choose one with --sheet")
         rows = rows + [row for name in names[1:] for row in filled[name][headers[name] or 0 :]]
-    return [f"sheet {listed}"] if len(filled) > 1 else [], rows
+    return [f"sheet {listed}"], rows
 
 
 def _roles(row: Row) -> set[str]:

@@ -49,12 +49,7 @@ def read_listing(
     _follow_delta_side(fields)
     _check_remarks(remarks, body, any(f and f.role in (*TIMES, "symbol") for f in fields))
     sides = choose_columns(fields, headers, body)
-    values = {side: [at[role] for role in VALUES if role in at] for side, at in sides.items()}
-
-    quotes: list[tuple[Row, str]] = []
-    for row in body:
-        quoted = [side for side in sides if not all(is_blank(row.at(p)) for p in values[side])]
-        quotes += [(row, side) for side in quoted or list(sides)[:1]]
+    quotes = [(row, side) for row in body for side in _quoted_sides(row, sides)]
     check_size(len(quotes), MOST_QUOTES, "quotes")
 
     columns = {}
@@ -76,6 +71,17 @@ def read_listing(
     return Table([row.line for row, _ in quotes], _with_symbols(columns), names, above, notes)
 
 
+def _quoted_sides(row: Row, sides: dict[str, dict[str, int]]) -> list[str]:
+    """The sides of a chain that have a quote on this line, or else the first."""
+    if len(sides) == 1:
+        return [*sides]
+    return [
+        side
+        for side, at in sides.items()
+        if not all(is_blank(row.at(at[role])) for role in VALUES if role in at)
+    ] or [*sides][:1]
+
+
 def _follow_delta_side(fields: list[Field | None]) -> None:
     """Beside `put_delta` as the only delta, the quotes are those of puts."""
     deltas = [found for found in fields if found and found.role == "delta"]
@@ -90,6 +96,8 @@ def _name(headers: list[str], place: int) -> str:
 
 def _is_remark(row: Row) -> bool:
     """A footnote or a comment, or a rule under the header."""
+    if is_number(row.cells[0]):
+        return False
     filled = [cell for cell in row.cells if cell]
     if len(filled) == 1:
         return not is_number(filled[0]) and not contract(filled[0])
@@ -170,12 +178,16 @@ def header_fields(headers: list[str], body: list[Row]) -> list[Field | None]:
     roles = {found.role for found in named if found}
     fields = []
     for place, found in enumerate(named):
-        cells = [cell for row in sample if not is_blank(cell := row.at(place))]
-        if not cells:
-            cells = [row.at(place) for row in body if not is_blank(row.at(place))]
+        cells = _filled(sample, place) or _filled(body, place)
         is_volume = bool(roles & {"price", "bid"}) and _is_volume(headers[place], cells)
         fields.append(None if is_volume or not cells else _by_cells(found, cells))
     return _by_neighbours(fields, headers, any(map(is_crypto, body[0].cells + body[-1].cells)))
+
+
+def _filled(rows: list[Row], place: int) -> Counter[str]:
+    """How often each cell that is not blank comes in a column."""
+    counts = Counter(row.at(place) for row in rows)
+    return Counter({cell: count for cell, count in counts.items() if not is_blank(cell)})
 
 
 def _by_neighbours(
@@ -195,16 +207,14 @@ def _by_neighbours(
     return [found and meant(found, h) for found, h in zip(fields, headers, strict=True)]
 
 
-def _is_volume(header: str, cells: list[str]) -> bool:
+def _is_volume(header: str, cells: Counter[str]) -> bool:
     """Beside prices, a column `Vol` of whole numbers counts trades."""
     return bool(_VOL.fullmatch(header)) and all(map(_COUNT.fullmatch, cells))
 
 
-def _by_cells(found: Field | None, cells: list[str]) -> Field | None:
-    counts = Counter(cells)
-
+def _by_cells(found: Field | None, cells: Counter[str]) -> Field | None:
     def mostly(test: Callable[[str], object]) -> bool:
-        return 2 * sum(count for cell, count in counts.items() if test(cell)) > len(cells)
+        return 2 * sum(count for cell, count in cells.items() if test(cell)) > cells.total()
 
     if mostly(contract):
         return (

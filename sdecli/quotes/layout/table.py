@@ -47,14 +47,15 @@ class Table:
         """None for a blank or a stray cell. Many strays mean that the column is misunderstood."""
         column = self.columns[role]
         values = {cell: parse(cell) for cell in set(column.cells) if not is_blank(cell)}
-        filled = [pair for pair in zip(self.lines, column.cells, strict=True) if pair[1] in values]
-        strays = [(line, cell) for line, cell in filled if values[cell] is None]
-        if len(strays) > max(len(filled) / 10, 1) or 0 < len(strays) == len(filled):
-            raise Refusal(
-                f"{shown(strays[0][1])} in {column.name} is not {what}; mend such cells, or say "
-                "what each column holds with --columns",
-                strays[0][0],
-            )
+        if None in values.values():
+            filled = [(n, c) for n, c in zip(self.lines, column.cells, strict=True) if c in values]
+            strays = [(line, cell) for line, cell in filled if values[cell] is None]
+            if len(strays) > max(len(filled) / 10, 1) or len(strays) == len(filled):
+                raise Refusal(
+                    f"{shown(strays[0][1])} in {column.name} is not {what}; mend such cells, or "
+                    "say what each column holds with --columns",
+                    strays[0][0],
+                )
         return [values.get(cell) for cell in column.cells]
 
     def numbers(self, role: str) -> list[float | None]:

@@ -18,7 +18,15 @@ _ROUNDING = 1e-12  # of the forward
 
 def allows_no_arbitrage(strikes: Floats, low: Floats, high: Floats) -> bool:
     """Of calls between these prices. Strikes rise, and the forward is 1."""
-    return bool((_hull(np.append(0, strikes), np.append(1, high))[1:] + _ROUNDING >= low).all())
+    corners = [(0.0, 1.0, -np.inf)]  # of the highest such curve, each with the slope up to it
+    for x, y in sorted(zip(strikes.tolist(), high.tolist(), strict=True)):
+        if y >= corners[-1][1]:
+            continue
+        while (slope := (y - corners[-1][1]) / (x - corners[-1][0])) <= corners[-1][2]:
+            corners.pop()
+        corners.append((x, y, slope))
+    xs, ys, _ = zip(*corners, strict=True)
+    return bool((np.interp(strikes, xs, ys) + _ROUNDING >= low).all())
 
 
 def most_consistent(strikes: Floats, low: Floats, high: Floats, worth: Floats) -> NDArray[np.bool_]:
@@ -26,22 +34,6 @@ def most_consistent(strikes: Floats, low: Floats, high: Floats, worth: Floats) -
     x, bottom, top = np.append(0, strikes), np.append(1, low), np.append(1, high) + _ROUNDING
     curve = _best_curve(x, bottom, top, np.append(0, worth))
     return ((bottom <= curve) & (curve <= top + _ROUNDING))[1:]
-
-
-def _hull(x: Floats, y: Floats) -> Floats:
-    """At each x, the highest convex and falling curve that is nowhere above y."""
-    corners: list[tuple[float, float]] = []
-    for point in sorted(zip(x.tolist(), y.tolist(), strict=True)):
-        if corners and point[1] >= corners[-1][1]:
-            continue
-        while len(corners) > 1 and _slope(*corners[-2:]) >= _slope(corners[-1], point):
-            corners.pop()
-        corners.append(point)
-    return np.interp(x, *np.array(corners).T)
-
-
-def _slope(left: tuple[float, float], right: tuple[float, float]) -> float:
-    return (right[1] - left[1]) / (right[0] - left[0])
 
 
 def _best_curve(x: Floats, bottom: Floats, top: Floats, worth: Floats) -> Floats:

@@ -1,7 +1,8 @@
 """The market that a file of quotes is read into."""
 
-import math
 from dataclasses import dataclass, field
+
+import numpy as np
 
 from sdecli.analytic.rates import Rates
 from sdecli.quotes.flags import Flags
@@ -55,16 +56,23 @@ def read_market(table: Table, listing: Listing, flags: Flags) -> Market:
     """The market, with the quotes that it shows to be unsound left out."""
     entries, are_prices, spot = listing
     spot, rates = read_rates_and_spot(table, entries, are_prices, spot, (flags.r, flags.q))
-    forwards = {maturity: spot * rates.growth(maturity) for maturity in smiles(entries)}
+    for time, smile in smiles(entries).items():
+        forward, discount = spot * rates.growth(time), rates.discount(time)
+        for entry in smile:
+            entry.forward, entry.discount = forward, discount
+            if are_prices and entry.coins > 0:
+                cash = forward * discount
+                entry.value, entry.bid = cash * entry.value, cash * entry.bid
+                entry.slack *= cash
     if are_prices:
-        imply_vols(entries, forwards, rates)
+        imply_vols(entries)
     skip_wild_vols(entries)
     if flags.delta:
         place_strikes(entries, spot, rates, flags.delta)
         table.notes.append(f"strikes by the {flags.delta} delta")
-    skip_in_the_money(entries, forwards, rates, are_prices)
+    skip_in_the_money(entries, are_prices)
     if not flags.keep_all:
-        skip_unsound(entries, forwards, rates, are_prices)
+        skip_unsound(entries, are_prices)
     require_quotes(entries)
 
     used = [(entry.maturity, entry.strike) for entry in entries if not entry.skipped]
@@ -77,21 +85,19 @@ def read_market(table: Table, listing: Listing, flags: Flags) -> Market:
 
 
 def _quotes(entries: list[Entry], spot: float, rates: Rates) -> tuple[Quote, ...]:
-    markets = {
-        time: (*rates.over(0.0, time), spot * rates.growth(time))
-        for time in {entry.maturity for entry in entries}
-        if time > 0 and max(map(abs, rates.over(0.0, time))) * time < 100
-    }
-
-    def order(entry: Entry) -> tuple[object, ...]:
-        numbers = (entry.maturity, entry.strike, entry.vol, entry.weight)
-        time, strike, *rest = (math.inf if math.isnan(n) else n for n in numbers)
-        return time, strike, entry.skipped, *rest
-
-    def quote(entry: Entry) -> Quote:
-        numbers = (entry.maturity, entry.strike, entry.vol, entry.weight)
-        time, strike, vol, weight = (None if math.isnan(n) else n for n in numbers)
-        r, q, forward = markets.get(entry.maturity, (None, None, None))
-        return Quote(time, strike, vol, weight, r, q, forward, entry.skipped, entry.line)
-
-    return tuple(map(quote, sorted(entries, key=order)))
+    """In one order whatever the file's, with None for NaN."""
+    markets = {}
+    for time in {entry.maturity for entry in entries if entry.maturity > 0}:
+        r, q = rates.over(0.0, time)
+        if max(abs(r), abs(q)) * time < 100:  # A skipped quote's maturity may be absurd.
+            markets[time] = r, q, spot * rates.growth(time)
+    numbers = np.array([(e.maturity, e.strike, e.vol, e.weight) for e in entries])
+    times, strikes, vols, weights = numbers.T
+    order = np.lexsort((weights, vols, [entry.skipped for entry in entries], strikes, times))
+    known = np.where(np.isnan(numbers), np.array(None), numbers).tolist()
+    quotes = []
+    for entry, (time, strike, vol, weight) in zip(entries, known, strict=True):
+        rate, dividend, forward = markets.get(time, (None, None, None))
+        terms = time, strike, vol, weight, rate, dividend, forward
+        quotes.append(Quote(*terms, entry.skipped, entry.line))
+    return tuple(quotes[place] for place in order.tolist())

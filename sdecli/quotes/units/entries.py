@@ -1,9 +1,11 @@
 """Quotes while they are being read, and the faults that one can have by itself."""
 
 import math
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from itertools import groupby
+from operator import attrgetter
 from typing import NamedTuple
 
 from sdecli.quotes.cells.deltas import Pillar
@@ -28,11 +30,21 @@ class Entry:
     bid: float = math.nan
     slack: float = 0.0  # how far `value` may be off: half the spread, or half its last digit
     coins: float = math.nan  # its price in units of the underlying, if it is quoted so
-    pillar: Pillar | None = (
-        None  # of a quote by delta, which has no strike until the market is read
-    )
+    pillar: Pillar | None = None  # of a quote by delta, whose strike waits for the forward
+    forward: float = math.nan
+    discount: float = math.nan
     vol: float = math.nan
     skipped: str = ""
+
+    @property
+    def in_the_money(self) -> bool:
+        # The margin keeps a forward's last digit from choosing the side at the money.
+        return self.type == ("call" if self.strike < self.forward * (1 - 1e-9) else "put")
+
+    @property
+    def intrinsic(self) -> float:
+        """The payoff at the forward."""
+        return max((self.forward - self.strike) * (1 if self.type == "call" else -1), 0.0)
 
     def skip(self, reason: str) -> None:
         """The first reason stands."""
@@ -47,13 +59,14 @@ class Listing(NamedTuple):
     spot: float | None
 
 
-def smiles(entries: Iterable[Entry]) -> dict[float, list[Entry]]:
+def in_use(entries: Iterable[Entry]) -> list[Entry]:
     """The entries that are not skipped, by rising maturity and strike."""
-    grouped = defaultdict(list)
-    kept = (entry for entry in entries if not entry.skipped)
-    for entry in sorted(kept, key=lambda entry: (entry.maturity, entry.strike)):
-        grouped[entry.maturity].append(entry)
-    return dict(grouped)
+    return sorted((e for e in entries if not e.skipped), key=attrgetter("maturity", "strike"))
+
+
+def smiles(entries: Iterable[Entry]) -> dict[float, list[Entry]]:
+    """The entries in use at each maturity."""
+    return {time: [*smile] for time, smile in groupby(in_use(entries), attrgetter("maturity"))}
 
 
 def read_entries(
@@ -67,11 +80,15 @@ def read_entries(
         weights = table.numbers("weight")
         table.notes.append(f"weights from {table.columns['weight'].name}")
     entries = []
-    for line, is_wanted, strike, *terms in zip(
+    for line, is_wanted, strike, maturity, weight in zip(
         table.lines, wanted, strikes, maturities, weights, strict=True
     ):
-        maturity, weight = (math.nan if term is None else term for term in terms)
-        entry = Entry(line, maturity, strike if isinstance(strike, float) else math.nan, weight)
+        entry = Entry(
+            line,
+            math.nan if maturity is None else maturity,
+            strike if isinstance(strike, float) else math.nan,
+            math.nan if weight is None else weight,
+        )
         entry.pillar = strike if isinstance(strike, Pillar) else None
         if not is_wanted:
             entry.skip("quoted on another day")

@@ -32,8 +32,11 @@ def read_vols(table: Table, roles: Sequence[str], telling: list[bool]) -> tuple[
     samples = [(r, [x if t else None for x, t in zip(xs, telling, strict=True)]) for r, xs in pairs]
     bare = [value for sample in samples for value in _bare(table, *sample) if value > 1e-3]
     unit = max(table.columns[role].unit for role in roles)
-    spreads = [(r, [None if t else x for x, t in zip(xs, telling, strict=True)]) for r, xs in pairs]
-    if not bare and not (any(telling) and any(_bare(table, *spread) for spread in spreads)):
+    spreads = (
+        _bare(table, r, [None if t else x for x, t in zip(xs, telling, strict=True)])
+        for r, xs in pairs
+    )
+    if not bare and not (any(telling) and any(spreads)):
         return columns, "in percent"
     if not bare and unit not in ("percent", "fraction"):
         raise Refusal(

@@ -88,8 +88,9 @@ def _read_values(table: Table, entries: list[Entry], level: float | None) -> boo
         "vol" not in roles[0] and not any(e.pillar for e in entries),
         "type" in table.columns,
     )
-    columns = [table.numbers(role) for role in roles]
-    _fill(entries, columns)
+    if are_prices:
+        columns = [table.numbers(role) for role in roles]
+        _fill(entries, columns)
     if are_prices and not has_types:
         are_prices = _look_like_prices(table, roles, entries, level)
     if are_prices and not has_types:
