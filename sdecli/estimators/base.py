@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Generator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Protocol, TypeVar
 
 from sdecli.doubts import Note
@@ -53,10 +53,11 @@ class Problem:
 
     def labelled(self, purpose: str) -> "Problem":
         """The same problem on independent random numbers."""
-        return replace(self, label=(*self.label, purpose))
+        return Problem(self.model, self.scheme, self.products, (*self.label, purpose))
 
     def singles(self) -> list["Problem"]:
-        return [replace(self, products=(product,)) for product in self.products]
+        """A problem for each product."""
+        return [Problem(self.model, self.scheme, (each,), self.label) for each in self.products]
 
     def stepper(self, grid: Grid) -> Stepper:
         return stepper_of(self.model, self.scheme, grid.longest_step)

@@ -164,11 +164,12 @@ def _paths_to_go(
 
 def truncation_bias(problem: Problem, grid: Grid) -> float:
     """A bound on the bias of an exact scheme that cuts a series short."""
-    cuts = (stepper_of(problem.model, problem.scheme, s.h).truncation for s in grid.stretches)
+    steppers = (stepper_of(problem.model, problem.scheme, s.h) for s in grid.stretches)
+    if not (cuts := [stepper.truncation for stepper in steppers if stepper.truncation]):
+        return 0.0
     hints = problem.product.hints(problem.model)
     is_linear = hints.payout is Payout.LINEAR
-    shares = (cut.price if is_linear else cut.probability for cut in cuts if cut)
-    return max(shares, default=0.0) * hints.scale
+    return max(cut.price if is_linear else cut.probability for cut in cuts) * hints.scale
 
 
 def sharpened(problem: Problem, grid: Grid, allowed: float) -> Problem:

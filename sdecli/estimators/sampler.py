@@ -3,7 +3,6 @@
 A sample's scatter says nothing of what it has not met, so the errors here have floors for that.
 """
 
-import functools
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -76,13 +75,15 @@ class PayoffSampler:
 
     def values(self, out: Floats3) -> Iterator[Floats]:
         """Each series on each path, from the walk's outputs by track, output and path."""
+        known: dict[tuple[int, int], Floats] = {}
 
-        @functools.cache
         def controlled(track: int, output: int, controls: tuple[ControlTerm, ...]) -> Floats:
-            values: Floats = out[track, output]
-            for control in controls:
-                values = values + control.slope * (control.mean - out[track, control.output])
-            return values
+            if (track, output) not in known:
+                values = out[track, output]
+                for control in controls:
+                    values = values + control.slope * (control.mean - out[track, control.output])
+                known[track, output] = values
+            return known[track, output]
 
         for series in self.series:
             (weight, track, output, controls), *rest = series.terms
