@@ -105,9 +105,18 @@ def _leaves(annotation: Any) -> Iterator[Any]:
         yield from _leaves(part) if is_record(part) else [part]
 
 
-def _flattened(arguments: tuple[Any, ...]) -> Iterator[Any]:
+def _flattened(arguments: tuple[Any, ...]) -> list[Any]:
+    leaves = []
     for argument in arguments:
-        yield from _flattened(argument) if isinstance(argument, tuple) else [argument]
+        leaves += _flattened(argument) if isinstance(argument, tuple) else [argument]
+    return leaves
+
+
+def address_of(array: Any) -> int:
+    """Where a contiguous array's data start. `array.ctypes` takes four times as long."""
+    if array.size and array.flags.writeable:
+        return ctypes.addressof(ctypes.c_char.from_buffer(array))
+    return int(array.ctypes.data)
 
 
 class Kernel(Compiled):
@@ -144,7 +153,7 @@ class Kernel(Compiled):
             if wanted is None:
                 slots.append(value)
             elif wanted == (value.dtype, value.ndim) and value.flags.c_contiguous:
-                slots += (value.ctypes.data, *value.shape)
+                slots += (address_of(value), *value.shape)
             else:
                 raise TypeError(f"{self.name} needs a contiguous {wanted}, not {value!r:.80}")
         result = self._call(frame.pack(*slots))
