@@ -18,7 +18,7 @@ from sdecli.estimators.tails import INFINITE_VARIANCE
 from sdecli.execution.jobs import run_jobs
 from sdecli.execution.pools import Pool, Threads
 from sdecli.experiments.cautions import feller_note
-from sdecli.experiments.registry import EXPERIMENTS, assemble
+from sdecli.experiments.registry import assemble, kind_named
 from sdecli.experiments.spec import Spec
 from sdecli.output.run_data import RunData
 
@@ -55,7 +55,7 @@ def execute(
         checkpoint = stack.enter_context(_checkpoint(spec, folder.work)) if folder else None
         if note := feller_note(spec):
             log.info(note)
-        jobs = EXPERIMENTS[spec.experiment].plan(spec)
+        jobs = kind_named(spec.experiment).plan(spec)
         ranked = max(map(len, (spec.schemes, spec.estimators, spec.methods))) > 1
         results = assemble(spec, jobs, run_jobs(jobs, pool, checkpoint, report, ranked))
         if any(row["doubts"] and has_doubt(row, Code.INFINITE_VARIANCE) for row in results.rows):

@@ -5,6 +5,9 @@ import sys
 
 import pytest
 
+from sdecli.config.experiment import TOP_KEYS
+from sdecli.experiments.registry import EXPERIMENTS, kind_named
+
 HEAVY = {"numba", "scipy", "pandas", "matplotlib", "distributed", "jinja2", "openpyxl"}
 PRICE = "price --parameters set3"
 
@@ -18,3 +21,10 @@ def test_no_heavy_library_is_loaded(words):
     imported = {line.rpartition("|")[2].strip().partition(".")[0] for line in log.splitlines()}
     assert "sdecli" in imported
     assert not imported & HEAVY
+
+
+def test_the_names_that_are_listed_to_spare_imports_are_those_that_the_kinds_declare():
+    kinds = [*map(kind_named, EXPERIMENTS)]
+    assert tuple(kind.name for kind in kinds) == EXPERIMENTS
+    own = {key for kind in kinds for key in kind.keys}
+    assert own == {*TOP_KEYS[TOP_KEYS.index("payoff") :]}

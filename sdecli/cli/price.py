@@ -12,11 +12,10 @@ from sdecli.config.reader import Overrides, load, read_threads
 from sdecli.decoding import printable
 from sdecli.errors import ConfigError
 from sdecli.experiments.references import closed_forms
-from sdecli.experiments.registry import EXPERIMENTS
+from sdecli.experiments.registry import kind_named
 from sdecli.experiments.spec import Spec
 from sdecli.output.run_data import Row, input_keys, method_name
 from sdecli.output.tables.table import duration, grid_of, to_precision
-from sdecli.pde import pricing as pde
 from sdecli.runner import execute
 
 _TOP_KEYS = ("model", "parameters", "maturity", "tolerance", "seed", "budget")
@@ -63,6 +62,8 @@ def _attempts(spec: Spec, simulate: bool) -> Iterator[Spec]:
         return
     if closed_forms(model, (product,))[0] is not None:
         yield replace(spec, experiment="analytic")
+    from sdecli.pde import pricing as pde
+
     dynamics, conditions = model.dynamics, product.conditions
     solved = replace(spec, experiment="pde", methods=pde.METHODS[:1])
     if not (dynamics and conditions) or pde.why_not(dynamics, conditions):
@@ -96,7 +97,7 @@ def _fault(spec: Spec, row: Row) -> str | None:
 
 def _as_json(spec: Spec, row: Row) -> str:
     """Every method gives the same keys, in the same order."""
-    kinds = [EXPERIMENTS[name] for name in _METHODS]
+    kinds = [*map(kind_named, _METHODS)]
     keys = [*input_keys(row), *(key for kind in kinds for key in kind.all_columns)]
     keys += (key for kind in kinds for key in kind.greek_columns(spec.greeks))
     method, error = _method_and_error(spec, row)

@@ -10,7 +10,7 @@ from sdecli.decoding import printable
 from sdecli.estimators.tails import INFINITE_VARIANCE, tail_warning
 from sdecli.experiments.audit import Audit
 from sdecli.experiments.cautions import feller_note
-from sdecli.experiments.registry import EXPERIMENTS
+from sdecli.experiments.registry import kind_named
 from sdecli.experiments.spec import Spec
 from sdecli.output.files import RESULTS
 from sdecli.output.run_data import RunData
@@ -64,7 +64,7 @@ def run_spec(
 
 
 def describe_spec(config: str, spec: Spec) -> None:
-    jobs = EXPERIMENTS[spec.experiment].plan(spec)
+    jobs = kind_named(spec.experiment).plan(spec)
     rows = sum(len(job.inputs()) for job in jobs if not job.replicate)
     repeats = f", each replicated {spec.replications:,} times" if spec.replications > 1 else ""
     size = f"{rows} row{'s' * (rows != 1)}{repeats}"

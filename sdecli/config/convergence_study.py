@@ -8,7 +8,7 @@ from sdecli.config.names import match
 from sdecli.config.section import Section
 from sdecli.config.tree import Text, Tree
 from sdecli.config.yaml_reader import read_yaml
-from sdecli.pde.pricing import REFERENCES
+from sdecli.pde.uniform import REFERENCES
 from sdecli.schemes.registry import SCHEMES
 
 _SIZES = {"steps": "[8, 16, 32, 64, 128]", "paths": "2e4"}

@@ -19,28 +19,26 @@ from sdecli.config.section import Section, refuse
 from sdecli.config.tree import MOST_ROWS, Text, Tree
 from sdecli.config.values import Invalid, read_text
 from sdecli.estimators.quadrature import NODES
-from sdecli.experiments.convergence.gaps import NORMS
 from sdecli.experiments.kind import LATER_COLUMNS, Kind
-from sdecli.experiments.registry import EXPERIMENTS
+from sdecli.experiments.registry import EXPERIMENTS, kind_named
 from sdecli.experiments.spec import Spec
 from sdecli.models.options import Flag, Number, OneOf, Rule
 from sdecli.models.registry import parameter_names
-from sdecli.pde.pricing import BOUNDARIES, REFERENCES
+from sdecli.pde.uniform import BOUNDARIES, REFERENCES
 from sdecli.products.registry import payoff_keys
 
 MOST_REPLICATES = 500_000
 _COMMON = (
-    "experiment",
-    "name",
-    "description",
-    "model",
-    "parameters",
-    "maturity",
-    "date",
-    "seed",
+    *("experiment", "name", "description", "model", "parameters", "maturity", "date", "seed"),
     "published",
 )
-TOP_KEYS = tuple(dict.fromkeys([*_COMMON, *(k for e in EXPERIMENTS.values() for k in e.keys)]))
+# Each kind of experiment takes the common keys, and some of the others.
+TOP_KEYS = (
+    *_COMMON,
+    *("payoff", "schemes", "estimators", "steps", "dt", "paths", "tolerance", "budget"),
+    *("replications", "greeks", "dual", "boundary_shift", "states", "reference", "norm", "save"),
+    *("overlay", "levels", "directions", "methods", "boundaries", "grid", "h", "engine"),
+)
 
 _SINGLE: dict[str, Rule] = {
     "seed": Number(0, 2**64, whole=True),
@@ -49,7 +47,7 @@ _SINGLE: dict[str, Rule] = {
     "levels": Number(1, len(NODES) - 1, whole=True),
     "directions": Number(1, 16, whole=True),
     "save": Number(0, 100_000, whole=True),
-    "norm": OneOf(NORMS),
+    "norm": OneOf(("mean", "rms", "sup")),
     "overlay": Flag(),
     "dual": Flag(),
 }
@@ -73,8 +71,8 @@ def _top_section(
     named = {key: value for key, value in entries.items() if match(key, ["experiment"])}
     known = len(problems)
     first = Section(named, ["experiment"], problems, origin=label)
-    name = first.one("experiment", OneOf(tuple(EXPERIMENTS)), "pricing")
-    kind = EXPERIMENTS[name]
+    name = first.one("experiment", OneOf(EXPERIMENTS), "pricing")
+    kind = kind_named(name)
     valid = TOP_KEYS if len(problems) > known else (*_COMMON, *kind.keys)
     hints = dict.fromkeys(parameter_names(), "belongs under parameters")
     hints |= dict.fromkeys(payoff_keys(), "belongs under payoff")

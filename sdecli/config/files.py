@@ -6,7 +6,6 @@ from pathlib import Path
 
 from sdecli.config.tree import MOST_BYTES, Text, Tree, shown
 from sdecli.config.values import Invalid
-from sdecli.config.yaml_reader import read_yaml
 from sdecli.decoding import decode
 from sdecli.errors import ConfigError
 
@@ -41,5 +40,7 @@ def read_text(path: Path, label: str) -> str:
 
 
 def read_tree(path: Path, label: str, problems: list[str]) -> Tree:
+    from sdecli.config.yaml_reader import read_yaml
+
     text = read_text(path, label)
     return read_yaml(text, lambda line: f"{label}, line {line}", problems, path.parent)

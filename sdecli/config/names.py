@@ -1,6 +1,7 @@
 """Keys and names as people write them: any case, any separator, and the common synonyms."""
 
 import difflib
+import functools
 import re
 import unicodedata
 from collections.abc import Collection, Mapping
@@ -46,6 +47,7 @@ _AMBIGUOUS = {
 }
 
 
+@functools.lru_cache(maxsize=1024)
 def fold(name: str) -> str:
     letters = unicodedata.normalize("NFKD", name[:200].casefold())
     return re.sub(r"[\s_\-‐–—−\u0300-\u036f]", "", letters)

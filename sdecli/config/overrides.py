@@ -1,15 +1,17 @@
 """Lays a `key=value` from the command line, or from a table, over a config."""
 
 import copy
+import re
 from collections.abc import Collection
 
 from sdecli.config.names import match
 from sdecli.config.tree import MOST_BYTES, MOST_DEPTH, Text, Tree
-from sdecli.config.yaml_reader import read_yaml
 from sdecli.errors import ConfigError
 
 # What a bare name stands for once a key inside it is set.
 _SHORTHAND = {"parameters": "base", "payoff": "type", "schemes": "name", "estimators": "name"}
+# YAML would read such a name or number as it stands, and is slow to import.
+_WORD = re.compile(r"(?!null$)-?[a-z0-9][a-z0-9_.+-]*", re.ASCII | re.IGNORECASE)
 
 
 def apply_override(
@@ -25,7 +27,9 @@ def apply_override(
         raise ConfigError(f"{origin}: write key=value, such as parameters.rho=-0.5")
     top = match(path[0], top_keys)
     value: Tree = Text.at(written, origin)
-    if top not in ("name", "description") and written.strip():
+    if top not in ("name", "description") and written.strip() and not _WORD.fullmatch(written):
+        from sdecli.config.yaml_reader import read_yaml
+
         value = read_yaml(written, lambda line: origin, problems)
     existing = next((key for key in config if top and match(key, top_keys) == top), None)
     key = Text.at(path[0], origin, overrides=True)

@@ -7,7 +7,6 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
-import yaml
 
 from sdecli.analytic.rates import Curve
 from sdecli.analytic.search import Search
@@ -26,7 +25,6 @@ if TYPE_CHECKING:
 
 PARAMETERS_FILE = "parameters.yaml"
 FIXED = "fixed"
-_DUMPER = getattr(yaml, "CSafeDumper", yaml.SafeDumper)
 _UNPRICED = "the fitted model's price does not converge here, or is too small for a volatility"
 _UNSETTLED = "the search ran out of steps, so a better fit may exist; hold a parameter with --fix"
 
@@ -128,7 +126,10 @@ def _parameters_text(model: Model, rmse: float, poor: str | None) -> str:
     )
     heading = f"# The fit is poor: {poor}.\n{heading}" if poor else heading
     entries = {"model": model.name, "parameters": parameters}
-    return heading + yaml.dump(entries, Dumper=_DUMPER, sort_keys=False)
+    import yaml  # Every run loads this module, and few need YAML.
+
+    dumper = getattr(yaml, "CSafeDumper", yaml.SafeDumper)
+    return heading + yaml.dump(entries, Dumper=dumper, sort_keys=False)
 
 
 def _finish(spec: Spec, jobs: Sequence[Job], outcomes: Sequence[Outcome]) -> Results:

@@ -1,47 +1,31 @@
 """Every kind of experiment, and the assembly of its results."""
 
+import importlib
 import math
 from collections.abc import Sequence
 from operator import itemgetter
 
 from sdecli.doubts import remarks
 from sdecli.execution.jobs import Job, Outcome, Row
-from sdecli.experiments import (
-    analytic,
-    audit,
-    calibration,
-    convergence,
-    mixed_differences,
-    paths,
-    pde,
-    pde_error,
-    pricing,
-    stability,
-)
 from sdecli.experiments.kind import LAST_COLUMNS, Kind, Results, own_columns
 from sdecli.experiments.published import add_published
 from sdecli.experiments.spec import Spec
 
-EXPERIMENTS = {
-    module.KIND.name: module.KIND
-    for module in (
-        pricing,
-        analytic,
-        convergence,
-        paths,
-        stability,
-        mixed_differences,
-        pde,
-        pde_error,
-        calibration,
-        audit,
-    )
-}
+EXPERIMENTS = (
+    *("pricing", "analytic", "convergence", "paths", "stability", "mixed-differences"),
+    *("pde", "pde-error", "calibration", "audit"),
+)
+
+
+def kind_named(name: str) -> Kind:
+    """The `KIND` in the module of this name. It is imported only now, to keep start-up short."""
+    kind: Kind = importlib.import_module(f"sdecli.experiments.{name.replace('-', '_')}").KIND
+    return kind
 
 
 def assemble(spec: Spec, jobs: Sequence[Job], outcomes: Sequence[Outcome]) -> Results:
     """Rows with every column in order, and no figure that is not finite marked `ok`."""
-    kind = EXPERIMENTS[spec.experiment]
+    kind = kind_named(spec.experiment)
     results = kind.finish(spec, jobs, outcomes)
     add_published(results, spec.published)
     order = _column_order(spec, kind)

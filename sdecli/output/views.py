@@ -1,4 +1,4 @@
-"""How each kind of experiment is shown: its tables, its plots and its verdict."""
+"""The tables and the verdict of each kind of experiment. `plots/draw.py` lists its plots."""
 
 import contextlib
 import logging
@@ -7,9 +7,6 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 from sdecli.errors import ConfigError
-from sdecli.output.plots import errors, pricing, processes, stability, sweeps
-from sdecli.output.plots.audit import biases_plot, checks_plot, ends_plot
-from sdecli.output.plots.canvas import Plots
 from sdecli.output.run_data import RunData
 from sdecli.output.tables import calibration, studies
 from sdecli.output.tables.audit import audit_glance, audit_tables
@@ -41,7 +38,6 @@ _PREVIEW_ROWS = 12
 class View:
     tables: Tables  # with every row
     verdict: Callable[[RunData], list[str]]  # sentences
-    plots: tuple[Callable[[RunData], Plots], ...]
     glance: Tables | None = None  # shorter tables, printed unless every row is asked for
     most_rows: float = 200  # A longer run is summarised.
     summary: Tables = lambda run: []
@@ -49,58 +45,27 @@ class View:
 
 
 VIEWS = {
-    "pricing": View(
-        pricing_tables,
-        pricing_verdict,
-        (
-            *(pricing.bias_plot, pricing.cost_plot, sweeps.simulated_prices),
-            *(pricing.replicates_plot, pricing.levels_plot, sweeps.boundary_plot),
-        ),
-        glance=pricing_glance,
-        summary=pricing_summary,
-    ),
-    "analytic": View(
-        studies.analytic_tables, deterministic.analytic_verdict, (sweeps.smile, sweeps.prices)
-    ),
-    "convergence": View(
-        convergence_tables, convergence_verdict, (errors.convergence_plots, errors.strong_time_plot)
-    ),
-    "paths": View(
-        studies.paths_tables,
-        simulated.paths_verdict,
-        (processes.paths_plots, processes.phase_plot, processes.overlay_plot),
-        most_rows=3200,
-    ),
-    "stability": View(
-        studies.stability_tables,
-        deterministic.stability_verdict,
-        (stability.regions_plot, stability.runs_plot),
-    ),
+    "pricing": View(pricing_tables, pricing_verdict, pricing_glance, summary=pricing_summary),
+    "analytic": View(studies.analytic_tables, deterministic.analytic_verdict),
+    "convergence": View(convergence_tables, convergence_verdict),
+    "paths": View(studies.paths_tables, simulated.paths_verdict, most_rows=3200),
+    "stability": View(studies.stability_tables, deterministic.stability_verdict),
     "mixed-differences": View(
-        studies.differences_tables,
-        deterministic.differences_verdict,
-        (errors.differences_plots,),
-        most_rows=3200,
+        studies.differences_tables, deterministic.differences_verdict, most_rows=3200
     ),
-    "pde": View(
-        studies.pde_tables, deterministic.pde_verdict, (sweeps.prices, sweeps.boundary_plot)
-    ),
-    "pde-error": View(
-        studies.pde_error_tables, deterministic.pde_error_verdict, (errors.pde_error_plots,)
-    ),
+    "pde": View(studies.pde_tables, deterministic.pde_verdict),
+    "pde-error": View(studies.pde_error_tables, deterministic.pde_error_verdict),
     "audit": View(
         audit_tables,
         audit_verdict,
-        (checks_plot, ends_plot, biases_plot),
-        glance=audit_glance,
+        audit_glance,
         most_rows=float("inf"),
         verdict_lines=200,  # Its findings are the result.
     ),
     "calibration": View(
         calibration.calibration_tables,
         deterministic.calibration_verdict,
-        (sweeps.fitted_smiles,),
-        glance=calibration.calibration_glance,
+        calibration.calibration_glance,
         most_rows=float("inf"),
     ),
 }

@@ -7,7 +7,7 @@ from sdecli import ConfigError
 from sdecli.config.bundled import bundled_configs
 from sdecli.config.experiment import TOP_KEYS
 from sdecli.config.reader import load
-from sdecli.experiments.registry import EXPERIMENTS
+from sdecli.experiments.registry import kind_named
 
 BASE = "parameters: set3\nschemes: qe\nsteps: 4\npaths: 100\n"
 OU = "model: ou\nparameters: {x0: 1, kappa: 1, mu: 1, sigma: 1}\nmaturity: 1\nschemes: qe\n"
@@ -129,7 +129,7 @@ def assert_plans_or_is_refused(config, overrides=()):
     except ConfigError as error:
         assert str(error).strip()
     else:
-        assert all(job.inputs() for job in EXPERIMENTS[spec.experiment].plan(spec)[:50])
+        assert all(job.inputs() for job in kind_named(spec.experiment).plan(spec)[:50])
 
 
 FRAGMENTS = st.text(max_size=6) | st.sampled_from(

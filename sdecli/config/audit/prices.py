@@ -16,7 +16,7 @@ from sdecli.config.tree import Text, Tree
 from sdecli.config.typed_payoff import is_typed_payoff
 from sdecli.errors import ConfigError
 from sdecli.experiments.audit.engine import TheirPrice
-from sdecli.experiments.registry import EXPERIMENTS
+from sdecli.experiments.registry import EXPERIMENTS, kind_named
 from sdecli.experiments.spec import Spec
 from sdecli.models.options import Choice
 from sdecli.models.registry import parameter_names
@@ -157,7 +157,7 @@ def _cells(row: Row, meanings: dict[int, str], decimal: str) -> dict[str, str]:
 
 
 def _meanings(table: PriceTable, entries: Entries) -> dict[int, str]:
-    ours = {column for kind in EXPERIMENTS.values() for column in kind.all_columns}
+    ours = {column for name in EXPERIMENTS for column in kind_named(name).all_columns}
     meanings, unused = {table.price: "price"}, []
     for place, column in enumerate(table.header.cells):
         if place == table.price or not column:

@@ -13,7 +13,6 @@ from sdecli.products.process import WithHistory
 from sdecli.simulation.moments import Moments
 from sdecli.simulation.walk import Walk
 
-NORMS = ("mean", "rms", "sup")
 _LEAST_PATHS = 64  # for groups of them to show how grids scatter together
 
 Pair = tuple[int, int]  # two tracks

@@ -8,9 +8,26 @@ import sys
 import warnings
 from typing import Any, NamedTuple
 
+from sdecli.output.plots import audit, errors, pricing, processes, stability, sweeps
 from sdecli.output.run_data import RunData
-from sdecli.output.views import dispensable, view_of
+from sdecli.output.views import dispensable
 
+# By kind of experiment. Each yields the figures that the run has rows for.
+PLOTS = {
+    "pricing": (
+        *(pricing.bias_plot, pricing.cost_plot, sweeps.simulated_prices),
+        *(pricing.replicates_plot, pricing.levels_plot, sweeps.boundary_plot),
+    ),
+    "analytic": (sweeps.smile, sweeps.prices),
+    "convergence": (errors.convergence_plots, errors.strong_time_plot),
+    "paths": (processes.paths_plots, processes.phase_plot, processes.overlay_plot),
+    "stability": (stability.regions_plot, stability.runs_plot),
+    "mixed-differences": (errors.differences_plots,),
+    "pde": (sweeps.prices, sweeps.boundary_plot),
+    "pde-error": (errors.pde_error_plots,),
+    "audit": (audit.checks_plot, audit.ends_plot, audit.biases_plot),
+    "calibration": (sweeps.fitted_smiles,),
+}
 _SETTINGS = {
     "text.parse_math": False,
     "legend.fontsize": 9,
@@ -75,7 +92,7 @@ def draw_plots(run: RunData, plot_format: str = "png") -> list[Picture]:
         warnings.catch_warnings(action="ignore"),
         _own_settings(),
     ):
-        for plotter in view_of(run).plots:
+        for plotter in PLOTS[run.experiment]:
             with dispensable("a plot could not be drawn"):
                 for name, figure in plotter(run):
                     png, heading = _saved(figure, "png"), figure.get_suptitle()
