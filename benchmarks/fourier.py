@@ -11,6 +11,7 @@ from benchmarks import peers
 from benchmarks.harness import Finding, WrongPrice, check, ours, race
 from sdecli.analytic.fourier import european
 from sdecli.compiled.jit import Floats
+from sdecli.models.base import forward_of
 from sdecli.models.sets import SETS
 
 _STRIKES = np.linspace(50, 150, 1000)
@@ -40,7 +41,7 @@ def _fewest_nodes(name: str, truth: Floats) -> list[Any]:
 def _kernel(name: str) -> Floats:
     model = SETS[name].model
     assert model.transform is not None
-    payoffs = european(model.transform, model.forward(1.0), 1.0, _STRIKES, "call")
+    payoffs = european(model.transform, forward_of(model, 1.0), 1.0, _STRIKES, "call")
     return model.rates.discount(1.0) * payoffs
 
 

@@ -15,7 +15,7 @@ from sdecli.config.values import Invalid, read_value
 from sdecli.execution.jobs import run_jobs
 from sdecli.execution.pools import Threads
 from sdecli.experiments.calibration import KIND, PARAMETERS_FILE
-from sdecli.models.base import Model
+from sdecli.models.base import Model, missing_parameters
 from sdecli.models.options import OneOf
 from sdecli.models.registry import MODELS
 from sdecli.models.sets import SETS
@@ -76,7 +76,7 @@ def _stated(top: Section) -> Model:
         top.complain("parameters", "must be a mapping of the model's parameters")
     elif kind:
         section = top.child("parameters", entries, kind.declared())
-        for key, example in kind.lacking(section.given()):
+        for key, example in missing_parameters(kind, section.given()):
             section.require(key, example)
         for key, declared in kind.declared().items():
             section.exclude(key, *declared.rivals)

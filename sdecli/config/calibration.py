@@ -17,7 +17,7 @@ from sdecli.config.values import Invalid, read_text
 from sdecli.experiments.calibration import KIND, Calibration, FitJob
 from sdecli.experiments.registry import EXPERIMENTS
 from sdecli.experiments.spec import Case
-from sdecli.models.base import Model
+from sdecli.models.base import Model, searches_of
 from sdecli.models.options import POSITIVE, Flag, Number, OneOf, RateOrCurve
 from sdecli.models.registry import MODELS, parameter_names
 
@@ -29,7 +29,7 @@ KEYS = (
     *("spot", "date", "r", "q", "columns", "expiry", "sheet", "delta", "keep_all"),
     *("fix", "checksum"),
 )
-_FITTED = tuple(name for name, kind in MODELS.items() if kind.searches())
+_FITTED = tuple(name for name, kind in MODELS.items() if searches_of(kind))
 _HINTS = dict.fromkeys(parameter_names(), "is fitted; to hold it, put it under fix") | {
     "parameters": "does not apply, as no starting guess is needed; put values to hold under fix",
     "maturity": "does not apply, as the quotes give the maturities; remove it",
@@ -68,7 +68,7 @@ def _held(top: Section, kind: type[Model]) -> dict[str, float]:
     if not isinstance(entries, dict):
         top.complain("fix", f"found {shown(entries)}; write a mapping such as {{kappa: 2}}")
         return {}
-    section = top.child("fix", entries, kind.searches(), hints=_MARKET_HINTS)
+    section = top.child("fix", entries, searches_of(kind), hints=_MARKET_HINTS)
     for name in section.given():
         rule = kind.declared()[name].rule
         section.one(name, Number(rule.low, rule.high, rule.above))  # A fit takes no curve.
@@ -108,7 +108,7 @@ def read_calibration(
 
     kind, market = MODELS[model_name], read_quotes(source, **given)
     log.info("%s", market.reading)
-    free = tuple(key for key in kind.searches() if key not in held)
+    free = tuple(key for key in searches_of(kind) if key not in held)
     if (count := len({(quote.maturity, quote.strike) for quote in market.used})) < len(free):
         remedy = "add quotes, or hold parameters with --fix"
         top.complain("quotes", f"{count} can be used, too few for {len(free)} parameters; {remedy}")
@@ -118,7 +118,7 @@ def read_calibration(
     if earlier and earlier != top.resolved["checksum"]:
         log.warning("checksum: the quotes or their market have changed since it was taken")
     # A free parameter's value here is never read: the search has its own starts.
-    values = {key: search.low for key, search in kind.searches().items()} | held
+    values = {key: search.low for key, search in searches_of(kind).items()} | held
     values |= {kind.start_parameter: market.spot, **vars(market.rates)}
     model = kind(**values)
     return Calibration(

@@ -45,14 +45,14 @@ class Cases:
                 if faults := model.faults():
                     self._top.complain("model", faults[0])
                     break
-                at_start = math.nan if model.has_random_start else model.initial
+                at_start = math.nan if model.randomness.has_random_start else model.initial
                 strike = named.strike if named else at_start
                 for maturity in maturities:
                     if maturity not in steps:
                         steps[maturity] = self._steps_over(maturity)
                     if (key := (maturity, strike)) not in products:
                         products[key] = tuple(chain(*(p.products(*key) for p in self._payoffs)))
-                    dated = model.until(maturity)
+                    dated = model.schedule.until(maturity)
                     cases.append(
                         Case(dated, family.set_name, maturity, products[key], steps[maturity])
                     )

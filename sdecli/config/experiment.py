@@ -164,7 +164,10 @@ def _read_spec(top: Section, kind: Kind, name: str, problems: list[str]) -> Spec
 
 def _with_greeks(top: Section, spec: Spec) -> Spec:
     models, products = [case.model for case in spec.cases], spec.cases[0].products
-    taken = {*models[0].parameters, *(key for product in products for key in product.own_columns)}
+    taken = {
+        *models[0].parameters,
+        *(key for product in products for key in product.user_terms.columns),
+    }
     return replace(spec, greeks=tuple(read_greeks(top, models, taken)))
 
 
@@ -173,7 +176,7 @@ def _warn_of_unused(spec: Spec) -> None:
     model = spec.cases[0].model
     if own := [name for name in model.parameters if name not in model.declared()]:
         steps = (scheme.choice.formulas for scheme in spec.schemes)
-        readers = (model.equation, *steps, *spec.cases[0].products)
+        readers = (model.equation, *steps, *(p.user_terms for p in spec.cases[0].products))
         warn_of_unused(own, set().union(*(reader.names for reader in readers if reader)))
 
 

@@ -16,7 +16,7 @@ from sdecli.config.section import Section
 from sdecli.config.several_models import paired
 from sdecli.config.times import as_written
 from sdecli.config.tree import Text, Tree
-from sdecli.models.base import Model
+from sdecli.models.base import Model, missing_parameters
 from sdecli.models.custom import Custom
 from sdecli.models.options import NumberOrCurve, OneOf, RateOrCurve
 from sdecli.models.registry import MODELS
@@ -149,7 +149,7 @@ def _warn_of_cash_as_yield(section: Section, yields: list[Rate]) -> None:
 def _completed(
     kind: type[Model], section: Section, sweeps: dict[str, list[Any]], name: str | None = None
 ) -> Family:
-    for key, example in kind.lacking(sweeps):
+    for key, example in missing_parameters(kind, sweeps):
         section.require(key, example)
     required: dict[str, list[Any]] = {k: [] for k, p in kind.declared().items() if p.is_required}
     return Family(kind, required | sweeps, name)

@@ -51,7 +51,7 @@ class Entry:
         for name in sorted(self._keys, key=lambda name: name == "strike"):
             rule = self._keys[name].rule
             if name in section:
-                is_price = isinstance(rule, Level) and model and model.is_positive
+                is_price = isinstance(rule, Level) and model and model.signs.is_positive
                 least = NON_NEGATIVE if name == "strike" else POSITIVE
                 self.sweeps[name] = section.sweep(name, least if is_price else rule)
         if "discount" in section and section.one("discount", _no_discount) is not None:

@@ -9,7 +9,7 @@ from sdecli.config.names import match
 from sdecli.config.section import Section
 from sdecli.config.tree import Text, Tree, shown, spelled_out
 from sdecli.config.values import Invalid, read_value
-from sdecli.models.base import Model
+from sdecli.models.base import Model, missing_parameters
 from sdecli.models.options import OneOf
 from sdecli.models.registry import MODELS, parameter_names
 
@@ -36,7 +36,7 @@ class _Source(NamedTuple):
             *filter(None, self._names(kind).values()),
             *(self.base.parameters if self.base else ()),
         }
-        return [name for name, _ in kind.lacking(given)]
+        return [name for name, _ in missing_parameters(kind, given)]
 
     def serves(self, kind: Kind) -> bool:
         """Whether it has all that the model needs. A fit is never stripped of a parameter."""
@@ -122,7 +122,7 @@ def paired(
         return kinds, [(kinds[0], entries) for entries in whole]
     if len(kinds) > 1 and top.resolved["experiment"] not in _COMPARING:
         top.complain("model", f"several models need the experiment {' or '.join(_COMPARING)}")
-    if len({kind.is_positive for kind in kinds}) > 1:
+    if len({kind.signs.is_positive for kind in kinds}) > 1:
         top.complain("model", "an asset's model cannot share its payoffs with another kind's")
     if implied:
         return kinds, [(kind, s.entries) for kind, s in zip(implied, sources, strict=True)]

@@ -74,7 +74,7 @@ class Problem:
         scheme = scheme_of(self.model, self.scheme)
         own = math.inf if scheme.exact else scheme.weak_order or 1
         if self.scheme.formulas and (equation := self.model.equation):  # It knows of no bounds.
-            own = min(own, weak_order_at_bounds(equation, self.model.over(0.0, 0.0).parameters))
+            own = min(own, weak_order_at_bounds(equation, self.model.schedule.first_values))
         return min(own, self.product.hints(self.model).weak_order_limit)
 
     def coarsest_grid(self) -> Grid:

@@ -59,8 +59,8 @@ def _may_change_sharply(problem: Problem) -> bool:
         (equation and (equation.keeps_time or has_jumps(formulas, equation.states)))
         or (step and TIME in step.names)
         # A typed jump is moved to the grid, and no noise need smooth what follows from that.
-        or (problem.model.counting_processes and hints.is_discontinuous)
-        or (hints.watches_between_steps and {TIME, DT} & product.names)
+        or (problem.model.randomness.counting_processes and hints.is_discontinuous)
+        or (hints.watches_between_steps and {TIME, DT} & product.user_terms.names)
     )
 
 

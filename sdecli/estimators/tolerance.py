@@ -130,7 +130,7 @@ def concluded(estimate: Estimate, samples: Sequence[Sample], error: float, goal:
     is_unreliable = noisiest(samples).is_unreliable(goal.tolerance)
     notes = [note for note in estimate.notes if is_unreliable or note != FEW_PATHS_DOUBT]
     first = samples[0]
-    if first.sampler.walk.tracks[0].model.counting_processes:
+    if first.sampler.walk.tracks[0].model.randomness.counting_processes:
         # The error has room for rare jumps, but what a typed one pays is only a guess.
         notes += first.sampler.rare_jump_doubts(first.paths)
     missed = error > goal.tolerance or is_unreliable

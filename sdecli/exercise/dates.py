@@ -91,7 +91,9 @@ class ExerciseDates:
         scene = self.scene
         calls, memory, _ = self.product.offer(scene, np.array(self.times))
         discounts = np.array([*map(scene.model.rates.discount, self.times)])
-        deflating = self.product.discounting(scene, When.END).using(discounts=discounts)
+        deflating = scene.discounting(When.END, self.product.is_discounted).using(
+            discounts=discounts
+        )
         deflating = deflating.on(discount="deflator")
         moving = [
             call.on(move=f"move{i}")

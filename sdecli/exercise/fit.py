@@ -128,7 +128,7 @@ def with_fitted_rule(problem: Problem, grid: Grid, paths: int) -> Exercised:
     basis = Basis(len(history.variables), not _is_offer_linear(history), len(roles), normals)
     cash_flows, lines, boundary = history.european.copy(), [], []
     has_memory = len(history.variables) > len(problem.model.states)
-    starts_alike = not problem.model.random_starts
+    starts_alike = not problem.model.randomness.random_starts
     for date in reversed(range(len(history.times))):
         may_exercise = date > 0 or product.exercise == "american"
         line, taken = _step_back(basis, history, date, cash_flows, may_exercise)

@@ -163,10 +163,8 @@ class Exercised(Product):
         return own._replace(
             held=replace(self, contract=own.held),
             stretched=lambda factor: replace(self, contract=own.stretched(factor)),
+            later=lambda elapsed: replace(self, contract=own.later(elapsed)),
         )
-
-    def later(self, elapsed: float) -> Product:
-        return replace(self, contract=self.contract.later(elapsed))
 
     def tail(self, model: Model) -> Tail | None:
         return None if self.rule.is_immediate else self.contract.tail(model)

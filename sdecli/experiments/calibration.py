@@ -16,7 +16,7 @@ from sdecli.execution.blocks import Context
 from sdecli.execution.jobs import Columns, Job, Outcome, Row, failure
 from sdecli.experiments.kind import Kind, Results, as_columns
 from sdecli.experiments.spec import Spec
-from sdecli.models.base import Model
+from sdecli.models.base import Model, searches_of
 
 # Every run loads this file, so the reader and SciPy wait until they are used.
 if TYPE_CHECKING:
@@ -55,7 +55,7 @@ class FitJob(Job):
         from sdecli.calibration.misfit import why_poor
         from sdecli.calibration.quotes import Quotes
 
-        used, searches = self.market.used, self.model.searches()
+        used, searches = self.market.used, searches_of(type(self.model))
         quotes = Quotes(
             *np.array([(q.maturity, q.strike, q.forward, q.vol, q.weight) for q in used]).T
         )

@@ -45,7 +45,7 @@ def case_columns(case: Case) -> Row:
 
 def own_columns(case: Case) -> list[str]:
     """The columns that the case's products add, such as a typed payoff's constants."""
-    distinct = dict.fromkeys(product.own_columns for product in case.products)
+    distinct = dict.fromkeys(product.user_terms.columns for product in case.products)
     return [name for names in distinct for name in names]
 
 

@@ -108,7 +108,7 @@ def path_arrays(
         log.warning(
             BlownUp(f"{lost:,} of {paths:,} paths blew up", why_blown_up(track, walk.label))
         )
-    if history.steps[0] == 0 and 0 in history.states and not model.has_random_start:
+    if history.steps[0] == 0 and 0 in history.states and not model.randomness.has_random_start:
         states[history.states.index(0), :, 0] = model.initial  # not exp(log(s0))
     names = [*(model.states[state] for state in history.states), *motion_names(model) * noise]
     arrays = dict(zip(names, states, strict=True))

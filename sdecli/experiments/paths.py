@@ -17,7 +17,7 @@ from sdecli.experiments import path_tables
 from sdecli.experiments.cautions import naming_the_cause
 from sdecli.experiments.kind import Kind, as_columns, case_columns, choice_columns
 from sdecli.experiments.spec import Case, Spec
-from sdecli.models.base import Model
+from sdecli.models.base import Model, state_law
 from sdecli.models.laws import Law
 from sdecli.models.options import Choice
 from sdecli.products.process import History
@@ -111,7 +111,7 @@ class PathsJob(Job):
             rows.append(
                 [self._row(moments, place, k, levels[:, k]) for k in range(levels.shape[1])]
             )
-            law = self.case.model.state_law(state, self.case.maturity)
+            law = state_law(self.case.model, state, self.case.maturity)
             bins += path_tables.histogram(state, law, levels[:, -1])
         self._check_step(context, [state_rows[-1] for state_rows in rows])
         tables = {
@@ -141,7 +141,7 @@ class PathsJob(Job):
             "quantile_paths": len(levels),
         }
         time = self.grid.time_after(taken)
-        law = model.state_law(self.states[place], time)
+        law = state_law(model, self.states[place], time)
         if law:
             exact = law.variance
             row |= {"exact_mean": law.mean, "exact_variance": exact if exact < math.inf else None}

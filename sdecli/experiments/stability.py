@@ -111,7 +111,7 @@ class StabilityJob(Job):
         model = self.case.model
         if self.scheme.formulas and (found := linear_coefficients(model)):
             return found
-        if model.volatility is None or model.breaks or self.scheme.formulas:
+        if model.volatility is None or model.schedule.breaks or self.scheme.formulas:
             raise Skipped(
                 "the test equation is the model gbm with flat rates, by euler or milstein; a "
                 "typed step may also have the typed equation dx = mu*x*dt + sigma*x*dW"

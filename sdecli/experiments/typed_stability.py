@@ -46,7 +46,7 @@ def _coefficients(equation: Equation, values: Mapping[str, Any]) -> tuple[float,
 
 def linear_coefficients(model: Model) -> tuple[float, float] | None:
     """mu and sigma, if the model is the test equation from a fixed start other than zero."""
-    equation = None if model.breaks else model.equation
+    equation = None if model.schedule.breaks else model.equation
     if equation is None or equation.random_starts or equation.jumps or not model.initial:
         return None
     return _coefficients(equation, model.parameters)

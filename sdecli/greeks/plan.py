@@ -146,8 +146,8 @@ class Plan:
             problem.model, problem.scheme
         )
         is_drawn_anew = problem.stepper(grid).by_rejection and not is_scaled
-        read = names_in(*(process.rate for process in problem.model.counting_processes))
-        changes_counts = bool(problem.model.counting_processes) and (
+        read = names_in(*(process.rate for process in problem.model.randomness.counting_processes))
+        changes_counts = bool(problem.model.randomness.counting_processes) and (
             direction.parameter in (MATURITY, TODAY, *read)
             or not read.isdisjoint(problem.model.states)
         )

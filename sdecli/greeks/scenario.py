@@ -80,7 +80,10 @@ class Direction:
 
     def _timeline(self, scenario: Scenario) -> Timeline:
         """The model's events stay in the calendar, while the contract's own stretch with it."""
-        own = (scenario.stretch * time for time in self.base.products[0].events(scenario.model))
+        own = (
+            scenario.stretch * time
+            for time in self.base.products[0].user_terms.events(scenario.model)
+        )
         breaks = exercise_breaks(scenario.model, scenario.products[0])
         contract = scenario.products[0].timeline.with_events([*own, *breaks])
         return timeline_of(scenario.model, self.schemes, contract)
@@ -90,10 +93,10 @@ class Direction:
         if self.parameter == MATURITY:
             factor = 1 + shift / self._value
             stretched = tuple(p.bumping(model).stretched(factor) for p in products)
-            return Scenario(model.until(self._value + shift), stretched, factor)
+            return Scenario(model.schedule.until(self._value + shift), stretched, factor)
         if self.parameter == TODAY:
-            later = tuple(product.later(shift) for product in products)
-            return Scenario(model.later(shift), later, elapsed=shift)
+            later = tuple(product.bumping(model).later(shift) for product in products)
+            return Scenario(model.schedule.later(shift), later, elapsed=shift)
         if self.parameter == START:
             return Scenario(model.starting_at(model.initial + shift), products)
         value = model.parameters[self.parameter]
@@ -105,7 +108,9 @@ class Direction:
         model, maturity = self.base.model, self.base.products[0].maturity
         if self.parameter == TODAY:  # the time until anything happens
             timeline = self._timeline(self.base)
-            return min([maturity, *timeline.times[:1], *timeline.events[:1], *model.breaks])
+            return min(
+                [maturity, *timeline.times[:1], *timeline.events[:1], *model.schedule.breaks]
+            )
         if self.parameter in (START, MATURITY):
             return model.initial if self.parameter == START else maturity
         return mean_rate(model.parameters[self.parameter] or 0.0, 0.0, maturity)
@@ -119,11 +124,11 @@ class Direction:
         """A shift that changes the price a lot. `spread` is that of the first state at maturity."""
         model, size = self.base.model, abs(self._value)
         if self.parameter == START:
-            is_free = model.start_parameter in model.declared() and not model.is_positive
+            is_free = model.start_parameter in model.declared() and not model.signs.is_positive
             sizes = [2 * spread] if is_free and spread else [2 * spread, size]
             size = min(filter(None, sizes), default=0.0)
         elif declared := model.declared().get(self.parameter):
-            if isinstance(declared.rule, RateOrCurve) and model.is_positive:
+            if isinstance(declared.rule, RateOrCurve) and model.signs.is_positive:
                 # This moves the forward by two deviations; less takes few paths over a jump.
                 move = 2 * min(spread / model.initial, 1)
                 size = max(size, move / self.base.products[0].maturity)
@@ -149,7 +154,7 @@ class Direction:
         model, maturity = self.base.model, self.base.products[0].maturity
         if (equation := model.equation) is None:
             return
-        if self.parameter == START and model.has_random_start:
+        if self.parameter == START and model.randomness.has_random_start:
             raise RowError(_RANDOM_START)
         timed = of_time_alone([*equation.coefficients, equation.discount], equation.moving)
         tests = [operation for operation in timed if operation.function in JUMPS]
@@ -158,7 +163,9 @@ class Direction:
             raise RowError(_OFF_GRID)
         if equation.solution is not None and self.parameter != MATURITY and _EXACT in self.schemes:
             side, width = next(self.sides(1e-4 * self.size(0.0)), (1, 0.0))
-            pair: Any = [m.over(0.0, 0.0) for m in (model, self.at((side or 1) * width).model)]
+            pair: Any = [
+                m.schedule.over(0.0, 0.0) for m in (model, self.at((side or 1) * width).model)
+            ]
             if not follows_bump(*((m.equation, m.parameters) for m in pair)):
                 raise RowError(_FIXED_SOLUTION)
 
@@ -195,14 +202,22 @@ class Direction:
         reads_time = equation is None or TIME in replace(equation, solution=None).names
         if reads_time and not self.base.model.bumping.starts_anew:
             return "the model itself counts the time from today"
-        return next(filter(None, (product.why_not_later for product in self.base.products)), None)
+        return next(
+            filter(
+                None,
+                (product.bumping(self.base.model).why_not_later for product in self.base.products),
+            ),
+            None,
+        )
 
     def _is_in_range(self, shift: float) -> bool:
         model, products, value = self.base.model, self.base.products, self._value
         if self.parameter == TODAY:
             return not self._why_not_later and shift < 0.9 * value
         if self.parameter == MATURITY:
-            periods = {bisect.bisect_left(model.breaks, time) for time in (value, value + shift)}
+            periods = {
+                bisect.bisect_left(model.schedule.breaks, time) for time in (value, value + shift)
+            }
             is_paid_alike = model.dividends.until(value + shift) == model.dividends
             return value + shift > 0 and len(periods) == 1 and is_paid_alike
         name = model.start_parameter if self.parameter == START else self.parameter

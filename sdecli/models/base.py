@@ -1,7 +1,6 @@
 """What a model declares. A capability is None until a model gives it, and methods then skip it."""
 
 import functools
-import itertools
 import math
 from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import MISSING, dataclass, field, fields, replace
@@ -9,14 +8,15 @@ from typing import Any, ClassVar, NamedTuple, Self
 
 from sdecli.analytic.dividends import Dividends
 from sdecli.analytic.jumps import Jumps
-from sdecli.analytic.rates import Curve, Rate, Rates, ValueCurve, VolatilityCurve, mean_rate
+from sdecli.analytic.rates import Rate, Rates
 from sdecli.analytic.search import Search
 from sdecli.analytic.square_root import SquareRoot
 from sdecli.analytic.transform import Transform
 from sdecli.formulas.differentials import CountingProcess
 from sdecli.formulas.equation import Equation
-from sdecli.models.laws import AssetLaw, Law
+from sdecli.models.laws import AssetLaw, ChiSquareLaw, Law
 from sdecli.models.options import Number, Payments, RateOrCurve
+from sdecli.models.schedule import Schedule
 from sdecli.pde.problem import Dynamics
 
 SIZE = Number(0, 1e6)
@@ -30,7 +30,7 @@ class Parameter(NamedTuple):
     rule: Number
     help: str
     is_required: bool
-    rivals: tuple[str, ...]  # parameters that say the same thing another way
+    rivals: tuple[str, ...]  # They say the same thing another way. It or one of them is required.
     search: Search | None  # where calibration looks; without one, it leaves the parameter alone
 
 
@@ -52,6 +52,23 @@ def interest_rate() -> Any:
 
 def dividend_yield() -> Any:
     return parameter(RateOrCurve(-10, 10), "The dividend yield.", 0.0)
+
+
+class Signs(NamedTuple):
+    """What is known of the signs of a model's states, whatever its parameters."""
+
+    is_positive: bool = False  # The first state is a price, above zero.
+    goes_negative: bool = False  # The first state is known to reach below zero.
+    non_negative: tuple[str, ...] = ()  # states that only a scheme takes below zero
+
+
+class Randomness(NamedTuple):
+    """What is random in a model's paths besides its Brownian motions."""
+
+    is_continuous: bool = True  # They have no jumps at random times.
+    counting_processes: tuple[CountingProcess, ...] = ()  # the jumps that its `equation` declares
+    random_starts: tuple[str, ...] = ()  # the states whose start differs from path to path
+    has_random_start: bool = False  # The first state is one of those.
 
 
 class ShortRate(NamedTuple):
@@ -100,9 +117,7 @@ class Model:
     name: ClassVar[str]
     start_parameter: ClassVar[str] = "x0"  # the first state's start, in which delta is taken
     scheme_family: ClassVar[str] = "custom"  # The default has the schemes for any `equation`.
-    is_positive: ClassVar[bool] = False  # The first state is a price, above zero.
-    goes_negative: ClassVar[bool] = False  # The first state is known to reach below zero.
-    non_negative: ClassVar[tuple[str, ...]] = ()  # states that only a scheme takes below zero
+    signs: ClassVar[Signs] = Signs()
 
     def __init_subclass__(cls) -> None:
         if hasattr(super(cls, cls), "name"):
@@ -113,18 +128,6 @@ class Model:
     def declared(cls) -> dict[str, Parameter]:
         """The declaration of each parameter, by name."""
         return {f.name: f.metadata["parameter"] for f in fields(cls) if "parameter" in f.metadata}
-
-    @classmethod
-    def searches(cls) -> dict[str, Search]:
-        """The range and starting points of each parameter that calibration fits."""
-        return {name: p.search for name, p in cls.declared().items() if p.search}
-
-    @classmethod
-    def lacking(cls, given: Collection[str]) -> Iterator[tuple[str, str]]:
-        """Each required parameter that is not among those given, with what to write for it."""
-        for name, declared in cls.declared().items():
-            if declared.is_required and name not in given:
-                yield name, str(declared.rule)
 
     @property
     def parameters(self) -> Mapping[str, Rate | None]:
@@ -151,18 +154,8 @@ class Model:
 
     @property
     def initial(self) -> float:
-        """The first state's value at time zero; only a typical one if `has_random_start`."""
+        """The first state's value at time zero; only a typical one if the start is random."""
         return float(getattr(self, self.start_parameter))
-
-    @property
-    def random_starts(self) -> tuple[str, ...]:
-        """The states whose value at time zero differs from path to path."""
-        return ()
-
-    @property
-    def has_random_start(self) -> bool:
-        """Whether the first state is one of `random_starts`."""
-        return self.states[0] in self.random_starts
 
     @property
     def rates(self) -> Rates:
@@ -171,67 +164,18 @@ class Model:
 
     @property
     def dividends(self) -> Dividends:
-        """The cash that is taken off the first state. Each time is one of the `events`."""
+        """The cash that is taken off the first state. Each time is an event of the `schedule`."""
         return Dividends()
 
-    def forward(self, time: float) -> float:
-        """The start value, grown to this time at the interest rate less the dividend yield."""
-        return self.initial * self.rates.growth(time)
-
     @functools.cached_property
-    def _curves(self) -> dict[str, Curve]:
-        return {name: x for name, x in self.parameters.items() if isinstance(x, Curve)}
-
-    @property
-    def breaks(self) -> tuple[float, ...]:
-        """The times at which any curve's forward rate or value changes."""
-        return tuple(sorted({time for x in self._curves.values() for time in x.times[:-1]}))
-
-    @functools.cached_property
-    def changes(self) -> tuple[float, ...]:
-        """The breaks of the parameters other than rates. Each ends a stretch."""
-        curves = (x for x in self._curves.values() if isinstance(x, ValueCurve | VolatilityCurve))
-        return tuple(sorted({time for curve in curves for time in curve.times[:-1]}))
-
-    @functools.cached_property
-    def stretches(self) -> tuple[Self, ...]:
-        """The model with flat curves, as it stands at the start and after each of its `changes`."""
-        ends = (*self.changes, 2 * self.changes[-1]) if self.changes else (0.0,)
-        return tuple(self.over(*span) for span in itertools.pairwise((0.0, *ends)))
-
-    def until(self, maturity: float) -> Self:
-        """The model for contracts of this maturity. What comes later should steer nothing."""
-        cut = {n: x.until(maturity) for n, x in self._curves.items() if isinstance(x, ValueCurve)}
-        return self.having(**cut) if cut else self
-
-    def later(self, elapsed: float) -> Self:
-        """The model once so much time has passed, with the same states, and before any break."""
-        moved = {name: curve.later(elapsed) for name, curve in self._curves.items()}
-        return self.having(**moved) if moved else self
-
-    def events(self, maturity: float) -> tuple[float, ...]:
-        """The times up to maturity at which the model changes abruptly. Every grid meets them."""
-        return tuple(time for time in self.changes if time < maturity)
-
-    def over(self, start: float, end: float) -> Self:
-        """The model with each curve flat, at its mean over this period."""
-        flat = {name: mean_rate(curve, start, end) for name, curve in self._curves.items()}
-        return self.having(**flat) if flat else self
+    def schedule(self) -> Schedule[Self]:
+        """The times at which it changes, and the model as it stands between them."""
+        return Schedule(self)
 
     @property
     def jumps(self) -> Jumps | None:
         """The first state's lognormal jumps, which are added to each step of the `diffusion`."""
         return None
-
-    @property
-    def counting_processes(self) -> tuple[CountingProcess, ...]:
-        """The jumps that its `equation` declares, which are taken around each step."""
-        return ()
-
-    @property
-    def is_continuous(self) -> bool:
-        """Whether its paths have no jumps at random times."""
-        return not (self.jumps or self.counting_processes)
 
     @property
     def diffusion(self) -> "Model":
@@ -252,11 +196,7 @@ class Model:
 
     def law(self, time: float) -> Law | None:
         """The first state's distribution at this time, for exact moments and European prices."""
-        return AssetLaw(self.transform, self.forward(time), time) if self.transform else None
-
-    def state_law(self, state: str, time: float) -> Law | None:
-        """The distribution of any one state at this time."""
-        return self.law(time) if state == self.states[0] else None
+        return AssetLaw(self.transform, forward_of(self, time), time) if self.transform else None
 
     @property
     def volatility(self) -> float | None:
@@ -280,6 +220,10 @@ class Model:
     # Records whose defaults assume nothing
 
     @property
+    def randomness(self) -> Randomness:
+        return Randomness(is_continuous=self.jumps is None)
+
+    @property
     def discount(self) -> Discounting:
         return Discounting()
 
@@ -292,6 +236,43 @@ class Model:
         transform = self.transform
         explosion_time = transform.explosion_time if transform else lambda order: math.inf
         return ModelHints(lambda maturity: 2 * maturity, explosion_time)
+
+
+def gives(kind: type[Model], capability: str) -> bool:
+    """Whether a kind of model has a capability, such as "transform", for some parameters."""
+    return getattr(kind, capability) is not getattr(Model, capability)
+
+
+def searches_of(kind: type[Model]) -> dict[str, Search]:
+    """The range and starting points of each parameter that calibration fits."""
+    fitted = kind.declared() if gives(kind, "transform") else {}
+    return {name: declared.search for name, declared in fitted.items() if declared.search}
+
+
+def missing_parameters(kind: type[Model], given: Collection[str]) -> Iterator[tuple[str, str]]:
+    """Each required parameter that is not among those given, with what to write for it."""
+    absent = {name: declared for name, declared in kind.declared().items() if name not in given}
+    for name, declared in absent.items():
+        if declared.is_required:
+            yield name, str(declared.rule)
+    for name, declared in absent.items():
+        if declared.rivals and absent.keys() >= {*declared.rivals}:
+            yield name, f"either {name}, or {' and '.join(declared.rivals)}"
+
+
+def forward_of(model: Model, time: float) -> float:
+    """The start value, grown to this time at the interest rate less the dividend yield."""
+    return model.initial * model.rates.growth(time)
+
+
+def state_law(model: Model, state: str, time: float) -> Law | None:
+    """The distribution of any one state at this time. A `variance` is the second state."""
+    if state == model.states[0]:
+        return model.law(time)
+    variance = model.variance
+    if variance and variance.is_steady and state == model.states[1]:
+        return ChiSquareLaw(variance, time)
+    return None
 
 
 @functools.cache

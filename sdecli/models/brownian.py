@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from sdecli.formulas.equation import Equation
-from sdecli.models.base import Model, ModelBumping, ModelHints, equation_of, parameter
+from sdecli.models.base import Model, ModelBumping, ModelHints, Signs, equation_of, parameter
 from sdecli.models.laws import Law, NormalLaw
 from sdecli.models.options import NON_NEGATIVE, REAL
 
@@ -14,7 +14,7 @@ class Brownian(Model):
 
     name = scheme_family = "brownian"
     bumping = ModelBumping("sigma")
-    goes_negative = True
+    signs = Signs(goes_negative=True)
 
     x0: float = parameter(REAL, "The start value.")
     mu: float = parameter(REAL, "The drift.")

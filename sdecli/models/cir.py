@@ -12,6 +12,7 @@ from sdecli.models.base import (
     ModelBumping,
     ModelHints,
     ShortRate,
+    Signs,
     equation_of,
     parameter,
 )
@@ -25,7 +26,7 @@ class Cir(Model):
 
     name = scheme_family = "cir"
     bumping = ModelBumping("sigma")
-    non_negative = ("x",)
+    signs = Signs(non_negative=("x",))
 
     x0: float = parameter(NON_NEGATIVE, "The start value.")
     kappa: float = parameter(SIZE, "The speed of mean reversion.")

@@ -8,12 +8,12 @@ from typing import Self
 
 from sdecli.analytic.rates import Curve, Rate, Rates, mean_rate
 from sdecli.formulas.counting import total_rate
-from sdecli.formulas.differentials import CountingProcess
 from sdecli.formulas.equation import Equation
 from sdecli.formulas.evaluation import value_of
 from sdecli.formulas.expression import names_in, substitute, text_of
 from sdecli.formulas.switches import switch_times
-from sdecli.models.base import Discounting, Model, ModelHints
+from sdecli.models.base import Discounting, Model, ModelHints, Randomness
+from sdecli.models.schedule import Schedule
 
 _START = "first start"  # No name of a user's has a space.
 _STEPS_TO_SEE_TIME = 256  # Coarse grids can all step over a brief event, and then agree.
@@ -45,10 +45,9 @@ class Custom(Model):
         typed = replace(self.typed, starts=(_START, *others), solution=solution)
         return replace(self.having(**{_START: value}), typed=typed)
 
-    def until(self, maturity: float) -> Self:
-        """Any solution that the user gave is checked up to this maturity."""
-        typed = self.typed if self.typed.solution is None else replace(self.typed, horizon=maturity)
-        return replace(super().until(maturity), typed=typed)
+    @functools.cached_property
+    def schedule(self) -> Schedule["Custom"]:
+        return _TypedSchedule(self)
 
     def _at(self, time: float) -> dict[str, float]:
         return {name: mean_rate(value, time, time) for name, value in self.values}
@@ -58,7 +57,7 @@ class Custom(Model):
         return self._at(0.0)
 
     def faults(self) -> list[str]:
-        return [f for flat in self.stretches for f in self.typed.faults(flat._at_start)]
+        return [f for flat in self.schedule.stretches for f in self.typed.faults(flat._at_start)]
 
     @property
     def equation(self) -> Equation:
@@ -73,12 +72,9 @@ class Custom(Model):
         return self.typed.start_point(self._at_start)[self.states[0]]
 
     @property
-    def random_starts(self) -> tuple[str, ...]:
-        return self.typed.random_starts
-
-    @property
-    def counting_processes(self) -> tuple[CountingProcess, ...]:
-        return self.typed.jumps
+    def randomness(self) -> Randomness:
+        jumps, starts = self.typed.jumps, self.typed.random_starts
+        return Randomness(not jumps, jumps, starts, self.states[0] in starts)
 
     @property
     def _discounts_along_path(self) -> bool:
@@ -91,9 +87,9 @@ class Custom(Model):
             return Rates()
         if isinstance(discount, str):
             return Rates(self.parameters[discount])
-        if names_in(discount) & self._curves.keys():
+        if names_in(discount) & self.schedule.curves.keys():
             return Rates(
-                Curve.from_forwards(self.breaks, lambda t: value_of(discount, self._at(t)))
+                Curve.from_forwards(self.schedule.breaks, lambda t: value_of(discount, self._at(t)))
             )
         return Rates(value_of(discount, self._at_start))
 
@@ -116,21 +112,10 @@ class Custom(Model):
             else f"{text_of(discount, 30)} = {rate:g}"
         )
 
-    def events(self, maturity: float) -> tuple[float, ...]:
-        """The times at which a coefficient or the discount rate switches."""
-        if not self.typed.depends_on_time:
-            return super().events(maturity)
-        formulas = (*self.typed.coefficients, self.typed.discount)
-        switches = (
-            switch_times(formulas, flat.parameters, self.typed.moving, maturity).times
-            for flat in (self.stretches if self.changes else [self])
-        )
-        return tuple(sorted({*super().events(maturity), *itertools.chain(*switches)}))
-
     @property
     def hints(self) -> ModelHints:
         def least_steps(maturity: float) -> float:
-            return max(flat._least_steps(maturity) for flat in self.stretches)
+            return max(flat._least_steps(maturity) for flat in self.schedule.stretches)
 
         return super().hints._replace(least_steps=least_steps)
 
@@ -142,3 +127,24 @@ class Custom(Model):
             min(max(*pulls, jumping) * maturity, _MOST_STEPS_FOR_A_PULL),
             _STEPS_TO_SEE_TIME * self.typed.keeps_time,
         )
+
+
+class _TypedSchedule(Schedule[Custom]):
+    def until(self, maturity: float) -> Custom:
+        """Any solution that the user gave is checked up to this maturity."""
+        model = super().until(maturity)
+        if model.typed.solution is None:
+            return model
+        return replace(model, typed=replace(model.typed, horizon=maturity))
+
+    def events(self, maturity: float) -> tuple[float, ...]:
+        """The curves' times, and those at which a coefficient or the discount rate switches."""
+        typed, changes = self.model.typed, super().events(maturity)
+        if not typed.depends_on_time:
+            return changes
+        formulas = (*typed.coefficients, typed.discount)
+        switches = (
+            switch_times(formulas, flat.parameters, typed.moving, maturity).times
+            for flat in (self.stretches if self.changes else [self.model])
+        )
+        return tuple(sorted({*changes, *itertools.chain(*switches)}))

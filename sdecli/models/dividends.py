@@ -1,7 +1,6 @@
 """Cash dividends, as a part of an asset's model."""
 
 from dataclasses import dataclass, replace
-from typing import Self
 
 from sdecli.analytic.dividends import Dividends
 from sdecli.models.base import Model, ModelHints, parameter
@@ -27,24 +26,13 @@ class PaysDividends(Model):
     def faults(self) -> list[str]:
         return super().faults() + [
             f"the cash dividend of {amount:g} at time {time:g} is above the spot, {self.initial:g}"
-            for time, amount in self.dividends.payments
+            for time, amount in self.cash_dividends.payments
             if amount > self.initial
         ]
-
-    def until(self, maturity: float) -> Self:
-        model = super().until(maturity)
-        if not self.dividends:
-            return model
-        return replace(model, cash_dividends=self.dividends.until(maturity))
-
-    def later(self, elapsed: float) -> Self:
-        payments = tuple((time - elapsed, amount) for time, amount in self.dividends.payments)
-        return replace(super().later(elapsed), cash_dividends=Dividends(payments))
-
-    def events(self, maturity: float) -> tuple[float, ...]:
-        return tuple(sorted({*super().events(maturity), *self.dividends.until(maturity).times}))
 
     @property
     def hints(self) -> ModelHints:
         """Dividends only lower the spot, so they leave its upper tail as it is."""
-        return replace(self, cash_dividends=Dividends()).hints if self.dividends else super().hints
+        if self.cash_dividends:
+            return replace(self, cash_dividends=Dividends()).hints
+        return super().hints

@@ -1,6 +1,5 @@
 """Geometric Brownian motion: the model of Black and Scholes (1973)."""
 
-from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 
 from sdecli.analytic.rates import Rate, Rates, VolatilityCurve, mean_rate
@@ -12,9 +11,11 @@ from sdecli.models.base import (
     Model,
     ModelBumping,
     ModelHints,
+    Signs,
     Varying,
     dividend_yield,
     equation_of,
+    forward_of,
     interest_rate,
     parameter,
 )
@@ -30,7 +31,7 @@ class GbmParameters(Model):
 
     start_parameter = "s0"
     states = ("s",)
-    is_positive = True
+    signs = Signs(is_positive=True)
 
     s0: float = parameter(POSITIVE, "The spot.")
     sigma: Varying = parameter(
@@ -41,12 +42,6 @@ class GbmParameters(Model):
     mu: float | None = parameter(REAL, "The drift.", None, rivals=("r", "q"))
     r: Rate = interest_rate()
     q: Rate = dividend_yield()
-
-    @classmethod
-    def lacking(cls, given: Collection[str]) -> Iterator[tuple[str, str]]:
-        yield from super().lacking(given)
-        if not {"mu", "r", "q"} & set(given):
-            yield "mu", "either mu, or r and q"
 
     @property
     def rates(self) -> Rates:
@@ -72,7 +67,7 @@ class Gbm(PaysDividends, GbmParameters):
     def transform(self) -> Transform | None:
         if self.dividends:
             return None
-        return SteppedBlack(self.sigma) if self.changes else BlackTransform(self.sigma)
+        return SteppedBlack(self.sigma) if self.schedule.changes else BlackTransform(self.sigma)
 
     def law(self, time: float) -> Law | None:
         if self.dividends:
@@ -80,15 +75,15 @@ class Gbm(PaysDividends, GbmParameters):
         sigma, vega_factor = mean_rate(self.sigma, 0.0, time), 1.0
         if isinstance(self.sigma, VolatilityCurve) and sigma * time:
             vega_factor = self.sigma.variance_slope(0.0, time) / (2 * sigma * time)
-        return LognormalLaw(BlackTransform(sigma), self.forward(time), time, vega_factor)
+        return LognormalLaw(BlackTransform(sigma), forward_of(self, time), time, vega_factor)
 
     @property
     def volatility(self) -> float | None:
-        return None if self.changes or self.dividends else self.sigma
+        return None if self.schedule.changes or self.dividends else self.sigma
 
     @property
     def dynamics(self) -> Dynamics:
-        variance = self.sigma if self.changes else self.sigma**2
+        variance = self.sigma if self.schedule.changes else self.sigma**2
         return Dynamics(self.s0, self.rates, variance, self.dividends)
 
     @property

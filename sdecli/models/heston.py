@@ -14,6 +14,7 @@ from sdecli.models.base import (
     Model,
     ModelBumping,
     ModelHints,
+    Signs,
     Varying,
     dividend_yield,
     equation_of,
@@ -21,7 +22,6 @@ from sdecli.models.base import (
     parameter,
 )
 from sdecli.models.dividends import PaysDividends
-from sdecli.models.laws import ChiSquareLaw, Law
 from sdecli.models.options import POSITIVE, NumberOrCurve
 from sdecli.pde.problem import Dynamics
 
@@ -41,8 +41,8 @@ class HestonParameters(Model):
     """Heston's parameters and variance process, which other models of the spot can share."""
 
     start_parameter = "s0"
-    states, non_negative = ("s", "v"), ("v",)
-    is_positive = True
+    states = ("s", "v")
+    signs = Signs(is_positive=True, non_negative=("v",))
 
     s0: float = parameter(POSITIVE, "The spot.")
     v0: float = parameter(SIZE, "The variance at the start.", search=_VARIANCES)
@@ -63,14 +63,9 @@ class HestonParameters(Model):
 
     @functools.cached_property
     def variance(self) -> SquareRoot:
-        if self.changes:
-            return SteppedRoot.of(self.changes, [flat.variance for flat in self.stretches])
+        if changes := self.schedule.changes:
+            return SteppedRoot.of(changes, [flat.variance for flat in self.schedule.stretches])
         return SquareRoot(self.v0, self.kappa, self.theta, self.xi, self.rho)
-
-    def state_law(self, state: str, time: float) -> Law | None:
-        if state != "v":
-            return self.law(time)
-        return ChiSquareLaw(self.variance, time) if self.variance.is_steady else None
 
 
 @dataclass(frozen=True)

@@ -2,13 +2,12 @@
 
 import functools
 from dataclasses import dataclass, replace
-from typing import Self
 
 from sdecli.analytic.dupire import LocalVariance
-from sdecli.analytic.search import Search
-from sdecli.models.base import ModelBumping, ModelHints
+from sdecli.models.base import ModelBumping, ModelHints, Signs
 from sdecli.models.heston import Heston, HestonParameters
 from sdecli.models.laws import Law
+from sdecli.models.schedule import Schedule
 from sdecli.pde.problem import Dynamics
 
 
@@ -17,24 +16,16 @@ class LocalVol(HestonParameters):
     """dS = (r - q) S dt + sigma(t, S) S dW, with the European prices of heston"""
 
     name = scheme_family = "local-vol"
-    states, non_negative = ("s",), ()  # type: ignore[assignment]
+    states = ("s",)  # type: ignore[assignment]
+    signs = Signs(is_positive=True)
     # The surface follows from the parameters, so it moves with the spot and with the day.
     bumping = ModelBumping("v0", scales_with_start=True, starts_anew=True)
 
     horizon: float = 1.0  # The surface is tabulated up to this time.
 
-    @classmethod
-    def searches(cls) -> dict[str, Search]:
-        """None: its fit to European options would be Heston's."""
-        return {}
-
-    def until(self, maturity: float) -> Self:
-        return replace(super().until(maturity), horizon=maturity)
-
-    def over(self, start: float, end: float) -> Self:
-        """Only the rates go flat, as the surface rests on the whole of the other curves."""
-        r, q = self.rates.over(start, end)
-        return self.having(r=r, q=q)
+    @functools.cached_property
+    def schedule(self) -> Schedule["LocalVol"]:
+        return _SurfaceSchedule(self)
 
     @functools.cached_property
     def _heston(self) -> Heston:
@@ -59,3 +50,13 @@ class LocalVol(HestonParameters):
     @property
     def hints(self) -> ModelHints:
         return self._heston.hints
+
+
+class _SurfaceSchedule(Schedule[LocalVol]):
+    def until(self, maturity: float) -> LocalVol:
+        return replace(super().until(maturity), horizon=maturity)
+
+    def over(self, start: float, end: float) -> LocalVol:
+        """Only the rates go flat, as the surface rests on the whole of the other curves."""
+        r, q = self.model.rates.over(start, end)
+        return self.model.having(r=r, q=q)

@@ -13,6 +13,7 @@ from sdecli.models.base import (
     ModelBumping,
     ModelHints,
     ShortRate,
+    Signs,
     equation_of,
     parameter,
 )
@@ -26,7 +27,7 @@ class Ou(Model):
 
     name = scheme_family = "ou"
     bumping = ModelBumping("sigma")
-    goes_negative = True
+    signs = Signs(goes_negative=True)
 
     x0: float = parameter(REAL, "The start value.")
     kappa: float = parameter(SIZE, "The speed of mean reversion.")

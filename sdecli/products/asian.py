@@ -14,10 +14,19 @@ from sdecli.compiled.jit import Floats
 from sdecli.compiled.stage import Call, Constants, Rows, When, stage
 from sdecli.compiled.tracing import Lanes
 from sdecli.errors import Skipped
-from sdecli.models.base import Model
+from sdecli.models.base import Model, forward_of
 from sdecli.models.options import Fixings, OneOf
 from sdecli.products import conditioned_average as conditioned
-from sdecli.products.base import ClosedForm, Conditioning, Control, Offer, ProductHints, Tail
+from sdecli.products.base import (
+    Bumping,
+    ClosedForm,
+    Conditioning,
+    Control,
+    Offer,
+    ProductHints,
+    Tail,
+    discount_factor,
+)
 from sdecli.products.conditioning import following
 from sdecli.products.keys import EXERCISE, SCHEDULE, TERMS, Faults, Key, ModelKind, Sweeps
 from sdecli.products.observation import Observation, Scene
@@ -62,7 +71,7 @@ def integrating(scene: Scene, weight: float, is_geometric: bool = False) -> Obse
     adding = _add_trapezoid(scene.reading, is_geometric).using(weight=weight)
     keeping = _keep_term(scene.reading, is_geometric)
     calls = scene.across_dividends([adding], keeping)
-    if scene.model.has_random_start:
+    if scene.model.randomness.has_random_start:
         return Observation([keeping.at(When.START), *calls])
     first = scene.model.initial
     first = (math.log(first) if first > 0 else -math.inf) if is_geometric else first
@@ -92,7 +101,7 @@ class Asian(Option):
 
     @classmethod
     def faults(cls, sweeps: Sweeps, model: ModelKind) -> Faults:
-        if "geometric" in sweeps.get("average", ()) and model and model.goes_negative:
+        if "geometric" in sweeps.get("average", ()) and model and model.signs.goes_negative:
             yield "average", f"geometric needs a positive process, and {model.name} is not"
         if "fixings" not in sweeps:
             return
@@ -102,7 +111,9 @@ class Asian(Option):
             yield "fixings", FIXINGS.needs
         elif "continuous" in schedules:
             yield "fixings", "count as the dates do, so add monitoring or dates"
-        elif least <= 0 and ("geometric" in sweeps["average"] or (model and model.is_positive)):
+        elif least <= 0 and (
+            "geometric" in sweeps["average"] or (model and model.signs.is_positive)
+        ):
             yield "fixings", f"{least:g} must be above 0"
 
     @property
@@ -123,7 +134,7 @@ class Asian(Option):
 
     def _forward(self, model: Model, time: float) -> float:
         """The geometric average, were the first state to be this time's forward on every date."""
-        return float(math.exp(self._past) * model.forward(time) ** self._share)
+        return float(math.exp(self._past) * forward_of(model, time) ** self._share)
 
     @property
     def _is_geometric(self) -> bool:
@@ -137,9 +148,9 @@ class Asian(Option):
     def hints(self, model: Model) -> ProductHints:
         return super().hints(model)._replace(watches_between_steps=self.dates is None)
 
-    @property
-    def why_not_later(self) -> str | None:
-        return None if self.dates else "a continuous average counts from today; give it dates"
+    def bumping(self, model: Model) -> Bumping:
+        reason = None if self.dates else "a continuous average counts from today; give it dates"
+        return super().bumping(model)._replace(why_not_later=reason)
 
     def observe(self, scene: Scene) -> Observation:
         if self.dates:
@@ -232,7 +243,7 @@ class Asian(Option):
         if not self._is_geometric or model.transform is None:
             return None
         terms = partial(self._forward, model), self.maturity, self.timeline.times
-        discount = self.discount_factor(model, self.maturity)
+        discount = discount_factor(self, model, self.maturity)
         if model.volatility is not None:
             exact = partial(lognormal_geometric, model.volatility, *terms)
             return ClosedForm("Kemna–Vorst", lambda k: discount * exact(k, self.type, self._share))

@@ -26,6 +26,7 @@ from sdecli.products.base import (
     Payoff,
     ProductHints,
     Tail,
+    discount_factor,
 )
 from sdecli.products.conditioning import following, surviving_interval
 from sdecli.products.crossing import surviving
@@ -148,18 +149,20 @@ class Barrier(Option):
 
     def starts_past(self, model: Model) -> bool:
         """Whether every path is known to start on or past a barrier."""
-        return not model.has_random_start and self.is_breached_by(model.initial)
+        return not model.randomness.has_random_start and self.is_breached_by(model.initial)
 
     def bumping(self, model: Model) -> Bumping:
-        if model.has_random_start:
-            return super().bumping(model)
+        reason = self.option.bumping(model).why_not_later
+        bumping = super().bumping(model)._replace(why_not_later=reason)
+        if model.randomness.has_random_start:
+            return bumping
         low = -math.inf if self.lower is None or self.dates else self.lower
         high = math.inf if self.upper is None or self.dates else self.upper
         if model.initial <= low:
             low, high = -math.inf, low
         elif model.initial >= high:
             low, high = high, math.inf
-        return super().bumping(model)._replace(smooth_starts=(low, high))
+        return bumping._replace(smooth_starts=(low, high))
 
     def hints(self, model: Model) -> ProductHints:
         hints, is_breached = self.option.hints(model), self.starts_past(model)
@@ -178,10 +181,6 @@ class Barrier(Option):
         stand_in = replace(self, dates=None) if is_like else None
         return hints._replace(is_discontinuous=True, stand_in=stand_in)
 
-    @property
-    def why_not_later(self) -> str | None:
-        return self.option.why_not_later
-
     def notes(self, model: Model) -> list[str]:
         watched = "is not a monitoring date" if self.dates else f"knocks it {self.knock}"
         return [f"the start is past a barrier, and {watched}"] * self.starts_past(model)
@@ -193,7 +192,9 @@ class Barrier(Option):
         if not self._pays_at_hit:
             return watching
         is_hit_today = not on_dates and self.starts_past(scene.model)
-        return watching + paying_at_hit(self.discounting(scene, When.DATES), on_dates, is_hit_today)
+        return watching + paying_at_hit(
+            scene.discounting(When.DATES, self.is_discounted), on_dates, is_hit_today
+        )
 
     def observe(self, scene: Scene) -> Observation:
         watching = self.watch_barriers(scene)
@@ -222,7 +223,9 @@ class Barrier(Option):
 
     def _at_knock_out(self, scene: Scene, paying: Callable[[bool], Call]) -> list[Call]:
         """The call that pays for that exercise, or none if a jump may come without warning."""
-        if not (self._is_exercised_at_knock_out and (scene.model.is_continuous or self.dates)):
+        if not (
+            self._is_exercised_at_knock_out and (scene.model.randomness.is_continuous or self.dates)
+        ):
             return []
         if scene.model.dividends and (self.lower is not None or self.dates or self.average):
             return []  # Nor can the holder act between a dividend and the knock-out that it brings.
@@ -257,7 +260,7 @@ class Barrier(Option):
             raise Skipped(
                 "early exercise of a knock-in needs dates for the barrier; add monitoring"
             )
-        if scene.model.has_random_start and not self.dates:
+        if scene.model.randomness.has_random_start and not self.dates:
             raise Skipped(
                 "early exercise from a random start needs dates for the barrier; add monitoring"
             )
@@ -285,7 +288,7 @@ class Barrier(Option):
 
     def _europeans(self, model: Model) -> Iterator[Vanilla]:
         """A static hedge: the option, its cut at each barrier, and its mirror image."""
-        if self.average or not model.is_positive:
+        if self.average or not model.signs.is_positive:
             return
         terms = {(self.type, self.strike): None}
         for barrier, type in ((self.lower, "put"), (self.upper, "call")):
@@ -325,7 +328,7 @@ class Barrier(Option):
 
     def _unit_rebate(self, model: Model) -> float:
         """Today's value of a rebate of 1, where the option itself has a closed form."""
-        discount = self.discount_factor(model, self.maturity)
+        discount = discount_factor(self, model, self.maturity)
         if self.starts_past(model):
             return 0.0 if self.knock == "in" else 1.0 if self._pays_at_hit else discount
         terms = *self._lognormal_terms(model), self.lower, self.upper
@@ -341,9 +344,9 @@ class Barrier(Option):
                 return ClosedForm("knocked out at the start", np.zeros_like)
             return self.option.closed_form(model)
         whole = self.option.closed_form(model)
-        if self.average or model.volatility is None or model.breaks or whole is None:
+        if self.average or model.volatility is None or model.schedule.breaks or whole is None:
             return None
-        terms, discount = self._lognormal_terms(model), self.discount_factor(model, self.maturity)
+        terms, discount = self._lognormal_terms(model), discount_factor(self, model, self.maturity)
 
         def prices(strikes: Floats) -> Floats:
             vanillas = whole.prices(strikes)

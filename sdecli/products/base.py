@@ -2,13 +2,13 @@
 
 import itertools
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Set
 from dataclasses import dataclass, replace
 from enum import Enum, auto
 from typing import Any, ClassVar, NamedTuple, Self
 
 from sdecli.compiled.jit import Floats
-from sdecli.compiled.stage import Call, Constants, Rows, When, stage
+from sdecli.compiled.stage import Call, When
 from sdecli.errors import Skipped
 from sdecli.models.base import Model
 from sdecli.models.options import Time
@@ -67,8 +67,22 @@ class Bumping(NamedTuple):
 
     held: "Product"  # a copy whose formulas keep today's parameter values
     stretched: Callable[[float], "Product"]  # a copy with every time multiplied by a factor
+    later: Callable[[float], "Product"]  # a copy once so much time has passed, before any date
+    why_not_later: str | None = None  # why that would not be the same contract
     held_terms: Mapping[str, Any] = {}  # the terms that today's market sets, with their values
     smooth_starts: tuple[float, float] = -math.inf, math.inf  # The price has no kink in between.
+
+
+class UserTerms(NamedTuple):
+    """What the user wrote into a product, beyond the values of its keys."""
+
+    columns: tuple[str, ...] = ()  # those of its columns that the user chose, such as constants
+    names: Set[str] = frozenset()  # the parameters, states and times that its formulas read
+    # The times, other than its dates, at which its formulas switch. Every grid meets them.
+    events: Callable[[Model], tuple[float, ...]] = lambda model: ()
+
+
+_NO_TERMS, _UNDISCOUNTED = UserTerms(), UserTerms(("discount",))
 
 
 class Payout(Enum):
@@ -105,13 +119,8 @@ class ProductHints(NamedTuple):
 
 def state_scale(model: Model, time: float) -> float:
     """The typical size of the first state up to this time."""
-    law = None if model.is_positive else model.law(time)
+    law = None if model.signs.is_positive else model.law(time)
     return max(abs(model.initial), law.variance**0.5 if law else 0.0) or 1.0
-
-
-@stage
-def _no_discount(row: Rows, c: Constants) -> None:
-    row.discount = 1.0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -119,14 +128,6 @@ class Payoff:
     """Whatever gives a number for each path: a product, or a control for one."""
 
     is_discounted: bool = True
-
-    def discount_factor(self, model: Model, time: float) -> float:
-        """Today's value of 1 that it pays at this time, where rates do not follow the path."""
-        return model.rates.discount(time) if self.is_discounted else 1.0
-
-    def discounting(self, scene: Scene, when: When) -> Call:
-        """Sets the row `discount` to today's value of 1 that it pays on its dates or at the end."""
-        return scene.discounting(when) if self.is_discounted else _no_discount().at(when)
 
     def observe(self, scene: Scene) -> Observation:
         """The stages that keep running summaries of the path."""
@@ -149,6 +150,11 @@ class Payoff:
     def conditioning(self) -> Conditioning | None:
         """Its stages given the variance's path, or None if it has none of its own."""
         return None
+
+
+def discount_factor(payoff: Payoff, model: Model, time: float) -> float:
+    """Today's value of 1 that a payoff pays at this time, where rates do not follow the path."""
+    return model.rates.discount(time) if payoff.is_discounted else 1.0
 
 
 class Control(NamedTuple):
@@ -197,23 +203,9 @@ class Product(Payoff):
         return columns | {"payoff": columns.pop("type", self.title), "exercise": self.exercise}
 
     @property
-    def own_columns(self) -> tuple[str, ...]:
-        """The names of those `columns` that the user chose, such as typed constants."""
-        return () if self.is_discounted else ("discount",)
-
-    @property
-    def names(self) -> set[str]:
-        """The model's parameters and states that it reads by name."""
-        return set()
-
-    @property
     def timeline(self) -> Timeline:
         """The maturity and the dates that every grid must meet."""
         return Timeline(self.maturity, self.dates)
-
-    def events(self, model: Model) -> tuple[float, ...]:
-        """The times, other than its dates, at which its terms change. Every grid meets them."""
-        return ()
 
     def notes(self, model: Model) -> list[str]:
         """Remarks for its row, on terms that may not be what the user meant."""
@@ -221,11 +213,15 @@ class Product(Payoff):
 
     # Records whose defaults suit a smooth payoff that reads the path on its dates alone
 
+    @property
+    def user_terms(self) -> UserTerms:
+        return _NO_TERMS if self.is_discounted else _UNDISCOUNTED
+
     def hints(self, model: Model) -> ProductHints:
         return ProductHints(state_scale(model, self.maturity), self)
 
     def bumping(self, model: Model) -> Bumping:
-        return Bumping(self, self._stretched)
+        return Bumping(self, self._stretched, self._later)
 
     def _stretched(self, factor: float) -> Self:
         """Return a copy with its maturity and all its other times multiplied by the factor."""
@@ -235,17 +231,12 @@ class Product(Payoff):
             times["dates"] = tuple(factor * time for time in self.dates)
         return replace(self, **times)
 
-    def later(self, elapsed: float) -> "Product":
+    def _later(self, elapsed: float) -> Self:
         """The same contract once so much time has passed, and before any of its dates."""
         names = ["maturity", *(key.name for key in self.keys if isinstance(key.rule, Time))]
         times: dict[str, Any] = {name: getattr(self, name) - elapsed for name in names}
         dates = tuple(time - elapsed for time in self.timeline.times) if self.dates else None
         return replace(self, **times, dates=dates)
-
-    @property
-    def why_not_later(self) -> str | None:
-        """Why `later` would not be the same contract, or None if it would."""
-        return None
 
     # Capabilities. All but `conditions` are asked of it with European exercise only.
 
@@ -289,7 +280,9 @@ class Payoffs:
         observations = []
         for watcher, sharing in itertools.groupby(self.payoffs, lambda payoff: payoff.watcher):
             watching = _stages(watcher, scene).observe(scene)
-            observation = watching + Observation([watcher.discounting(scene, When.END)])
+            observation = watching + Observation(
+                [scene.discounting(When.END, watcher.is_discounted)]
+            )
             observation.ended = watching.ended
             for place, payoff in enumerate(sharing):
                 row = f"value {place}"

@@ -10,7 +10,7 @@ import numpy as np
 
 from sdecli.compiled.elementary import carry_nan, exp
 from sdecli.compiled.stage import Call, Constants, Rows, stage
-from sdecli.models.base import Model
+from sdecli.models.base import Model, gives
 from sdecli.models.options import OneOf
 from sdecli.products.asian import Asian, integrating
 from sdecli.products.base import ClosedForm, Control, Payoff, Payout, Product, ProductHints, Tail
@@ -59,7 +59,7 @@ class Bond(Product):
 
     @classmethod
     def faults(cls, sweeps: Sweeps, model: ModelKind) -> Faults:
-        if model and model.short_rate is Model.short_rate:  # It does not override the default.
+        if model and not gives(model, "short_rate"):
             yield "type", "a bond needs a short-rate model: ou or cir"
 
     def hints(self, model: Model) -> ProductHints:

@@ -104,5 +104,5 @@ def surviving(
         calls = scene.across_dividends(calls, looking, _keep_level())
     starts = {"survival": 1.0, "last_level": scene.as_level(scene.model.initial)}
     return Observation(
-        [_keep_level().at(When.START)] * scene.model.has_random_start + calls, starts
+        [_keep_level().at(When.START)] * scene.model.randomness.has_random_start + calls, starts
     )

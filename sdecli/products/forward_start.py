@@ -9,9 +9,9 @@ from sdecli.analytic.black import black_scholes
 from sdecli.analytic.option_types import is_digital
 from sdecli.compiled.elementary import exp, positive_part
 from sdecli.compiled.stage import Call, Constants, Rows, When, stage
-from sdecli.models.base import Model
+from sdecli.models.base import Model, forward_of
 from sdecli.models.options import Time
-from sdecli.products.base import ClosedForm, Conditioning, Control, Tail
+from sdecli.products.base import ClosedForm, Conditioning, Control, Tail, discount_factor
 from sdecli.products.keys import EXERCISE, TERMS, Key
 from sdecli.products.observation import Observation, Scene
 from sdecli.products.option import (
@@ -94,7 +94,9 @@ class ForwardStart(Option):
         final, fixing = model.law(self.maturity), model.law(self.start)
         if final is None or fixing is None:
             return []
-        mean = self.discount_factor(model, self.maturity) * (final.mean - self.strike * fixing.mean)
+        mean = discount_factor(self, model, self.maturity) * (
+            final.mean - self.strike * fixing.mean
+        )
         return [Control(replace(self, type=FORWARD), mean, True)]
 
     def parity(self, model: Model) -> Control | None:
@@ -105,7 +107,10 @@ class ForwardStart(Option):
     def closed_form(self, model: Model) -> ClosedForm | None:
         if (transform := model.transform) is None:
             return None
-        discount, forward = self.discount_factor(model, self.maturity), model.forward(self.start)
+        discount, forward = (
+            discount_factor(self, model, self.maturity),
+            forward_of(model, self.start),
+        )
         if not (growth_to_start := model.rates.growth(self.start)):
             return None  # The forward has underflowed.
         growth = model.rates.growth(self.maturity) / growth_to_start

@@ -24,6 +24,11 @@ CUM_LEVEL = "cum_level"  # `level` at the end of a step, before any dividend the
 
 
 @stage
+def _no_discount(row: Rows, c: Constants) -> None:
+    row.discount = 1.0
+
+
+@stage
 def _discount_from_table(row: Rows, c: Constants) -> None:
     row.discount = c["discounts", c.count]
 
@@ -83,8 +88,10 @@ class Scene:
         early = (call.on(level=CUM_LEVEL) for call in before)
         return [*early, *(call.at([*self.dividends]) for call in after)]
 
-    def discounting(self, when: When) -> Call:
+    def discounting(self, when: When, is_discounted: bool = True) -> Call:
         """Sets the row `discount` to today's value of 1, paid on the dates or at the end."""
+        if not is_discounted:
+            return _no_discount().at(when)
         if self.model.discount.is_along_path:
             return _discount_from_path().at(when)
         if when is When.DATES and isinstance(r := self.model.rates.r, float):

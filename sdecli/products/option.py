@@ -14,7 +14,15 @@ from sdecli.compiled.intrinsics import select, sqrt
 from sdecli.compiled.stage import Call, Constants, Rows, stage
 from sdecli.compiled.tracing import Lanes
 from sdecli.models.base import Model
-from sdecli.products.base import Control, Payoff, Payout, Product, ProductHints, Tail
+from sdecli.products.base import (
+    Control,
+    Payoff,
+    Payout,
+    Product,
+    ProductHints,
+    Tail,
+    discount_factor,
+)
 from sdecli.products.observation import Observation, Scene
 from sdecli.schemes.base import Reading
 
@@ -115,7 +123,7 @@ class Option(Product):
     def controls(self, model: Model) -> list[Control]:
         if (mean := self.underlying_mean(model)) is None:
             return []
-        return [Control(self.watcher, self.discount_factor(model, self.maturity) * mean, True)]
+        return [Control(self.watcher, discount_factor(self, model, self.maturity) * mean, True)]
 
     def parity(self, model: Model) -> Control | None:
         """The underlying, since a call less its underlying is a put less the strike."""

@@ -29,7 +29,7 @@ from sdecli.formulas.switches import switch_times
 from sdecli.formulas.within_step import HAIR, MATURITY, watched_at_every_step
 from sdecli.models.base import Model
 from sdecli.products import typed_stages
-from sdecli.products.base import Bumping, Control, Offer, Product, ProductHints, Tail
+from sdecli.products.base import Bumping, Control, Offer, Product, ProductHints, Tail, UserTerms
 from sdecli.products.keys import EXERCISE, SCHEDULE
 from sdecli.products.observation import Observation, Scene
 from sdecli.products.vanilla import Vanilla
@@ -64,12 +64,9 @@ class Typed(Product):
         return columns | self._constants
 
     @property
-    def own_columns(self) -> tuple[str, ...]:
-        return *super().own_columns, *self.formulas.constants
-
-    @property
-    def names(self) -> set[str]:
-        return self.formulas.names
+    def user_terms(self) -> UserTerms:
+        columns = *super().user_terms.columns, *self.formulas.constants
+        return UserTerms(columns, self.formulas.names, self._events)
 
     @property
     def _pays_on_dates(self) -> bool:
@@ -88,7 +85,8 @@ class Typed(Product):
         )
 
     def bumping(self, model: Model) -> Bumping:
-        return Bumping(self._held(model), self._stretched, self._held_terms(model))
+        held, terms = self._held(model), self._held_terms(model)
+        return Bumping(held, self._stretched, self._later, self._why_not_later, terms)
 
     @property
     def _watches_between_steps(self) -> bool:
@@ -110,11 +108,11 @@ class Typed(Product):
         if (
             not self.boundary_shift
             or self.dates
-            or not model.is_continuous
+            or not model.randomness.is_continuous
             or model.equation is None
         ):
             return None
-        stop = stop_of(self._formulas_on_a_grid(model), model.equation, model.non_negative)
+        stop = stop_of(self._formulas_on_a_grid(model), model.equation, model.signs.non_negative)
         return stop if stop.surfaces else None
 
     def _shift_mends_stop(self, model: Model) -> bool:
@@ -126,7 +124,7 @@ class Typed(Product):
         names |= zip(
             self.formulas.memory, evaluate(self.formulas.starts, names, ON_FLOATS), strict=True
         )
-        names |= {of_the_model(name): x for name, x in model.over(0.0, 0.0).parameters.items()}
+        names |= {of_the_model(name): x for name, x in model.schedule.first_values.items()}
         return boundary.has_first_order(names, self.maturity)
 
     def _is_discontinuous(self, model: Model) -> bool:
@@ -134,7 +132,7 @@ class Typed(Product):
         paid = formulas.pays, formulas.coupon, *formulas.nexts
         return formulas.stop is not None or has_jumps(paid, moving)
 
-    def events(self, model: Model) -> tuple[float, ...]:
+    def _events(self, model: Model) -> tuple[float, ...]:
         """The times at which its formulas switch, if it looks at the path at every step."""
         if self.dates or not (self._acts_on_dates or self.exercise == "american"):
             return ()
@@ -161,7 +159,7 @@ class Typed(Product):
             return []
         ticks = typed_stages.times_of(self.timeline.grid())["ticks"]
         times = [*(round(time * ticks) / ticks for time in self.timeline.times), self.maturity]
-        times += self.events(model)
+        times += self._events(model)
         return [
             f"the test {text_of(test)} holds on no date: put that time in dates"
             for test in tests
@@ -170,7 +168,7 @@ class Typed(Product):
 
     def _values(self, model: Model, time: float = 0.0) -> dict[str, Any]:
         """The parameters and constants, with a curve as its forward rate up to this time."""
-        return {**model.over(time * (1 - 1e-9), time).parameters, **self._constants}
+        return {**model.schedule.over(time * (1 - 1e-9), time).parameters, **self._constants}
 
     def _starts(self, model: Model) -> dict[str, Any]:
         """Each name's value at time zero; NaN for a state whose start is not declared."""
@@ -184,7 +182,7 @@ class Typed(Product):
         formulas, starts = self.formulas, self._starts(model.diffusion)
         read = formulas.names.difference(formulas.follows)
         terms: dict[str, Any] = {name: x for name, x in model.parameters.items() if name in read}
-        seen = names_in(*formulas.starts).difference(model.random_starts)
+        seen = names_in(*formulas.starts).difference(model.randomness.random_starts)
         return terms | {_first(state): starts[state] for state in model.states if state in seen}
 
     def _held(self, model: Model) -> Self:
@@ -204,7 +202,7 @@ class Typed(Product):
         return replace(super()._stretched(factor), formulas=formulas, constants=constants)
 
     @property
-    def why_not_later(self) -> str | None:
+    def _why_not_later(self) -> str | None:
         formulas = self.formulas
         if {TIME, DT} & formulas.names or any(isinstance(x, Curve) for x in self.constants):
             return "the payoff reads the time or a curve, which it counts from today"
@@ -213,7 +211,7 @@ class Typed(Product):
         return None
 
     def tail(self, model: Model) -> Tail | None:
-        if not model.is_positive:
+        if not model.signs.is_positive:
             return None
         growth = self.formulas.growth(model.states[0], self._starts(model), self.maturity)
         if not (power := min(growth, _STEEPEST)):
@@ -235,7 +233,7 @@ class Typed(Product):
         if boundary := self.boundary(scene.model):
             calls.append(self._call(typed_stages.keep_states, scene).at(When.START))
         if self._pays_on_dates:
-            calls.append(self.discounting(scene, When.DATES))
+            calls.append(scene.discounting(When.DATES, self.is_discounted))
         if self._acts_on_dates:
             calls.append(self._call(typed_stages.on_a_date, scene, boundary).at(When.DATES))
         ended = None if self.formulas.stop is None else "ended"

@@ -14,7 +14,7 @@ from sdecli.compiled.stage import Call, Constants, Rows, When, stage
 from sdecli.models.base import Model
 from sdecli.models.laws import Law
 from sdecli.pde.problem import Conditions
-from sdecli.products.base import ClosedForm, Conditioning, Offer, Tail
+from sdecli.products.base import ClosedForm, Conditioning, Offer, Tail, discount_factor
 from sdecli.products.conditioning import paying_lognormal
 from sdecli.products.keys import EXERCISE, SCHEDULE, TERMS, Faults, ModelKind, Sweeps
 from sdecli.products.observation import Observation, Scene
@@ -101,7 +101,7 @@ class Vanilla(Option):
     def closed_form(self, model: Model) -> ClosedForm | None:
         if (law := model.law(self.maturity)) is None:
             return None
-        discount = self.discount_factor(model, self.maturity)
+        discount = discount_factor(self, model, self.maturity)
         return ClosedForm(
             law.name,
             lambda strikes: discount * law.mean_payoffs(strikes, self.type),
@@ -112,7 +112,7 @@ class Vanilla(Option):
         if (found := law.greeks(strikes, self.type)) is None:
             return None
         discount, growth = (
-            self.discount_factor(model, self.maturity),
+            discount_factor(self, model, self.maturity),
             model.rates.growth(self.maturity),
         )
         payoffs, slopes, curvatures, vegas = found

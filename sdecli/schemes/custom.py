@@ -54,7 +54,7 @@ def _from_general(general: GeneralScheme) -> Scheme:
         weak,
         options=general.options,
         orders_on=lambda model, **options: (
-            general.given(**options).orders(model.equation, model.over(0.0, 0.0).parameters)
+            general.given(**options).orders(model.equation, model.schedule.first_values)
             if model.equation
             else (strong, weak)
         ),
@@ -92,14 +92,14 @@ def _has_solution(model: Model) -> bool:
 
 def _solution(model: Model) -> Choice | None:
     """The scheme that follows the Brownian path exactly, if there is one."""
-    values: Any = model.over(0.0, 0.0).parameters
+    values = model.schedule.first_values
     is_strong = _has_solution(model) and not is_only_weak(_equation(model), values)
     return Choice("exact") if is_strong else None
 
 
 def _may_step_over_stiffness(equation: Equation, model: Model, maturity: float) -> bool:
     """Not where a stiff state has noise of its own, which a long implicit step would damp away."""
-    values: Any = model.over(0.0, 0.0).parameters
+    values = model.schedule.first_values
     rows = zip(equation.rates_at_start(values)[0], equation.diffusions, strict=True)
     stiff = [row for pull, row in rows if pull * maturity > _MOST_STEPS_TO_BE_STABLE]
     return bool(stiff) and all(b == 0.0 for row in stiff for b in row)

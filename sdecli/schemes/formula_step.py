@@ -165,11 +165,13 @@ def formula_stepper(
     """
     if (equation := model.equation) is None:
         raise Skipped(f"a step in formulas needs a pure diffusion, and {model.name} is none")
-    fixes = tuple(positive_part if x in model.non_negative else unchanged for x in equation.states)
+    fixes = tuple(
+        positive_part if x in model.signs.non_negative else unchanged for x in equation.states
+    )
     values: Any = model.parameters
     is_solution = step.states != equation.states  # It holds at any time, on a switch too.
     taken = step if is_solution else _from_inside(step, instants)
-    log_return = _log_return(taken) if model.is_positive else None
+    log_return = _log_return(taken) if model.signs.is_positive else None
     # Not `model.discount`: a step's model is flat, and no longer shows that it had a curve.
     rate = equation.discount
     discounts = isinstance(rate, Operation) or rate in (*equation.states, TIME)

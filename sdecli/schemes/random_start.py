@@ -56,9 +56,9 @@ def _start_calls(equation: Equation) -> Iterator[Call]:
 
 def with_random_start(stepper: Stepper, model: Model) -> Stepper:
     """The stepper, from the model's random start if it has one."""
-    if not model.random_starts or (equation := model.equation) is None:
+    if not model.randomness.random_starts or (equation := model.equation) is None:
         return stepper
-    constants = as_constants(model.over(0.0, 0.0).parameters)
+    constants = as_constants(model.schedule.first_values)
     calls = (call.using(**constants) for call in _start_calls(equation))
     count = len(draws_in(*equation.starts))
     return replace(stepper, once=(*stepper.once, *calls), start_draws=count)

@@ -40,7 +40,7 @@ def family_of(model: Model) -> Family:
 def _typed_stepper(step: StepFormulas, model: Model, h: float) -> Stepper:
     """It takes the normals of the family's own schemes, and so follows the same Brownian path."""
     stepper = formula_stepper(step, model, h, instants=True, first_roles=family_of(model).noises)
-    return replace(stepper, note=_JUMPS_ADDED) if model.counting_processes else stepper
+    return replace(stepper, note=_JUMPS_ADDED) if model.randomness.counting_processes else stepper
 
 
 def _refuse(name: str, model: Model, *_: object, **options: object) -> Stepper:
@@ -59,7 +59,10 @@ def _between_jumps(model: Model, choice: Choice) -> Scheme:
     if scheme.orders_on is None:
         return scheme
     orders_on = functools.partial(scheme.orders_on, **choice.options)
-    orders = zip(*map(orders_on, model.stretches if model.changes else [model]), strict=True)
+    orders = zip(
+        *map(orders_on, model.schedule.stretches if model.schedule.changes else [model]),
+        strict=True,
+    )
     strong, weak = (min(each, key=lambda order: order or 0.0) for each in orders)
     return replace(scheme, strong_order=strong, weak_order=weak)
 
@@ -93,7 +96,7 @@ def _worst_of(name: str, first: Stepper, later: Sequence[Stepper]) -> Stepper:
 def scheme_of(model: Model, choice: Choice) -> Scheme:
     """The scheme, with the orders that it has on this model."""
     scheme = _between_jumps(model, choice)
-    if not model.counting_processes or (equation := model.equation) is None:
+    if not model.randomness.counting_processes or (equation := model.equation) is None:
         return scheme
     most = jump_orders(equation.jumps, equation.states, equation.diffusions)
     return replace(
@@ -108,12 +111,12 @@ def stepper_of(model: Model, choice: Choice, h: float) -> Stepper:
     """A model with curves gets its first step."""
     if model.jumps and choice.formulas:
         raise Skipped(f"a typed step cannot take the jumps of {model.name}; use a built-in scheme")
-    if model.breaks and choice == Choice("exact") and custom.solution_reads_curve(model):
+    if model.schedule.breaks and choice == Choice("exact") and custom.solution_reads_curve(model):
         raise Skipped("the exact solution needs constants, not curves; use another scheme")
     build = functools.partial(scheme_of(model, choice).build, **choice.options)
-    spans = itertools.pairwise((0.0, *model.changes, math.inf))
+    spans = itertools.pairwise((0.0, *model.schedule.changes, math.inf))
     steps = ((start, min(h, end - start)) for start, end in spans)
-    stepper, *later = (build(model.diffusion.over(t, t + step), step) for t, step in steps)
+    stepper, *later = (build(model.diffusion.schedule.over(t, t + step), step) for t, step in steps)
     stepper = _worst_of(choice.name, stepper, later) if later else stepper
     stepper = with_typed_jumps(with_random_start(stepper, model), model, h)
     if model.jumps is None:

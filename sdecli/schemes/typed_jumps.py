@@ -189,9 +189,9 @@ def _clock_calls(equation: Equation) -> Iterator[Call]:
 
 def with_typed_jumps(stepper: Stepper, model: Model, h: float) -> Stepper:
     """The stepper, between the two halves of any typed jumps that the model has."""
-    if not model.counting_processes or (equation := model.equation) is None:
+    if not model.randomness.counting_processes or (equation := model.equation) is None:
         return stepper
-    values: Any = model.over(0.0, h).parameters
+    values: Any = model.schedule.over(0.0, h).parameters
     before, after = (
         _half_step(equation, is_second).using(h=h, **as_constants(values))
         for is_second in (False, True)

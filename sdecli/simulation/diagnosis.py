@@ -108,7 +108,11 @@ def _why_no_step(track: Track, stepper: FormulaStepper, kept: list[float]) -> st
     states, (start, end, *normals) = kept[:count], kept[count:]
     if stepper.reading.logarithmic:
         states[0] = ON_FLOATS["exp"](states[0])
-    values = {**model.over(start, end).parameters, **step.inputs(end - start, normals), TIME: start}
+    values = {
+        **model.schedule.over(start, end).parameters,
+        **step.inputs(end - start, normals),
+        TIME: start,
+    }
     values |= dict(zip(model.states, states, strict=True))
     # Only the user's own equation, which declares no parameters, takes `bounds`.
     boundable = () if model.declared() else model.states

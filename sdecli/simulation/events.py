@@ -18,8 +18,8 @@ def timeline_of(model: Model, schemes: Iterable[Choice], contract: Product | Tim
     """The contract's dates with all events, for schemes that are to share their grids."""
     if isinstance(contract, Product):
         breaks = exercise_breaks(model, contract)
-        contract = contract.timeline.with_events([*contract.events(model), *breaks])
-    events = [*model.events(contract.maturity)]
+        contract = contract.timeline.with_events([*contract.user_terms.events(model), *breaks])
+    events = [*model.schedule.events(contract.maturity)]
     for step in filter(None, (scheme.formulas for scheme in schemes)):
         moving = (*step.states, *step.random)
         events += switch_times(step.nexts, model.parameters, moving, contract.maturity).times

@@ -2,7 +2,6 @@
 
 import functools
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
@@ -35,24 +34,26 @@ def rarest_jump_count(track: Track) -> float:
 
     A typed rate may vary, so a pilot integrates it. That needs no path to have jumped.
     """
-    if kinds := len(track.model.counting_processes):
+    if kinds := len(track.model.randomness.counting_processes):
         return _least_mean_hazard(replace(track, observer=_Hazards(kinds)))
     return starting_jump_rate(track.model) * track.grid.maturity
 
 
 def _start_point(model: Model) -> dict[str, float]:
-    values: Any = model.over(0.0, 0.0).parameters
+    values = model.schedule.first_values
     return model.equation.start_point(values) if model.equation else {}
 
 
 def starting_jump_rate(model: Model) -> float:
     """The mean number of jumps of any kind in a unit of time, at the start."""
-    if model.counting_processes:
-        return total_rate(model.counting_processes, _start_point(model))
+    if model.randomness.counting_processes:
+        return total_rate(model.randomness.counting_processes, _start_point(model))
     return model.jumps.rate if model.jumps else 0.0
 
 
 def jump_scale(model: Model) -> float:
     """About the most by which a jump moves a state."""
-    typed = model.counting_processes and largest_size(model.counting_processes, _start_point(model))
+    typed = model.randomness.counting_processes and largest_size(
+        model.randomness.counting_processes, _start_point(model)
+    )
     return max(abs(model.initial), typed or 0.0)

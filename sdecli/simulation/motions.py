@@ -33,8 +33,10 @@ class HistoryWithMotions(History):
     def observations(self, scene: Scene) -> list[Observation]:
         model, calls = scene.model.diffusion, []
         normals = family_of(model).noises or tuple(map(role, range(len(self.rows))))
-        for steps, start, end, h in pieces_of(scene.grid, model.breaks) if self.rows else ():
-            flat = model.over(start, end)
+        for steps, start, end, h in (
+            pieces_of(scene.grid, model.schedule.breaks) if self.rows else ()
+        ):
+            flat = model.schedule.over(start, end)
             factor = flat.equation.factor if flat.equation else ((1.0,),)
             values: Any = flat.parameters
             weights = {

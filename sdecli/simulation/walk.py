@@ -147,7 +147,7 @@ def _add_track(assembly: Assembly, walk: Walk, number: int, since: float) -> lis
     """Add a track's steps, jumps and observations, and return its outputs."""
     track = walk.tracks[number]
     model, grid, stepper = track.model, track.grid, track.stepper
-    clock = Clock(grid, walk.steps // grid.steps, model.breaks)
+    clock = Clock(grid, walk.steps // grid.steps, model.schedule.breaks)
     shared = {*JUMP_NOISE, *map(start_row, range(stepper.start_draws))}
 
     def owner(name: str) -> Key:
@@ -178,7 +178,7 @@ def _add_track(assembly: Assembly, walk: Walk, number: int, since: float) -> lis
     read = {name for each in observations for call in each.calls for name in call.stage.rows}
     unread = [name for name in OPTIONAL_ROWS if name not in read]
     for steps, start, end, h in pieces_of(grid, clock.breaks):
-        for call in stepper_of(model.over(start, end), track.scheme, h).calls:
+        for call in stepper_of(model.schedule.over(start, end), track.scheme, h).calls:
             call = call.without(*unread)
             assembly.add_run(call, owner, clock, steps, steps.start - 1, steps.start - 1)
     for call in stepper.once:
@@ -218,7 +218,7 @@ def assemble(
 
     # Draws join a step's loop only if they are due together, so they are cut where the step is.
     track = walk.tracks[0]
-    runs = [piece.steps for piece in pieces_of(track.grid, track.model.breaks)]
+    runs = [piece.steps for piece in pieces_of(track.grid, track.model.schedule.breaks)]
     may_cut = track.grid.steps == walk.steps and 1 < len(runs) <= _MOST_JOINED_PIECES
     for call in _noise(walk, is_given):
         if may_cut and call.draws and call.when is When.STEPS and call.times == 1:

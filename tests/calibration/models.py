@@ -5,14 +5,15 @@ import numpy as np
 from sdecli.analytic.smile import implied_vols
 from sdecli.calibration.quotes import Quotes
 from sdecli.models import registry
+from sdecli.models.base import searches_of
 from tests.support import ROOT
 
 
 def _for_fit(kind):
-    return lambda **values: kind(s0=100.0, **values).transform, kind.searches()
+    return lambda **values: kind(s0=100.0, **values).transform, searches_of(kind)
 
 
-MODELS = {name: _for_fit(kind) for name, kind in registry.MODELS.items() if kind.searches()}
+MODELS = {name: _for_fit(kind) for name, kind in registry.MODELS.items() if searches_of(kind)}
 heston, HESTON = MODELS["heston"]
 
 

@@ -110,23 +110,27 @@ def _is_by_columns(x: Matrix, times: Matrix | None) -> bool:
 
 def _starts(model: Model) -> dict[str, float]:
     """Of the states that start at a known value."""
-    flat = model.diffusion.over(0.0, 0.0)
+    flat = model.diffusion.schedule.over(0.0, 0.0)
     values: Any = flat.parameters
     if not (equation := flat.equation):
         return {model.states[0]: model.initial}
     pairs = zip(equation.states, equation.starts, strict=True)
-    return {state: value_of(x, values) for state, x in pairs if state not in model.random_starts}
+    return {
+        state: value_of(x, values)
+        for state, x in pairs
+        if state not in model.randomness.random_starts
+    }
 
 
 def _refuse_other_units(state: str, x: Matrix, start: float, has_start: bool, model: Model) -> None:
     """Without the start itself, the first step must be much nearer to the other reading."""
     first = x[:1000, 0][np.isfinite(x[:1000, 0])]
-    is_signed = not (state in model.non_negative or model.is_positive)
+    is_signed = not (state in model.signs.non_negative or model.signs.is_positive)
     if not len(first) or start <= 0 or (is_signed and not has_start):
         return
     found = float(first.mean())
     readings = [(math.log(start), "its logarithm", "exp of it")]
-    if state == model.states[0] and model.is_positive:
+    if state == model.states[0] and model.signs.is_positive:
         readings.append((0.0, "its log return", f"{start:g} times exp of it"))
     else:
         readings.append((math.sqrt(start), "a volatility and not a variance", "its square"))

@@ -27,6 +27,7 @@ from sdecli.experiments.orders import Point, fit_order
 from sdecli.experiments.references import PDE_WORK, closed_forms, references
 from sdecli.experiments.spec import Case, Method, Spec
 from sdecli.models.options import Choice
+from sdecli.products.base import discount_factor
 from sdecli.schemes.base import Needs
 from sdecli.schemes.registry import family_of, stepper_of
 
@@ -321,7 +322,7 @@ def _changed_price(line: Line, name: str, value: float, first: Case) -> float:
     """What the line's price would be, were the input wrong. It is scaled for other lines' terms."""
     case, expected = line.theirs.case, line.check.expected
     model, (product,) = case.model, case.products
-    discount = partial(product.discount_factor, model)
+    discount = partial(discount_factor, product, model)
     if name == _DISCOUNT:
         return expected * discount(case.maturity) ** (value - 1)
     factor = value / first.maturity if name in (slips.MATURITY, _HORIZON) else 1.0

@@ -86,7 +86,10 @@ class Gauge:
         self.model, self.times, self.seen = model, times, seen
         self._h = np.diff(times)[:, None].astype(np.float32)
         self._means = {state: x.mean(axis=1, keepdims=True) for state, x in pilot.items()}
-        flat, fixed = model.diffusion.over(0.0, times[-1]), {TIME: np.array(times)[:, None]}
+        flat, fixed = (
+            model.diffusion.schedule.over(0.0, times[-1]),
+            {TIME: np.array(times)[:, None]},
+        )
         self._names: dict[str, Any] = dict(flat.parameters)
         self._names |= {name: x.astype(np.float32) for name, x in (self._means | fixed).items()}
         self._formulas = {}
@@ -114,7 +117,7 @@ class Gauge:
 
     def is_relative(self, state: str) -> bool:
         """Whether its steps are taken as returns."""
-        return self.model.is_positive and state == self.model.states[0]
+        return self.model.signs.is_positive and state == self.model.states[0]
 
     def coefficients(self, state: str, states: States) -> tuple[Any, Any]:
         """The drift and the variance a year at each time. A missing state stands at its mean."""

@@ -26,7 +26,7 @@ def walk_through(
 ) -> Walk:
     """A walk that records every state at these times, with `steps` shared evenly among the gaps."""
     gaps, maturity = len(times) - 1, times[-1]
-    model = model.until(maturity)
+    model = model.schedule.until(maturity)
     is_even = np.allclose(times, np.linspace(0, maturity, gaps + 1), rtol=1e-12, atol=0)
     timeline = timeline_of(model, [scheme], Timeline(maturity, gaps if is_even else times[1:]))
     grid = timeline.grid(1).refined(max(steps // gaps, 1))
@@ -102,7 +102,7 @@ class Storage:
             sample = np.concatenate([part.ravel() for part in reversed(some)])
             samples[state] = sample[np.isfinite(sample)]
         least = {s: np.fmin.reduce(x[:, paths.has_start :], None) for s, x in paths.states.items()}
-        floored = tuple(s for s in paths.states if s in model.non_negative or least[s] == 0)
+        floored = tuple(s for s in paths.states if s in model.signs.non_negative or least[s] == 0)
         return cls(
             tuple((state, _decimals(sample)) for state, sample in samples.items()),
             min(map(_digits, samples.values())),

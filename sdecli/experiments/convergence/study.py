@@ -10,7 +10,7 @@ from sdecli.experiments.convergence.grids import common_refinement
 from sdecli.experiments.orders import weak_theory
 from sdecli.experiments.references import closed_forms
 from sdecli.experiments.spec import Case, GivenTruth
-from sdecli.models.base import Model
+from sdecli.models.base import Model, state_law
 from sdecli.models.options import Choice
 from sdecli.products.base import Payoffs, Product
 from sdecli.products.observation import Observer
@@ -55,7 +55,7 @@ class Study:
 
     def is_stiff(self, grid: Grid) -> bool:
         """Whether the equation moves faster than this grid, where even a right scheme stalls."""
-        model = self.model.diffusion.over(0.0, grid.longest_step)
+        model = self.model.diffusion.schedule.over(0.0, grid.longest_step)
         values: Any = model.parameters
         pulls, trade = model.equation.rates_at_start(values) if model.equation else ([], 0.0)
         return max([*pulls, trade]) * grid.longest_step > 1
@@ -100,7 +100,7 @@ class Study:
         """The exact value of that mean, where there is a formula."""
         if self.product:
             return closed_forms(self.model, (self.product,))[0]
-        law = self.model.state_law(self.model.states[state], self.case.maturity)
+        law = state_law(self.model, self.model.states[state], self.case.maturity)
         return law.mean if law else None
 
     def is_unbiased(self, scheme: Choice) -> bool:

@@ -40,7 +40,7 @@ def _rivals(model: Heston, needs: Needs) -> list[Choice]:
 
 def _references(model: Model) -> list[Choice]:
     """At any Feller ratio. QE has far less error, but needs a `xi` to divide by."""
-    has_noise = all(m.variance and m.variance.xi >= NEGLIGIBLE_XI for m in model.stretches)
+    has_noise = all(m.variance and m.variance.xi >= NEGLIGIBLE_XI for m in model.schedule.stretches)
     return [Choice("qe-m"), Choice("full-truncation")][not has_noise :]
 
 
