@@ -67,6 +67,10 @@ class Context:
         """A context on the same pool that saves and reports nothing, for timing a job again."""
         return Context(self._pool)
 
+    def with_own_clock(self) -> "Context":
+        """A context that saves and reports as this one does, for a part with its own budget."""
+        return Context(self._pool, self._checkpoint, self._advance)
+
     @property
     def compiling(self) -> float:
         return max(compile_seconds() - self._compiled, self._compiled_remotely)

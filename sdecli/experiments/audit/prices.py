@@ -100,7 +100,7 @@ class _Auditor:
 
     def _simulated(self, case: Case, **settings: Any) -> Row:
         spec = Spec("pricing", "", "", (case,), seed=self.job.seed, **settings)
-        (row,) = pricing.KIND.plan(spec)[0].run(self.context).rows
+        (row,) = pricing.KIND.plan(spec)[0].run(self.context.with_own_clock()).rows
         return row
 
     def _on_grid(self, price: TheirPrice, scheme: Choice, estimator: str, paths: int) -> Row:
