@@ -79,9 +79,7 @@ def _integrals(
         return logs, [factor(contour.nodes, vegas) for factor in factors]
 
     moneyness = log_moneyness(law.forward, strikes)
-    integrals = invert(integrand, moneyness, 0.0 if digital else 1.0, tolerances, law.ripple)
-    integrals[:, np.isinf(moneyness)] = 0.0
-    return integrals
+    return invert(integrand, moneyness, 0.0 if digital else 1.0, tolerances, law.ripple)
 
 
 def _prices(integrals: Floats, forward: float, strikes: Floats, type: str) -> Floats:

@@ -89,15 +89,16 @@ def solve_riccati(
     exposures: Floats,
     offsets: Floats,
     kappa: float,
+    theta: float,
     xi: float,
     rho: float,
-    integrals: Complexes2,
+    logs: Complexes2,
     slopes: Complexes2,
 ) -> None:
     """Solves B' = xi² B²/2 - b B - a/2 backwards in time, exactly over each period.
 
-    `slopes` holds B, and `integrals` its integral over time; both come in as zeros. Each row of
-    nodes has its own periods.
+    `slopes` holds B, which starts as zeros, and kappa theta times B's integral is added to `logs`.
+    The log transform is then logs + v0 slopes. Each row of nodes has its own periods.
     """
     # d² = b² + xi² a, expanded so that the terms in z² do not cancel at rho = ±1.
     linear, quadratic = xi * (xi - 2 * kappa * rho), xi * xi * (1 - rho) * (1 + rho)
@@ -116,6 +117,7 @@ def solve_riccati(
                 e = scaled(period, mean)
                 y = scaled(0.5 * xi * xi, (root - slope) * e)
                 lost = e * _log_shortfall(y)
-                integrals[row, i] += root * (scaled(period, shortfall) + lost) + slope * (e - lost)
+                integral = root * (scaled(period, shortfall) + lost) + slope * (e - lost)
+                logs[row, i] += scaled(kappa * theta, integral)
                 rate = slope * (scaled(0.5 * xi * xi, slope) - b) - scaled(0.5, a)
                 slopes[row, i] = slope + rate * e * reciprocal(1 + y)

@@ -51,14 +51,13 @@ class SteppedHeston(Transform):
         self, nodes: Complexes, periods: Floats, exposures: Floats, offsets: Floats | None = None
     ) -> tuple[Complexes, Complexes]:
         offsets = np.zeros(periods.size) if offsets is None else offsets
-        edges, row = np.append(0.0, np.cumsum(periods)), nodes.reshape(1, -1)
+        edges, row = np.append(0.0, np.cumsum(periods)), nodes[None]
         logs, slopes = np.zeros((2, *row.shape), complex)
         for start, end, v in reversed([*self.variance.stretches(edges[-1])]):
             overlaps = np.diff(np.clip(edges, start, end))
-            some, integrals = overlaps > 0, np.zeros_like(logs)
-            terms = overlaps[some].reshape(1, -1), exposures[some], offsets[some]
-            solve_riccati(row, *terms, float(v.kappa), float(v.xi), float(v.rho), integrals, slopes)
-            logs += v.kappa * v.theta * integrals
+            some = overlaps > 0
+            terms = overlaps[some][None], exposures[some], offsets[some]
+            solve_riccati(row, *terms, v.kappa, v.theta, v.xi, v.rho, logs, slopes)
         return (logs + self.variance.v0 * slopes)[0], slopes[0]
 
     @property

@@ -1,6 +1,5 @@
 """Transforms of a model's log returns, which are all that a Fourier price needs to know of it."""
 
-import functools
 import math
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
@@ -105,7 +104,7 @@ class HestonTransform(Transform):
         self, nodes: Complexes, periods: Floats, exposures: Floats, offsets: Floats | None = None
     ) -> tuple[Complexes, Complexes]:
         offsets = np.zeros(periods.size) if offsets is None else offsets
-        logs, vegas = self._solve(nodes.reshape(1, -1), periods.reshape(1, -1), exposures, offsets)
+        logs, vegas = self._solve(nodes[None], periods[None], exposures, offsets)
         return logs[0], vegas[0]
 
     @property
@@ -116,31 +115,17 @@ class HestonTransform(Transform):
         return explosion_time(self.variance, order)
 
     def marginals(self, nodes: Complexes2, maturities: Floats) -> Complexes2:
-        v, times = self.variance, np.asarray(maturities, float).tobytes()
-        parameters = float(v.kappa), float(v.xi), float(v.rho)
-        integrals, slopes = _marginal_riccati(nodes.tobytes(), times, *parameters)
-        return v.kappa * v.theta * integrals + v.v0 * slopes
+        return self._solve(nodes, maturities[:, None], np.ones(1), np.zeros(1))[0]
 
     def _solve(
         self, nodes: Complexes2, periods: Floats2, exposures: Floats, offsets: Floats
     ) -> tuple[Complexes2, Complexes2]:
         v = self.variance
-        integrals, slopes = np.zeros((2, *nodes.shape), complex)
-        parameters = float(v.kappa), float(v.xi), float(v.rho)
-        solve_riccati(nodes, periods, exposures, offsets, *parameters, integrals, slopes)
-        return v.kappa * v.theta * integrals + v.v0 * slopes, slopes
-
-
-@functools.lru_cache(maxsize=4)
-def _marginal_riccati(
-    nodes: bytes, maturities: bytes, kappa: float, xi: float, rho: float
-) -> Complexes2:
-    """The integrals and the slopes. They are kept, as a fit's moves in v0 and theta share them."""
-    periods = np.frombuffer(maturities).reshape(-1, 1).copy()
-    z = np.frombuffer(nodes, complex).reshape(len(periods), -1).copy()
-    found: Complexes2 = np.zeros((2, *z.shape), complex)
-    solve_riccati(z, periods, np.ones(1), np.zeros(1), kappa, xi, rho, found[0], found[1])
-    return found
+        logs, slopes = np.zeros((2, *nodes.shape), complex)
+        solve_riccati(
+            nodes, periods, exposures, offsets, v.kappa, v.theta, v.xi, v.rho, logs, slopes
+        )
+        return logs + v.v0 * slopes, slopes
 
 
 @dataclass(frozen=True)
