@@ -14,6 +14,7 @@ import sdecli
 from sdecli.errors import ConfigError
 from sdecli.experiments.convergence.limit import limit_of_means
 from sdecli.experiments.orders import Point
+from tests.support import GBM
 
 STUDY = {"experiment": "convergence", "maturity": 1, "steps": [4, 8, 16], "paths": 2048}
 
@@ -160,6 +161,18 @@ def test_a_number_is_the_known_mean():
     known = math.exp(-1) - (1 - right.dt) ** right.steps
     assert ((right.weak_error - known).abs() < 4 * right.weak_se).all()
     assert (right.weak_se.max() < 0.002, right.converges[0], wrong.converges[0]) == (1, 1, 0)
+    assert ["that you gave" in x.attrs["verdict"] for x in (right, wrong)] == [False, True]
+
+
+@pytest.mark.parametrize("scheme", ["euler", "exact"])
+@pytest.mark.parametrize("steps", [[4, 8, 16], [16]])
+def test_a_wrong_number_is_not_passed_for_want_of_paths_or_grids(scheme, steps):
+    """The mean is 105.13, and 400 paths give it to 1.6."""
+    study = STUDY | GBM | {"schemes": scheme, "steps": steps, "paths": 400}
+    right, wrong = (sdecli.run(study | {"reference": x}) for x in (100 * math.exp(0.05), 115))
+    assert right.converges.eq(True).all()
+    assert not wrong.converges.eq(True).any()
+    assert ["`reference` is" in str(x.note[0]) for x in (right, wrong)] == [False, True]
     assert ["that you gave" in x.attrs["verdict"] for x in (right, wrong)] == [False, True]
 
 

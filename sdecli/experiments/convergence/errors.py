@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 
+from sdecli.accuracy.extrapolation import Move
 from sdecli.doubts import Code, Doubt
 from sdecli.errors import Diverged
 from sdecli.experiments.cautions import naming_the_cause
@@ -150,6 +151,27 @@ class Comparison:
             return errors if is_exact else replace(errors, truth=name)
         found = [gaps.point_against(known, track, output) for track in tracks]
         return Errors(name, _ROUNDING * abs(known), found)
+
+    def against_given_mean(self, gaps: Gaps, finest: int) -> str | None:
+        """A note, if the user's `reference` is clearly not the mean that the run itself finds."""
+        study = self.study
+        if study.given.mean is None or not (self.shares_path or study.is_unbiased(self.scheme)):
+            return None
+        output = study.weak_output(study.model.states.index(study.shown[0]))
+        best, name, bias = finest, self.scheme.name, 0.0
+        if self.shares_path:
+            best, name = len(self.grids), self.truth.name
+        if self.shares_path and not self._truth_has_exact_mean:
+            # The truth's grid is far finer, so its bias is less than its distance from the scheme.
+            bias = gaps.difference((finest, best), output).most()
+        mean, std_error = gaps.value(best, output)
+        gap = Move(max(abs(mean - study.given.mean) - bias - ROUNDING * abs(mean), 0.0), std_error)
+        if not gap.is_significant:
+            return None
+        return (
+            f"`reference` is {study.given.mean:.10g}, but {name} gives a mean of {mean:.6g} "
+            f"± {std_error:.2g} (one standard error), so check it or take more paths"
+        )
 
     @property
     def _truth_has_exact_mean(self) -> bool:

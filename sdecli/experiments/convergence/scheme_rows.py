@@ -149,8 +149,11 @@ class SchemeRows:
     ) -> Outcome:
         study, errors = self.study, self._errors(comparison, gaps, tracks)
         limit = self._limit(comparison, errors[study.shown[0]]["weak"], runs)
+        mismatch = comparison.against_given_mean(gaps, tracks[-1])
+        if mismatch and limit.converges:
+            limit = Limit()  # The paths converge, but not to the mean that the user gave.
         orders = {name: self._orders(by_kind) for name, by_kind in errors.items()}
-        notes = [limit.doubt, *self._notes(comparison)]
+        notes = [limit.doubt, mismatch, *self._notes(comparison)]
         times = {grid: self._time(grid) for grid in self.grids if grid.steps not in failures}
         rows = []
         for name in study.shown:

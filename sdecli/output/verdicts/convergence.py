@@ -48,6 +48,10 @@ def _findings(rows: list[Row]) -> Iterator[str]:
         yield f"{subject} {finding}.{likewise}"
 
 
+def _is_undecided(row: Row) -> bool:
+    return "converges" in figure_keys(row) and row["converges"] is None
+
+
 def _given_truth(run: RunData, rows: list[Row]) -> Iterator[str]:
     """A mistake in the user's own `reference` looks just like one in a scheme."""
     given = run.record["config"].get("reference")
@@ -55,18 +59,16 @@ def _given_truth(run: RunData, rows: list[Row]) -> Iterator[str]:
     is_scheme = isinstance(given, dict) and "scheme" in given
     if any(
         ((is_mean or is_scheme) and has_doubt(row, Code.WRONG_LIMIT))
-        or (is_mean and _standing(row, "weak") == _BELOW)
+        or (is_mean and (_standing(row, "weak") == _BELOW or _is_undecided(row)))
         for row in rows
     ):
-        yield "The truth here is the `reference` that you gave; the fault may lie in that."
+        yield "The truth here is the `reference` that you gave, which may itself be wrong."
 
 
 def _in_doubt(rows: list[Row]) -> Iterator[str]:
     """The schemes that were followed on to far finer grids, with no clear end."""
     followed = [row for row in rows if row["strong_error"] is not None]
-    if "converges" in figure_keys(rows[0]) and (
-        names := [method_name(row, "scheme") for row in followed if row["converges"] is None]
-    ):
+    if names := [method_name(row, "scheme") for row in followed if _is_undecided(row)]:
         yield f"These grids cannot tell a slow scheme from a wrong one: {listed(names)}."
 
 
