@@ -37,6 +37,24 @@ def test_the_cheapest_way_to_each_accuracy_and_what_to_avoid():
     assert "tie" not in verdict and "as fast" not in verdict
 
 
+@given(st.lists(st.floats(1, 1.3), min_size=8, max_size=8))
+def test_the_clocks_jitter_does_not_choose_the_cheapest(jitters):
+    """Both schemes take about 10 ms a step, on top of 30 ms for a row."""
+    rows = ladder("a", [0.04, 0.005, 0.002, 0]) + ladder("b", [0.003, 0.015, 0.004, 0.002])
+    for row, jitter in zip(rows, jitters, strict=True):
+        row["seconds"] = (0.03 + row["seconds"]) * jitter
+    verdict = re.sub(r"\d+ ms", "", said(rows))
+    assert "within 0.1: b, 2 steps, 1000 paths, ; a is about as fast." in verdict
+    assert "within 0.01: a, 4 steps" in verdict
+
+
+def test_a_clearly_quicker_method_is_the_cheapest_though_it_takes_more_steps():
+    slow = [row | {"seconds": 4 * row["seconds"]} for row in ladder("slow", [0.05, 0.02])]
+    assert "within 0.1: quick, 4 steps, 1000 paths, 40 ms." in said(
+        slow + ladder("quick", [1, 0.05])
+    )
+
+
 def test_no_accuracy_is_claimed_below_the_noise():
     verdict = said(ladder("a", [0, 0, 0], se=0.02) + ladder("b", [0.03, 0.01, -0.03], se=0.02))
     assert "within 0.1" in verdict
@@ -100,7 +118,7 @@ def test_a_race_names_the_fastest_honest_method_and_its_ties():
         return priced(scheme, 8, bias, seconds=seconds, tolerance=0.01, error_estimate=0.008)
 
     verdict = said([entry("a", 1.0), entry("b", 1.1), entry("c", 2.0), entry("wrong", 0.1, 0.5)])
-    assert "Fastest to 0.01: a, 1.0 s; b is as fast." in verdict
+    assert "Fastest to 0.01: a, 1.0 s; b is about as fast." in verdict
     assert "over 3 times the tolerance: wrong." in verdict
 
 

@@ -11,6 +11,8 @@ from sdecli.output.verdicts.wording import Spare, counted, give_or_take, listed,
 
 _SAME_TIME = 1.25  # Each time is measured once, so ratios below this are ties.
 _SAME_SECONDS = 5e-4
+# A short row's time can double on a busy machine. A method's pace over all its rows is steadier.
+_SURELY_SLOWER, _SLOWER_PACE = 2.0, 1.5
 _ACCURACIES = 3
 _COARSEST_SHARE = 0.05  # of the price; no coarser accuracy is worth a line
 _FAR_WORSE = 3
@@ -47,6 +49,11 @@ class Setting:
         )
 
     @property
+    def work(self) -> int:
+        """The steps of all its paths, which unlike its time are the same in every run."""
+        return self.steps * self.paths
+
+    @property
     def is_surely_biased(self) -> bool:
         """By twice the error bar, since among many rows some pass one bar by chance."""
         return self.least > self.size / 2
@@ -69,6 +76,27 @@ def _reaching(settings: list[Setting], accuracy: float) -> list[Setting]:
     return [s for s in settings if s.most <= accuracy and s.steps > missed.get(s.name, 0)]
 
 
+def _quickest(reaching: list[Setting], settings: list[Setting]) -> list[Setting]:
+    """Of those that reach an accuracy, the ones that are not clearly slower than another.
+
+    They are ordered by work and then by bias, so that the clock's jitter does not choose the first.
+    """
+    methods = {name: [s for s in settings if s.name == name] for name in {s.name for s in reaching}}
+    paces = {
+        name: sum(s.seconds for s in own) / sum(s.work for s in own)
+        for name, own in methods.items()
+    }
+
+    def is_slower(setting: Setting, other: Setting) -> bool:
+        return setting.seconds > other.seconds + _SAME_SECONDS and (
+            setting.seconds > _SURELY_SLOWER * other.seconds
+            or paces[setting.name] * setting.work > _SLOWER_PACE * paces[other.name] * other.work
+        )
+
+    quickest = (s for s in reaching if not any(is_slower(s, other) for other in reaching))
+    return sorted(quickest, key=lambda setting: (setting.work, setting.most))
+
+
 def cheapest(settings: list[Setting], price: float) -> list[str]:
     """A sentence for each of the finest powers of ten that were reached."""
     closest = max(min(setting.most for setting in settings), 1e-12 * price, 1e-300)
@@ -78,12 +106,8 @@ def cheapest(settings: list[Setting], price: float) -> list[str]:
         reaching = _reaching(settings, accuracy)
         if not reaching or accuracy > _COARSEST_SHARE * price or len(winners) == _ACCURACIES:
             continue
-        least = min(setting.seconds for setting in reaching)
-        fast = [setting for setting in reaching if is_as_fast(setting.seconds, least)]
-        # Among equals the more accurate is named, so that the clock's jitter does not choose.
-        best = min(fast, key=lambda setting: setting.most)
-        ties = list(dict.fromkeys(s.name for s in fast if s.name != best.name))
-        tie = tying(ties)
+        best, *others = _quickest(reaching, settings)
+        tie = tying([*dict.fromkeys(s.name for s in others if s.name != best.name)])
         size = f"{counted(best.steps, 'step')}, {count(best.paths)} paths"
         text = f"Cheapest within {accuracy:g}: {best.name}, {size}, {duration(best.seconds)}{tie}."
         winners.setdefault(best, Spare(text) if winners else text)

@@ -50,8 +50,8 @@ def spanning(values: Iterable[float], style: str = ".2g") -> str:
 
 
 def tying(names: Sequence[str]) -> str:
-    """The end of a sentence on the fastest method, if others are as fast."""
-    return f"; {listed(names, 2)} {'are' if names[1:] else 'is'} as fast" if names else ""
+    """The end of a sentence on the fastest method, if others are about as fast."""
+    return f"; {listed(names, 2)} {'are' if names[1:] else 'is'} about as fast" if names else ""
 
 
 def place(row: Row, rows: Sequence[Row]) -> str:
