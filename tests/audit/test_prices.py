@@ -14,6 +14,7 @@ from scipy.stats import norm
 import sdecli
 from sdecli.experiments.audit.ladder import limit_of
 from sdecli.experiments.orders import Point
+from sdecli.output.verdicts.wording import sentences_of
 from tests.support import GBM
 
 STRIKES, STEPS = np.array([80, 100, 120]), np.array([4, 8, 16, 32])
@@ -135,6 +136,8 @@ def test_teixeiras_biases_fail_for_a_step_too_many(cli):
     ran = cli("audit", "thesis_audit", "--json", "--no-plots")
     assert ran.status == 3
     assert "maturity were 1.05 and not 1, as with 21 steps for 20" in ran.out
+    verdict = json.loads(Path("results/thesis_audit/run.json").read_bytes())["verdict"]
+    assert set(sentences_of(verdict)) > set(json.loads(ran.out)["findings"])  # None is cut short.
 
 
 @pytest.mark.parametrize(("more", "status"), [({}, 3), ({"their_error": 0.1}, 0)])

@@ -5,8 +5,9 @@ import numpy as np
 import sdecli
 from sdecli.config.reader import load
 from sdecli.output.plots.pricing import levels_plot
-from sdecli.output.views import verdict_of
+from sdecli.output.views import tables_of, verdict_of
 from sdecli.runner import execute
+from tests.output.made_up import priced, run_of
 from tests.support import GBM
 
 
@@ -30,3 +31,16 @@ def test_a_levels_mean_within_its_noise_is_drawn_as_a_bound():
     assert np.isnan(panel.containers[0].lines[0].get_ydata().astype(float)[-1])
     (hollow,) = (line for line in panel.lines if line.get_fillstyle() == "none")
     assert list(hollow.get_ydata()) == [0.05 + 2 * 0.1]
+
+
+def test_a_payoffs_weak_error_is_not_said_to_be_a_states():
+    study = {"experiment": "convergence", "parameters": "set3", "payoff": "call", "states": "all"}
+    study |= {"schemes": ["full-truncation", "qe"], "steps": 2, "paths": 512}
+    verdict = sdecli.run(study).attrs["verdict"]
+    assert "strong error in s at 2 steps" in verdict
+    assert "weak error at 2 steps" in verdict
+
+
+def test_a_mark_is_explained_only_where_it_is_shown():
+    rows = [priced("a", 4, 0.001, reference_error=0.002, tolerance=0.01, error_estimate=0.008)]
+    assert "~" not in " ".join(tables_of(run_of("pricing", rows))[0].notes)

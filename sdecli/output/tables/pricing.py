@@ -88,8 +88,8 @@ def _prices(rows: list[Row]) -> Table:
     is_race = rows[0]["tolerance"] is not None
     if not is_race and any(row["bias"] is not None and is_noise(row) for row in rows):
         legend.append(NOISE)
-    if any(row["(slack)"] for row in rows):
-        legend.append("The reference has an error of its own, which ~ allows for.")
+        if any(row["(slack)"] for row in rows):
+            legend.append("The reference has an error of its own, which ~ allows for.")
     if is_race:
         table.spare = bias.header
         order = "Fastest first. " * (len(problems) < len(rows))

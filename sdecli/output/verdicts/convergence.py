@@ -82,6 +82,11 @@ def _standing(fit: Row, kind: str) -> int:
     return _BELOW if high < theory else _ABOVE if low > theory else _MATCHING
 
 
+def _is_of_state(row: Row, kind: str) -> bool:
+    """Whether this kind of error is a state's. With a payoff, the weak error is the payoff's."""
+    return kind == "strong" or not row["payoff"]
+
+
 def _worst_fits(run: RunData, rows: list[Row]) -> Iterator[tuple[Row, str]]:
     """For each study and kind of error, the order of the worst state, shown or not."""
     keys = [*problem_keys(rows), *varying(rows, ["paths"])]
@@ -92,7 +97,7 @@ def _worst_fits(run: RunData, rows: list[Row]) -> Iterator[tuple[Row, str]]:
         for kind in (kind for kind in _KINDS if row[f"{kind}_error"] is not None):
             fits = []
             for line in lines:
-                has_state = line and (kind == "strong" or not row["payoff"])
+                has_state = line and _is_of_state(row, kind)
                 where = [describe(row, keys), f"state {line['state']}" if has_state else ""]
                 fits.append(row | line | {_WHERE: ", ".join(filter(None, where))})
             yield min(fits, key=lambda f: (_standing(f, kind), f[f"{kind}_order"] or 0)), kind
@@ -115,7 +120,7 @@ def _orders(run: RunData, rows: list[Row]) -> Iterator[str]:
     for fit, kind in _worst_fits(run, rows):
         fits[_standing(fit, kind)].append((fit, kind))
     if not any(fits[:_UNCLEAR]):
-        yield "No order is clear of the noise; see the table and its notes."
+        yield "No order could be told from these errors; the notes say why."
         return
     if judged := sum(map(len, fits[:_NO_THEORY])):
         share = f"{len(fits[_MATCHING])} of {judged}"
@@ -148,7 +153,7 @@ def _least_error(rows: list[Row], kind: str) -> Iterator[str]:
     bound = min(row[error] + 2 * row[se] for row in last)
     best = [method_name(row, "scheme") for row in last if row[error] - 2 * row[se] <= bound]
     finding = "A tie for the least" if len(best) > 1 else "The least"
-    where = f" in {last[0]['state']}" if states else ""
+    where = f" in {last[0]['state']}" if states and _is_of_state(last[0], kind) else ""
     yield Spare(f"{finding} {kind} error{where} at {counted(finest[0], 'step')}: {listed(best)}.")
 
 

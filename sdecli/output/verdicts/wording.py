@@ -11,7 +11,7 @@ from sdecli.output.run_data import Row, RunData, describe, problem_keys
 from sdecli.output.tables.table import WIDTH, to_precision
 
 MOST_LINES = 5
-_MOST_LINES_A_SENTENCE = 3
+_SPARED_LINES = 2  # One long sentence is cut so as to leave this many for the others.
 _BINDING_SPACE = re.compile(r" (?=±)|(?<=±) |(?<=\d) (?=(m?s|steps?|paths|more)\b)")
 _INDENT = "  "  # of a line that goes on with a sentence
 
@@ -82,7 +82,7 @@ def _cautions(run: RunData) -> list[str]:
     return [f"Of {counted(len(run.rows), 'row')}, {listed(parts, 4)}; the notes say why."]
 
 
-def _wrapped(sentence: str) -> list[str]:
+def _wrapped(sentence: str, most_lines: int) -> list[str]:
     """A figure stays on one line with its error bar or its unit."""
     bound = _BINDING_SPACE.sub("\N{NO-BREAK SPACE}", " ".join(sentence.split()))
     lines = textwrap.wrap(
@@ -90,7 +90,7 @@ def _wrapped(sentence: str) -> list[str]:
         WIDTH,
         subsequent_indent=_INDENT,
         break_on_hyphens=False,
-        max_lines=_MOST_LINES_A_SENTENCE,
+        max_lines=most_lines,
         placeholder=" ...",
     )
     return [line.replace("\N{NO-BREAK SPACE}", " ") for line in lines]
@@ -99,13 +99,16 @@ def _wrapped(sentence: str) -> list[str]:
 def composed(sentences: Sequence[str], run: RunData, most_lines: int = MOST_LINES) -> str:
     """Whole sentences go until the rest fit: spare ones, then the last. Cautions always stay."""
     kept = list(sentences) or ["No row gave a result that can be relied on."]
-    closing = [line for text in (*_published(run), *_cautions(run)) for line in _wrapped(text)]
-    while len(kept) > 1 and len(closing) + sum(len(_wrapped(s)) for s in kept) > most_lines:
+
+    def lines_of(texts: Iterable[str]) -> list[str]:
+        return [line for text in texts for line in _wrapped(text, most_lines - _SPARED_LINES)]
+
+    closing = lines_of([*_published(run), *_cautions(run)])
+    while len(kept) > 1 and len(closing) + len(lines_of(kept)) > most_lines:
         kept.pop(next((i for i, text in enumerate(kept) if isinstance(text, Spare)), -1))
     if len(kept) > 1 and isinstance(kept[-1], Heading):
         kept.pop()
-    lines = [line for sentence in kept for line in _wrapped(sentence)]
-    return "\n".join(lines[: most_lines - len(closing)] + closing)
+    return "\n".join(lines_of(kept)[: most_lines - len(closing)] + closing)
 
 
 def sentences_of(verdict: str) -> list[str]:
