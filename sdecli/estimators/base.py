@@ -11,7 +11,7 @@ from sdecli.execution.jobs import Row
 from sdecli.formulas.boundary import weak_order_at_bounds
 from sdecli.models.base import Model
 from sdecli.models.options import Choice
-from sdecli.products.base import Product
+from sdecli.products.base import Product, ProductHints
 from sdecli.products.timeline import MOST_STEPS, Grid, Timeline
 from sdecli.schemes.base import Stepper
 from sdecli.schemes.registry import scheme_of, stepper_of
@@ -20,7 +20,8 @@ from sdecli.simulation.moments import Moments
 
 T = TypeVar("T")
 # Work that pauses before each costly part, and yields a forecast of all the planned nanoseconds
-# that it still needs. The first forecast covers only the work up to the second.
+# that it still needs. The first forecast covers only the work up to the second. A search that
+# cannot forecast yields 0, and so meets no rival.
 Search = Generator[float, None, T]
 
 
@@ -51,6 +52,10 @@ class Problem:
     def timeline(self) -> Timeline:
         return timeline_of(self.model, [self.scheme], self.product)
 
+    @property
+    def hints(self) -> ProductHints:
+        return self.product.hints(self.model)
+
     def labelled(self, purpose: str) -> "Problem":
         """The same problem on independent random numbers."""
         return Problem(self.model, self.scheme, self.products, (*self.label, purpose))
@@ -65,8 +70,8 @@ class Problem:
     @property
     def is_unbiased(self) -> bool:
         """Whether a grid of the product's dates alone leaves no bias from the step."""
-        scheme, hints = scheme_of(self.model, self.scheme), self.product.hints(self.model)
-        return scheme.exact and hints.is_exact_on_a_grid and not self.model.discount.is_along_path
+        is_exact = scheme_of(self.model, self.scheme).exact
+        return is_exact and self.hints.is_exact_on_a_grid and not self.model.discount.is_along_path
 
     @property
     def weak_order(self) -> float:
@@ -75,12 +80,12 @@ class Problem:
         own = math.inf if scheme.exact else scheme.weak_order or 1
         if self.scheme.formulas and (equation := self.model.equation):  # It knows of no bounds.
             own = min(own, weak_order_at_bounds(equation, self.model.schedule.first_values))
-        return min(own, self.product.hints(self.model).weak_order_limit)
+        return min(own, self.hints.weak_order_limit)
 
     def coarsest_grid(self) -> Grid:
         """The first grid that meets the dates and is fine enough for its halvings to mean much."""
         wanted = self.model.hints.least_steps(self.product.maturity)
-        least = 4 if self.product.hints(self.model).watches_between_steps else 2
+        least = 4 if self.hints.watches_between_steps else 2
         wanted = min(max(wanted, least), MOST_STEPS // 64)
         return self.timeline.grid(2 ** math.ceil(math.log2(wanted)))
 
@@ -108,13 +113,8 @@ class Estimator(Protocol):
     def on_grid(self, problem: Problem, grid: Grid, paths: int, context: Context) -> list[Estimate]:
         """One estimate for each product."""
 
-    def to_tolerance(self, problem: Problem, first: Grid, goal: "Goal") -> Estimate:
-        """An estimate of one product within the goal, on `first` or one of its halvings."""
-
     def search(self, problem: Problem, first: Grid, goal: "Goal") -> Search[Estimate]:
-        """As `to_tolerance`, with forecasts if the estimator can give them."""
-        yield 0.0
-        return self.to_tolerance(problem, first, goal)
+        """An estimate of one product within the goal, on `first` or one of its halvings."""
 
 
 class Goal:
@@ -144,11 +144,14 @@ class Goal:
         self.spent += nanoseconds
 
     def total(self, sampler: Sampler, paths: int, so_far: Moments | None) -> Moments:
-        """As `Context.total`, with the new paths charged to the budget and checked to be finite."""
+        """As `Context.total`, with the new paths charged to the budget."""
         self.spend(sampler.walk.nanoseconds * (paths - (so_far.count if so_far else 0)))
-        moments = self.context.total(sampler, paths, so_far)
-        moments.require_finite()
-        return moments
+        return self.context.total(sampler, paths, so_far)
+
+    def allows_restart(self, grid: Grid, factor: int) -> bool:
+        """Whether a search on `factor` times the steps has time, and room for its pilots' grids."""
+        has_room = 4 * factor * grid.steps <= MOST_STEPS
+        return has_room and factor * self.context.seconds <= self.budget
 
     def affordable(self, share: float = 1.0) -> float:
         """The planned nanoseconds of work that fit in this share of the budget, at today's pace."""

@@ -4,10 +4,11 @@ import math
 from dataclasses import replace
 
 from sdecli.accuracy.extrapolation import HALF_ORDER_RATIO, Convergence, Move, Remainder, remainder
+from sdecli.estimators.allocation import Sample
 from sdecli.estimators.base import Goal, Problem, Search
 from sdecli.estimators.control import Controls
 from sdecli.estimators.design import Design, why_not_conditional
-from sdecli.estimators.sampler import FIRST_PATHS, payoff_size
+from sdecli.estimators.sampler import FIRST_PATHS
 from sdecli.models.options import Choice
 from sdecli.products.base import Payout
 from sdecli.products.timeline import MOST_STEPS, Grid
@@ -46,120 +47,156 @@ def choose_grid(
     problem: Problem,
     design: Design,
     controls: Controls | None,
-    grid: Grid,
+    first: Grid,
     goal: Goal,
-    paths_needed: float,
+    price_paths: float | None = None,
 ) -> Search[tuple[Grid, float]]:
-    """A refinement of `grid` whose bias fits the goal if time allows, and a bound on that bias.
+    """A refinement of `first` whose bias fits the goal if time allows, and a bound on that bias.
 
-    `paths_needed` is about how many the price will take, which sets the cost of a finer grid.
+    `price_paths` is about how many the price will take, if that is known without a trial.
     """
     if problem.is_unbiased:
         return (dates_only := problem.timeline.grid()), truncation_bias(problem, dates_only)
-    stand_in = problem.product.hints(problem.model).stand_in
-    if stand_in is None or grid.steps < _MANY_DATES or design.richardson:
-        return (
-            yield from _by_pilots(problem, design, controls, grid, goal, paths_needed, grid.steps)
-        )
+    stand_in = problem.hints.stand_in
+    if stand_in is None or first.steps < _MANY_DATES or design.richardson:
+        pilots = _Pilots(problem, design, controls, first, goal, first.steps, price_paths)
+        return (yield from pilots.search())
     # The stand-in starts from a grid whose halvings come close below the dates' own.
     similar = replace(problem, products=(stand_in,))
-    halvings = max(int(math.log2(grid.steps / similar.coarsest_grid().steps)), 0)
-    first = similar.timeline.grid(grid.steps >> halvings)
-    design = replace(
-        design, conditional=design.conditional and not why_not_conditional(similar, first)
-    )
-    pilots = _by_pilots(similar, design, controls, first, goal, paths_needed, grid.steps)
-    found, bias = yield from pilots
+    halvings = max(int(math.log2(first.steps / similar.coarsest_grid().steps)), 0)
+    grid = similar.timeline.grid(first.steps >> halvings)
+    if why_not_conditional(similar, grid):
+        design = replace(design, conditional=False)
+    pilots = _Pilots(similar, design, controls, grid, goal, first.steps, price_paths)
+    found, bias = yield from pilots.search()
     return problem.timeline.grid(found.steps), bias
 
 
-def _by_pilots(
-    problem: Problem,
-    design: Design,
-    controls: Controls | None,
-    grid: Grid,
-    goal: Goal,
-    paths_needed: float,
-    least_steps: int,
-) -> Search[tuple[Grid, float]]:
-    """As `choose_grid`, from the price's moves over three grids on the same Brownian paths.
+class _Pilots:
+    """Prices on a grid and on two halvings of it, all on the same Brownian paths.
 
-    The price will take `least_steps` in any case, so that refining up to those is free.
+    Their two moves bound the bias. The price will take `least_steps` in any case, so that refining
+    up to those is free. All costs are in planned nanoseconds.
     """
-    paths, moments, was_on_plateau = FIRST_PATHS, None, False
-    pilot, problem = design.sharpest(problem, grid), problem.labelled("pilot")
-    size, allowed = payoff_size(problem, grid), goal.bias_allowed
-    convergence = expected_convergence(problem, design, grid)
 
-    def path_cost(found: Grid) -> float:
-        walk = design.sampler(problem, [design.blend(problem, found)], controls).walk
-        return walk.nanoseconds * max(least_steps / found.steps, 1)
+    def __init__(
+        self,
+        problem: Problem,
+        design: Design,
+        controls: Controls | None,
+        grid: Grid,
+        goal: Goal,
+        least_steps: int,
+        price_paths: float | None,
+    ) -> None:
+        self.problem, self.design, self.controls, self.goal = problem, design, controls, goal
+        self.least_steps, self.sharpest = least_steps, design.sharpest(problem, grid)
+        self.convergence, self.was_on_plateau = expected_convergence(problem, design, grid), False
+        self.noise_allowed = goal.noise_allowed(math.inf)
+        if price_paths is None and self.sharpest != design:
+            sampler = design.price_sampler(problem.labelled("trial"), grid, controls)
+            trial = Sample(problem, sampler, FIRST_PATHS, goal.total)
+            price_paths = trial.paths_for(self.noise_allowed)
+        self._trial_paths = price_paths
+        self._sample_on(grid, FIRST_PATHS)
 
-    while True:
-        differences = [pilot.halving(problem, grid), pilot.halving(problem, grid.refined(2))]
-        price = pilot.blend(problem, grid.refined(4))
-        sampler = pilot.sampler(problem, [*differences, price], controls)
-        moments = goal.total(sampler, paths, moments)
-        if pilot == design:  # Then its noise is the price's, seen on more paths and a finer grid.
-            excess = sampler.cautious_error(moments, 2, size) / goal.noise_allowed(math.inf)
-            paths_needed = max(sampler.paths_for(moments, 2, excess), FIRST_PATHS)
-        moves = [Move(moments.mean(i), sampler.cautious_error(moments, i, size)) for i in (0, 1)]
-        bias = remainder(moves, convergence)
+    def search(self) -> Search[tuple[Grid, float]]:
+        """A grid whose bias fits, or else the finest that time allowed; and that bias's bound."""
+        while True:
+            moves = [Move(self.sample.moments.mean(i), self.sample.error(i)) for i in (0, 1)]
+            bias = remainder(moves, self.convergence)
+            if found := self._seen_to_fit(bias, moves) or self._extrapolated(bias):
+                yield self._price_cost(found[0])
+                return found
+            if self._is_last(bias):
+                return self.grid.refined(4), bias.bound
+            yield self._cost_to_go(bias)
+            if bias.is_resolved:
+                self._carry_ratio(bias, moves)
+                self._sample_on(self.grid.refined(2), self.sample.paths)
+            else:
+                self.sample.extend_to(4 * self.sample.paths)
+
+    def _sample_on(self, grid: Grid, paths: int) -> None:
+        """Start a sample whose series are the two moves and the finest price."""
+        problem, design = self.problem.labelled("pilot"), self.sharpest
+        moves = design.halving(problem, grid), design.halving(problem, grid.refined(2))
+        blends = [*moves, design.blend(problem, grid.refined(4))]
+        sampler = design.sampler(problem, blends, self.controls)
+        self.grid, self.sample = grid, Sample(problem, sampler, paths, self.goal.total)
+
+    def _seen_to_fit(self, bias: Remainder, moves: list[Move]) -> tuple[Grid, float] | None:
+        """The coarsest of the three grids whose bias fits, with its bound."""
         for level in range(3):
-            if (bound := bias.bound_before(*moves[level:])) <= allowed:
-                yield paths_needed * path_cost(grid.refined(2**level))
-                return grid.refined(2**level), bound
+            if (bound := bias.bound_before(*moves[level:])) <= self.goal.bias_allowed:
+                return self.grid.refined(2**level), bound
+        return None
 
-        # No pilot's grid is fine enough. Extrapolate to one, if that is cheaper than learning more.
-        is_finer, cost = bias.is_resolved, sampler.walk.nanoseconds
-        next_cost = cost * paths * (2 if is_finer else 3)
-        is_last = next_cost > goal.affordable(_PILOT_SHARE) or sampler.walk.steps >= MOST_STEPS
-        least_growth = max(least_steps / (4 * grid.steps), 1)
-        to_go = cost * _paths_to_go(bias, convergence, allowed, paths, paths_needed, least_growth)
-        learning = next_cost if is_finer else to_go - least_growth * paths_needed * cost / 2
+    def _extrapolated(self, bias: Remainder) -> tuple[Grid, float] | None:
+        """A finer grid whose bias should fit, if its price costs less than learning more would."""
         ratio = min(bias.ratio, _HIGHEST_UNSEEN_RATIO)
-        halvings = math.ceil(math.log(bias.bound / allowed) / math.log(ratio))
-        if halvings <= _MOST_UNSEEN_HALVINGS and 4 * grid.steps << halvings <= MOST_STEPS:
-            growth = 2**halvings - least_growth
-            if growth * paths_needed * cost / 2 < (goal.affordable() if is_last else learning):
-                yield paths_needed * path_cost(grid.refined(4 << halvings))
-                return grid.refined(4 << halvings), bias.bound / ratio**halvings
-        if is_last:
-            return grid.refined(4), bias.bound
-        yield to_go
-        if not is_finer:
-            paths *= 4
-            continue
-        # The bias's own ratio errs low by its noise, which must not be carried to finer grids.
+        halvings = math.ceil(math.log(bias.bound / self.goal.bias_allowed) / math.log(ratio))
+        if halvings > _MOST_UNSEEN_HALVINGS or 4 * self.grid.steps << halvings > MOST_STEPS:
+            return None
+        if self._is_last(bias):
+            alternative = self.goal.affordable()
+        elif bias.is_resolved:
+            alternative = self._next_cost(bias)
+        else:
+            alternative = self._cost_to_go(bias) - self._rough_price_cost(0)
+        if self._rough_price_cost(halvings) - self._rough_price_cost(0) > alternative:
+            return None
+        return self.grid.refined(4 << halvings), bias.bound / ratio**halvings
+
+    def _carry_ratio(self, bias: Remainder, moves: list[Move]) -> None:
+        """Let the ratio seen here stand in on finer grids, wherever noise hides their own."""
+        # The bias's own ratio errs low by its noise, which must not be carried.
         raw = abs(moves[0].change) / (abs(moves[1].change) + 1e-300)
-        seen = max(bias.ratio, min(raw, convergence.usual_ratio))
-        if seen > _PLATEAU_RATIO or was_on_plateau:  # Two low ratios in a row are no plateau.
-            convergence = convergence._replace(usual_ratio=min(seen, 2.0))
-        grid, moments, was_on_plateau = grid.refined(2), None, seen <= _PLATEAU_RATIO
+        seen = max(bias.ratio, min(raw, self.convergence.usual_ratio))
+        if seen > _PLATEAU_RATIO or self.was_on_plateau:  # Two low ratios in a row are no plateau.
+            self.convergence = self.convergence._replace(usual_ratio=min(seen, 2.0))
+        self.was_on_plateau = seen <= _PLATEAU_RATIO
 
+    def _is_last(self, bias: Remainder) -> bool:
+        is_finest = self.sample.sampler.walk.steps >= MOST_STEPS
+        return is_finest or self._next_cost(bias) > self.goal.affordable(_PILOT_SHARE)
 
-def _paths_to_go(
-    bias: Remainder,
-    convergence: Convergence,
-    allowed: float,
-    paths: int,
-    paths_needed: float,
-    least_growth: float,
-) -> float:
-    """A forecast of the search's further work, in paths of the latest pilot.
+    def _next_cost(self, bias: Remainder) -> float:
+        """The cost of the next round: twice the steps, or else four times the paths."""
+        return self.sample.cost * self.sample.paths * (2 if bias.is_resolved else 3)
 
-    More pilots cut the bound's noise, and so the halvings that the price must take. This is the
-    cheapest such mix, if the bias falls at its best ratio.
-    """
-    ratio = convergence.clip(_HIGHEST_UNSEEN_RATIO)
-    size, noise = (x * (bias.ratio - 1) / (ratio - 1) for x in (bias.size, bias.noise))
+    @property
+    def _price_paths(self) -> float:
+        """About the paths that the price will take. A pilot of its own design needs no trial."""
+        if self._trial_paths is None:
+            return self.sample.paths_for(self.noise_allowed, series=2)
+        return self._trial_paths
 
-    def work(more: int) -> float:
-        bound = max(size - noise, 0) + 2 * noise / math.sqrt(more)
-        halvings = min(math.log(max(bound / allowed, 1), ratio), _MOST_UNSEEN_HALVINGS + 2)
-        return paths * (more - 1) + float(max(2**halvings, least_growth)) * paths_needed / 2
+    def _price_cost(self, grid: Grid) -> float:
+        walk = self.design.price_sampler(self.problem, grid, self.controls).walk
+        return self._price_paths * walk.nanoseconds * max(self.least_steps / grid.steps, 1)
 
-    return min(work(4**rounds) for rounds in range(1, 8))
+    def _rough_price_cost(self, halvings: float) -> float:
+        """The cost of a price so many halvings past the finest grid. That is half of a pilot's."""
+        growth = max(2**halvings, self.least_steps / (4 * self.grid.steps))
+        return float(growth * self._price_paths * self.sample.cost / 2)
+
+    def _cost_to_go(self, bias: Remainder) -> float:
+        """A forecast of the search's further work.
+
+        More pilots cut the bound's noise, and so the halvings that the price must take. This is the
+        cheapest such mix, if the bias falls at its best ratio.
+        """
+        ratio = self.convergence.clip(_HIGHEST_UNSEEN_RATIO)
+        size, noise = (x * (bias.ratio - 1) / (ratio - 1) for x in (bias.size, bias.noise))
+
+        def cost(more: int) -> float:
+            bound = max(size - noise, 0) + 2 * noise / math.sqrt(more)
+            halvings = math.log(max(bound / self.goal.bias_allowed, 1), ratio)
+            pilots = self.sample.cost * self.sample.paths * (more - 1)
+            return pilots + self._rough_price_cost(min(halvings, _MOST_UNSEEN_HALVINGS + 2))
+
+        return min(cost(4**rounds) for rounds in range(1, 8))
 
 
 def truncation_bias(problem: Problem, grid: Grid) -> float:
@@ -167,9 +204,8 @@ def truncation_bias(problem: Problem, grid: Grid) -> float:
     steppers = (stepper_of(problem.model, problem.scheme, s.h) for s in grid.stretches)
     if not (cuts := [stepper.truncation for stepper in steppers if stepper.truncation]):
         return 0.0
-    hints = problem.product.hints(problem.model)
-    is_linear = hints.payout is Payout.LINEAR
-    return max(cut.price if is_linear else cut.probability for cut in cuts) * hints.scale
+    is_linear = problem.hints.payout is Payout.LINEAR
+    return max(cut.price if is_linear else cut.probability for cut in cuts) * problem.hints.scale
 
 
 def sharpened(problem: Problem, grid: Grid, allowed: float) -> Problem:

@@ -4,14 +4,19 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from sdecli.errors import Skipped
-from sdecli.estimators.base import Problem
+from sdecli.estimators.base import Estimate, Problem
 from sdecli.estimators.control import Controls, fit_controls
-from sdecli.estimators.sampler import PayoffSampler, Series, Term
+from sdecli.estimators.sampler import PayoffSampler, Series, Term, scatter_doubts
+from sdecli.noise.sobol import SCRAMBLINGS
 from sdecli.products.base import Payoffs
 from sdecli.products.timeline import Grid
+from sdecli.simulation.moments import Moments
 from sdecli.simulation.walk import Track, Walk
 
 _LIKELY_REFINEMENT = 64  # by a search, which must not come to a grid that conditioning refuses
+# An error from 16 scramblings has Student's tails, and a search stops when it happens to look
+# small. Student's t alone asks 1.2 at three errors.
+_FEW_SCRAMBLINGS = 1.25
 
 Blend = dict[Grid, float]  # a weight for each of some grids that nest
 
@@ -50,6 +55,11 @@ class Design:
     sobol: bool = False
     richardson: int = 0
     order: float | None = None  # the weak order that Richardson's weights assume
+
+    @property
+    def caution(self) -> float:
+        """The factor by which a search raises its standard error."""
+        return _FEW_SCRAMBLINGS if self.sobol else 1.0
 
     def check(self, problem: Problem, grid: Grid) -> None:
         """Raise Skipped, with the reason, unless the design applies."""
@@ -116,6 +126,32 @@ class Design:
                 series.append(Series(terms, bool(is_rare)))
         walk = Walk(tracks, problem.label, self.sobol, self.conditional)
         return PayoffSampler(walk, tuple(series), is_smooth=self.conditional)
+
+    def price_sampler(
+        self, problem: Problem, grid: Grid, controls: Controls | None = None
+    ) -> PayoffSampler:
+        """A series for each product's price on this grid."""
+        return self.sampler(problem, [self.blend(problem, grid)], controls)
+
+    def estimate(
+        self,
+        grid: Grid,
+        sampler: PayoffSampler,
+        controls: Controls | None,
+        moments: Moments,
+        product: int = 0,
+    ) -> Estimate:
+        """One product's price and standard error, from the moments of `price_sampler`."""
+        moments.require_finite([product])
+        return Estimate(
+            moments.mean(product),
+            sampler.error(moments, product),
+            grid,
+            paths=moments.count * (2 if self.antithetic else 1),
+            degrees=(SCRAMBLINGS if self.sobol else moments.count) - 1,
+            is_bounded=bool(controls and controls.bounded[product]),
+            notes=scatter_doubts(moments, product),
+        )
 
 
 def _combine(*terms: tuple[float, Blend]) -> Blend:

@@ -5,11 +5,7 @@ from dataclasses import dataclass
 
 from sdecli.accuracy.extrapolation import Move, remainder
 from sdecli.errors import Skipped
-from sdecli.estimators.base import Estimate, Estimator, Goal, Problem
-from sdecli.estimators.bias import expected_convergence
-from sdecli.estimators.design import Blend, Design, require_normals
-from sdecli.estimators.sampler import FIRST_PATHS, payoff_size, scatter_doubts
-from sdecli.estimators.tolerance import (
+from sdecli.estimators.allocation import (
     Sample,
     concluded,
     noise_of,
@@ -17,6 +13,10 @@ from sdecli.estimators.tolerance import (
     paths_wanted,
     within_budget,
 )
+from sdecli.estimators.base import Estimate, Estimator, Goal, Problem, Search
+from sdecli.estimators.bias import expected_convergence
+from sdecli.estimators.design import Blend, Design, require_normals
+from sdecli.estimators.sampler import FIRST_PATHS, scatter_doubts
 from sdecli.execution.blocks import Context
 from sdecli.execution.jobs import Row
 from sdecli.products.timeline import MOST_STEPS, Grid
@@ -88,7 +88,7 @@ class Multilevel(Estimator):
         estimates = []
         for single in problem.singles():
             samplers = (self.design.sampler(single, [_blend(grids, n)]) for n in range(len(grids)))
-            levels = [Sample(sampler, _PILOT_PATHS, context.total) for sampler in samplers]
+            levels = [Sample(single, sampler, _PILOT_PATHS, context.total) for sampler in samplers]
             wanted = [math.sqrt(level.moments.variance(0) / level.cost) for level in levels]
             for level, share in zip(levels, wanted, strict=True):
                 level.extend_to(paths * (min(share / wanted[0], 1) if wanted[0] else 1))
@@ -98,9 +98,10 @@ class Multilevel(Estimator):
                 estimate.notes.append("paths were rounded up to whole tiles")
         return estimates
 
-    def to_tolerance(self, problem: Problem, first: Grid, goal: Goal) -> Estimate:
+    def search(self, problem: Problem, first: Grid, goal: Goal) -> Search[Estimate]:
+        yield 0.0
         self._check(problem, first)
-        size, allowed = payoff_size(problem, first), goal.noise_allowed(math.inf)
+        allowed = goal.noise_allowed(math.inf)
         convergence = expected_convergence(problem, self.design, first)
         grids: list[Grid] = []
         levels: list[Sample] = []
@@ -108,7 +109,7 @@ class Multilevel(Estimator):
         def add_level() -> None:
             grids.append(first.refined(2 ** len(levels)))
             sampler = self.design.sampler(problem, [_blend(grids, len(levels))])
-            levels.append(Sample(sampler, _PILOT_PATHS, goal.total, size))
+            levels.append(Sample(problem, sampler, _PILOT_PATHS, goal.total))
 
         def extend(wanted: list[float]) -> bool:
             paths = within_budget(levels, wanted, goal)
@@ -120,7 +121,7 @@ class Multilevel(Estimator):
             add_level()
         extend([FIRST_PATHS] * 3)
         while True:
-            moves = [Move(level.moments.mean(0), level.error) for level in levels[1:]]
+            moves = [Move(level.moments.mean(0), level.error()) for level in levels[1:]]
             bias = remainder(moves, convergence)
             is_biased = bias.bound > goal.bias_allowed
             if is_biased and bias.is_resolved:

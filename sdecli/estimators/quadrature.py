@@ -50,7 +50,7 @@ class Quadrature:
         require_normals(problem, grid, "quadrature nodes")
         if problem.model.jumps:
             raise Skipped("quadrature nodes cannot count jumps; use conditional-sobol")
-        self.sampler = design.sampler(problem, [design.blend(problem, grid)])
+        self.sampler = design.price_sampler(problem, grid)
         if DATE_NOISE in self.sampler.walk.roles:
             raise Skipped("this payoff is too rough for a sparse grid; use conditional-sobol")
         self.dimensions = self.sampler.walk.steps * len(self.sampler.walk.roles)

@@ -14,10 +14,9 @@ from sdecli.compiled.jit import Floats, Floats3
 from sdecli.compiled.tracing import LANES
 from sdecli.doubts import Code, Doubt, Note
 from sdecli.estimators.base import Problem
-from sdecli.noise.sobol import SCRAMBLINGS
 from sdecli.products.base import Payoff, Payoffs
 from sdecli.products.timeline import Grid
-from sdecli.simulation.jump_counts import jump_scale, rarest_jump_count
+from sdecli.simulation.jump_counts import rarest_jump_count
 from sdecli.simulation.moments import Moments
 from sdecli.simulation.walk import Track, Walk
 
@@ -26,7 +25,6 @@ from sdecli.simulation.walk import Track, Walk
 FIRST_PATHS = 4096
 FEW_PATHS = 8  # With fewer behind the variance, a standard error is often half the true one.
 _ENOUGH_JUMPS = 30  # A sample with fewer looks far more certain than it is.
-_HOPELESS = 1e30  # keeps a forecast finite
 
 FEW_PATHS_DOUBT = Doubt(
     Code.FEW_PATHS,
@@ -100,35 +98,13 @@ class PayoffSampler:
             return moments.scrambling_error(series, self.is_smooth)
         return moments.std_error(series)
 
-    def cautious_error(self, moments: Moments, series: int, payoff_size: float) -> float:
-        """The standard error, with room for payoffs and jumps too rare to have come up yet."""
-        is_rare = self.series[series].is_rare or rests_on_few(moments, series)
-        payoffs = unseen_error(payoff_size, moments.count) if is_rare else 0.0
-        jumps = 0.0
-        if probability := self._rare_jump_probability(moments.count):
-            size = max(payoff_size, jump_scale(self.walk.tracks[0].model))
-            jumps = min(probability, math.sqrt(probability / moments.count)) * size
-        return math.hypot(self.error(moments, series), payoffs, jumps)
-
-    def paths_for(self, moments: Moments, series: int, excess: float) -> float:
-        """About the paths at which a series' error is `excess` times smaller.
-
-        At one point a scrambling, Sobol points gain nothing. So the gain that they show here
-        gives the power of the paths by which their error falls.
-        """
-        power, error = 0.5, self.error(moments, series)
-        if self.walk.sobol and moments.std_error(series) > error > 0:
-            gain = moments.std_error(series) / error
-            power = min(0.5 + math.log(gain, moments.count / SCRAMBLINGS), 1)
-        return float(moments.count * min(excess, _HOPELESS) ** (1 / power))
-
     def rare_jump_doubts(self, paths: int) -> list[Doubt]:
-        if probability := self._rare_jump_probability(paths):
+        if probability := self.rare_jump_probability(paths):
             few = f"one path in {1 / probability:.3g} jumps, too few for the error bar"
             return [Doubt(Code.RARE_JUMPS, f"{few}; take more paths")]
         return []
 
-    def _rare_jump_probability(self, paths: int) -> float:
+    def rare_jump_probability(self, paths: int) -> float:
         """That a path jumps; or 0 if this many paths have enough jumps to show their effect."""
         probability = rarest_jump_count(self.walk.tracks[0])
         return probability if probability * paths < _ENOUGH_JUMPS else 0.0
@@ -162,5 +138,5 @@ def payoff_size(problem: Problem, grid: Grid) -> float:
     """About what the product pays on a path that is too rare for a sample to have met."""
     if not problem.stepper(grid).is_random:
         return 0.0
-    hints = problem.product.hints(problem.model)
+    hints = problem.hints
     return hints.rare_payout(spread(problem, grid, hints.underlying, "size"))

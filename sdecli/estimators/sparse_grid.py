@@ -7,12 +7,11 @@ price, since a kink can hide from every node.
 
 import bisect
 import heapq
-import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 from sdecli.doubts import Code, Doubt, Note
-from sdecli.estimators.base import Estimate, Estimator, Goal, Problem, finished
+from sdecli.estimators.base import Estimate, Estimator, Goal, Problem, Search, finished
 from sdecli.estimators.bias import choose_grid
 from sdecli.estimators.design import Design
 from sdecli.estimators.quadrature import NODES, Index, Quadrature, point_count, shifted
@@ -21,6 +20,7 @@ from sdecli.execution.blocks import Context
 from sdecli.products.timeline import Grid
 
 _MOST_POINTS = 5_000_000  # Every rule's value is kept, so this bounds the memory.
+_USUAL_POINTS = 2**18  # of a price, for pilots to weigh a finer grid against more paths
 
 
 def _adapt(rule: Quadrature, accuracy: float, has_room: Callable[[], bool]) -> tuple[float, float]:
@@ -92,14 +92,14 @@ class SparseGrid(Estimator):
             notes.append(Doubt(Code.TOLERANCE_MISSED, text))
         return Estimate(price, None, grid, rule.points, error_estimate=error, notes=notes)
 
-    def to_tolerance(self, problem: Problem, first: Grid, goal: Goal) -> Estimate:
-        Quadrature(problem, self.design, first)
-        pilots = choose_grid(problem, self.design, None, first, goal, 64 * FIRST_PATHS)
-        grid, bias = finished(pilots)
+    def search(self, problem: Problem, first: Grid, goal: Goal) -> Search[Estimate]:
+        yield 0.0
+        Quadrature(problem, self.design, first)  # A problem that it refuses needs no pilots.
+        grid, bias = finished(choose_grid(problem, self.design, None, first, goal, _USUAL_POINTS))
         rule = Quadrature(problem, self.design, grid)
         accuracy = goal.noise_allowed(bias) / 2
         price, error = _adapt(rule, accuracy, lambda: goal.context.seconds < goal.budget)
         # Neither error is random, so they add.
         total = bias + _checked(rule, price, error, goal.context)
-        missed = not math.isfinite(total) or total > goal.tolerance
+        missed = not total <= goal.tolerance
         return Estimate(price, None, grid, rule.points, error_estimate=total, missed=missed)

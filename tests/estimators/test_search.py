@@ -6,13 +6,13 @@ import numpy as np
 import pytest
 
 from sdecli.config.reader import load
-from sdecli.estimators import sparse_grid, tolerance
+from sdecli.estimators import cross_checks, sparse_grid, tolerance
 from sdecli.estimators.base import Estimate, Goal, finished
 from sdecli.estimators.bias import choose_grid
+from sdecli.estimators.cross_checks import gap_to_better_scheme
 from sdecli.estimators.design import Design
 from sdecli.estimators.half_step import check_prices
 from sdecli.estimators.registry import estimator_of
-from sdecli.estimators.second_opinion import clear_gap
 from sdecli.execution.blocks import Context
 from sdecli.experiments import pricing
 from sdecli.models.options import Choice
@@ -158,16 +158,30 @@ def test_pilots_do_not_refine_many_dates():
     assert max(steps for steps, _ in context.looks) == 252
 
 
-def test_a_price_that_a_check_keeps_faulting_is_a_miss(monkeypatch):
-    monkeypatch.setattr(tolerance, "clear_gap", lambda _, found, __: 7 * (found.grid.steps < 5000))
+@pytest.mark.parametrize(("bias", "steps"), [(0.4, 2), (0.9, 4), (3, 16), (100, 32)])
+def test_a_hidden_bias_restarts_the_search_on_a_grid_that_should_cure_it(bias, steps, monkeypatch):
+    monkeypatch.setattr(
+        cross_checks, "gap_to_better_scheme", lambda _, found, __: bias * (found.grid.steps == 2)
+    )
     found = search(EULER, "plain", MadeUp())
-    assert (found.missed, found.error_estimate, found.grid.steps) == (True, 7, 4096)
+    assert (found.missed, found.grid.steps) == (False, steps)
+    assert found.error_estimate == pytest.approx(bias * (steps == 2), abs=1e-4)
+
+
+@pytest.mark.parametrize(("bias", "missed"), [(0.6, False), (0.9, True)])
+def test_a_hidden_bias_that_no_time_is_left_to_cure_joins_the_noise(bias, missed, monkeypatch):
+    monkeypatch.setattr(cross_checks, "gap_to_better_scheme", lambda *_: bias)
+    context = MadeUp(deviation=lambda paths: 100)
+    found = search(EULER, "plain", context, budget=0.1)
+    assert found.error_estimate == pytest.approx(math.hypot(bias, found.std_error))
+    assert found.missed == missed
+    assert 0.025 < context.seconds < 0.11
 
 
 def test_a_second_opinion_on_a_coarse_price_does_not_bring_a_bias_of_its_own():
     problem = problem_of({"parameters": "set4", "schemes": "reflection", "payoff": {"upper": 130}})
     claim = Estimate(0.0, 0.01, problem.timeline.grid(8), 4096, error_estimate=0.05)
-    assert clear_gap(problem, claim, Goal(1, 600, MadeUp(lambda steps: 32 / steps))) == 0
+    assert gap_to_better_scheme(problem, claim, Goal(1, 600, MadeUp(lambda steps: 32 / steps))) == 0
 
 
 @pytest.mark.parametrize(("paths", "pilot"), [(2**17, 2048), (2**30, 16_384)])

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import sdecli
-from sdecli.estimators.shifted_grids import shifted
+from sdecli.estimators.cross_checks import shifted
 from sdecli.products.timeline import Timeline
 
 PULSE = "exp(-((t - 0.29)/0.005)^2)/(0.005*sqrt(pi))"  # Its integral is 1.

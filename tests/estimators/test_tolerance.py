@@ -8,8 +8,8 @@ import pytest
 import sdecli
 from sdecli.config.reader import load
 from sdecli.estimators.base import Estimate, Goal, finished
+from sdecli.estimators.cross_checks import gap_to_better_scheme
 from sdecli.estimators.registry import estimator_of
-from sdecli.estimators.second_opinion import clear_gap
 from sdecli.estimators.tolerance import reach
 from sdecli.execution.blocks import Context
 from sdecli.experiments import pricing, pricing_job
@@ -129,7 +129,9 @@ def test_an_exact_scheme_exposes_a_price_that_only_seems_to_have_converged(off, 
         load({"parameters": "set4", "schemes": "reflection", "tolerance": 0.1})
     )
     claim = Estimate(4.403384 + off, 0.01, job.problem.timeline.grid(64), 4096, error_estimate=0.05)
-    assert clear_gap(job.problem, claim, Goal(0.1, 600, Context())) == pytest.approx(gap, abs=0.02)
+    assert gap_to_better_scheme(job.problem, claim, Goal(0.1, 600, Context())) == pytest.approx(
+        gap, abs=0.02
+    )
 
 
 def test_multilevel_cost_grows_as_the_inverse_square():
