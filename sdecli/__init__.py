@@ -48,7 +48,7 @@ def run(
     from sdecli.runner import execute
 
     done = execute(spec, None if out is None else Path(out), workers, scheduler)
-    frame = frame_of(done.rows)
+    frame = frame_of(done.columns)
     with dispensable("the verdict could not be drawn"):
         frame.attrs["verdict"] = verdict_of(done)
     return frame

@@ -58,10 +58,11 @@ def execute(
         jobs = kind_named(spec.experiment).plan(spec)
         ranked = max(map(len, (spec.schemes, spec.estimators, spec.methods))) > 1
         results = assemble(spec, jobs, run_jobs(jobs, pool, checkpoint, report, ranked))
-        if any(row["doubts"] and has_doubt(row, Code.INFINITE_VARIANCE) for row in results.rows):
+        doubts = ({"doubts": cell} for cell in set(results.columns["doubts"]))
+        if any(has_doubt(row, Code.INFINITE_VARIANCE) for row in doubts):
             log.warning(INFINITE_VARIANCE.text)
         record: dict[str, Any] = {"name": spec.name, "config": spec.resolved, **results.record}
-        run = RunData(results.rows, {k: v for k, v in results.tables.items() if v}, record)
+        run = RunData(results.columns, {k: v for k, v in results.tables.items() if v}, record)
         if folder and checkpoint is not None:
             from sdecli.output.contents import cpu_name, folder_contents, versions
 
@@ -76,7 +77,7 @@ def execute(
                 "seconds": time.perf_counter() - clock,
                 "compile_seconds": compile_seconds() - compiled,
                 "resumed": bool(checkpoint),
-                "rows": dict(Counter(row["status"] for row in results.rows)),
+                "rows": dict(Counter(results.columns["status"])),
             }
             checkpoint.commit()
             try:

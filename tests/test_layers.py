@@ -11,7 +11,7 @@ LAYERS = [
     *("cli", "runner", "config", "experiments", "greeks", "exercise", "estimators", "execution"),
     *("simulation", "products", "schemes", "noise", "models", "pde", "calibration", "quotes"),
     *("accuracy", "analytic", "formulas", "compiled", "output", "cores", "decoding", "doubts"),
-    *("errors", "version"),
+    *("errors", "rows", "version"),
 ]
 
 

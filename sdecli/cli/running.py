@@ -8,6 +8,7 @@ from pathlib import Path
 from sdecli.config.reader import read_threads
 from sdecli.decoding import printable
 from sdecli.estimators.tails import INFINITE_VARIANCE, tail_warning
+from sdecli.execution.jobs import ROW_COUNT
 from sdecli.experiments.audit import Audit
 from sdecli.experiments.cautions import feller_note
 from sdecli.experiments.registry import kind_named
@@ -65,7 +66,7 @@ def run_spec(
 
 def describe_spec(config: str, spec: Spec) -> None:
     jobs = kind_named(spec.experiment).plan(spec)
-    rows = sum(len(job.inputs()) for job in jobs if not job.replicate)
+    rows = sum(row.get(ROW_COUNT, 1) for job in jobs if not job.replicate for row in job.inputs())
     repeats = f", each replicated {spec.replications:,} times" if spec.replications > 1 else ""
     size = f"{rows} row{'s' * (rows != 1)}{repeats}"
     size = spec.reading if isinstance(spec, Audit) else size

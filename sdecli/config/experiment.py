@@ -163,11 +163,8 @@ def _read_spec(top: Section, kind: Kind, name: str, problems: list[str]) -> Spec
 
 
 def _with_greeks(top: Section, spec: Spec) -> Spec:
-    models, products = [case.model for case in spec.cases], spec.cases[0].products
-    taken = {
-        *models[0].parameters,
-        *(key for product in products for key in product.user_terms.columns),
-    }
+    models = [case.model for case in spec.cases]
+    taken = {*models[0].parameters, *spec.cases[0].own_columns}
     return replace(spec, greeks=tuple(read_greeks(top, models, taken)))
 
 

@@ -36,7 +36,8 @@ def _at_strikes(product: Product, strikes: list[float]) -> list[Product]:
     terms = {field.name: getattr(product, field.name) for field in fields(product)}
     copies: list[Product] = [*map(object.__new__, [type(product)] * len(strikes))]
     for copy, strike in zip(copies, strikes, strict=True):
-        object.__setattr__(copy, "__dict__", terms | {"strike": strike})
+        terms["strike"] = strike
+        copy.__dict__.update(terms)
     return copies
 
 

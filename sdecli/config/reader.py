@@ -12,6 +12,7 @@ from sdecli.config.names import match
 from sdecli.config.overrides import apply_override
 from sdecli.config.tree import (
     MOST_ROWS,
+    Strikes,
     Text,
     Tree,
     from_python,
@@ -35,7 +36,7 @@ def _combinations(tree: Tree) -> int:
         swept = (value for key, value in tree.items() if not match(key, _LISTS))
         return math.prod(map(_combinations, swept))
     if not isinstance(tree, list):
-        return 1
+        return len(tree.values) if isinstance(tree, Strikes) else 1
     return len(tree) if {*map(type, tree)} == {Text} else sum(map(_combinations, tree))
 
 

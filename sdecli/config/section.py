@@ -5,7 +5,7 @@ from typing import Any
 
 from sdecli.config.names import match, unknown
 from sdecli.config.times import as_written, is_range, read_by_rule, spread_out
-from sdecli.config.tree import Text, Tree, located, shown
+from sdecli.config.tree import Strikes, Text, Tree, located, shown
 from sdecli.config.values import Invalid, plain_numbers
 from sdecli.errors import ConfigError
 from sdecli.models.options import DateList, Fixings, NumberOrCurve, Payments, Rule
@@ -125,6 +125,8 @@ class Section:
     def items(self, key: str) -> list[Tree]:
         """A list's items, or a single value as a list of one."""
         tree = self.raw(key)
+        if isinstance(tree, Strikes):
+            return [*map(Text, tree.values)]
         if tree == []:
             self.complain(key, "the list is empty; give at least one value")
         return tree if isinstance(tree, list) else [] if tree is None else [tree]

@@ -45,6 +45,12 @@ class Frame(Text):
         return holder
 
 
+class Strikes(Text):
+    """Numbers from Python, which stay numbers: for a smile, their text costs more than prices."""
+
+    values: list[float]
+
+
 Tree = Text | list["Tree"] | dict[Text, "Tree"] | None
 
 
@@ -73,11 +79,9 @@ def _require_within_limits(nodes: int, size: int) -> None:
         raise ConfigError(f"the config has over {MOST_NODES:,} values or 1 MB; split the run")
 
 
-def _are_plain_numbers(values: list[Any]) -> bool:
-    """Such a list is converted in one go, as a sweep may have thousands."""
-    if not 0 < len(values) <= MOST_NODES or not set(map(type, values)) <= {float, int}:
-        return False
-    return max(map(abs, values)) < 1e300
+def _are_plain_numbers(value: Any) -> bool:
+    is_list = type(value) is list and value and {*map(type, value)} <= {float, int}
+    return bool(is_list) and all(abs(number) < 1e300 for number in value)
 
 
 def from_python(config: Mapping[Any, Any]) -> Tree:
@@ -98,11 +102,12 @@ def from_python(config: Mapping[Any, Any]) -> Tree:
             value = value.item()
         elif getattr(value, "dtype", None) == "float64" and value.size <= MOST_NODES:
             value = value.tolist() if value.ndim == 1 else value
-        if type(value) is list and depth < MOST_DEPTH and _are_plain_numbers(value):
-            texts: list[Any] = list(map(Text, value))
-            nodes, size = nodes + len(texts), size + sum(map(len, texts))
+        if place == ".payoff.strike" and _are_plain_numbers(value):
+            nodes += len(value)
             _require_within_limits(nodes, size)
-            return texts
+            strikes = Strikes(f"{len(value):,} strikes")
+            strikes.values = value
+            return strikes
         if value is None:
             return None
         if isinstance(value, datetime.date):

@@ -1,11 +1,12 @@
 """Reads one value from its text, by a rule."""
 
+import contextlib
 import math
 import re
-from typing import Any
+from typing import Any, cast
 
 from sdecli.config.names import match, unknown
-from sdecli.config.tree import Tree, shown
+from sdecli.config.tree import Strikes, Tree, shown
 from sdecli.formulas.expression import Expression
 from sdecli.formulas.mistakes import ExpressionError, Objection
 from sdecli.formulas.parser import parse
@@ -67,15 +68,14 @@ def _number(written: str, rule: Number) -> float:
 
 def plain_numbers(tree: Tree, rule: object) -> list[float]:
     """The short way, for a long sweep. It is empty unless all are plain, valid and distinct."""
-    if not isinstance(tree, list) or not isinstance(rule, Number) or rule.whole:
+    if not isinstance(rule, Number) or rule.whole:
         return []
-    try:
-        texts: list[Any] = tree
-        values = [float(text) + 0.0 for text in texts] if _DIGITS.fullmatch("".join(texts)) else []
-    except (TypeError, ValueError):
-        return []
+    values: list[float] = tree.values if isinstance(tree, Strikes) else []
+    with contextlib.suppress(TypeError, ValueError):
+        if isinstance(tree, list) and _DIGITS.fullmatch("".join(texts := cast(list[str], tree))):
+            values = [*map(float, texts)]
     is_sound = values and rule.allows(min(values)) and rule.allows(max(values))
-    return values if is_sound and len(set(values)) == len(values) else []
+    return [x + 0.0 for x in values] if is_sound and len(set(values)) == len(values) else []
 
 
 def read_value(tree: Tree, rule: Rule) -> Any:

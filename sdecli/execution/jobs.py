@@ -16,6 +16,8 @@ if TYPE_CHECKING:
 
 Row = dict[str, Any]
 Columns = dict[str, list[Any]]
+# A row with this key stands for so many, and has a list for each cell in which they differ.
+ROW_COUNT = "row count"
 
 _MANY_JOBS = 64
 _WORTH_RETIMING = 0.25

@@ -1,14 +1,16 @@
 """Closed-form prices, Greeks and implied volatilities."""
 
+import functools
 from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from sdecli.compiled.jit import Floats
 from sdecli.doubts import remarks
 from sdecli.errors import RowError, Skipped
 from sdecli.execution.blocks import Context
-from sdecli.execution.jobs import Job, Outcome, Row, failure
+from sdecli.execution.jobs import ROW_COUNT, Job, Outcome, Row, failure
 from sdecli.experiments.kind import Kind, input_rows
 from sdecli.experiments.spec import Case, Spec
 from sdecli.greeks.closed import figures
@@ -27,40 +29,56 @@ class AnalyticJob(Job):
     case: Case
     greeks: tuple[Greek, ...] = ()  # beside the usual ones
 
+    @functools.cached_property
+    def _batches(self) -> list[tuple[Product, range, Floats]]:
+        """The strikes of a batch are priced together, and their rows travel as one."""
+        return [*strike_batches(self.case.products)]
+
     def inputs(self) -> list[Row]:
-        return input_rows(self.case)
+        rows = input_rows(replace(self.case, products=tuple(batch[0] for batch in self._batches)))
+        for row, (product, _, strikes) in zip(rows, self._batches, strict=True):
+            row[ROW_COUNT] = len(strikes)
+            if hasattr(product, "strike"):
+                row["strike"] = strikes.tolist()
+        return rows
 
     def run(self, context: Context) -> Outcome:
-        rows: dict[int, Row] = {}
-        for product, indices, strikes in strike_batches(self.case.products):
+        rows = []
+        for product, indices, strikes in self._batches:
             try:
-                rows.update(zip(indices, self._rows(product, strikes), strict=True))
+                row = self._figures(product, strikes)
             except (RowError, OverflowError) as error:
-                rows.update((index, failure(error)) for index in indices)
-        for index, product in enumerate(self.case.products):
-            if notes := product.notes(self.case.model):
-                rows[index] |= remarks(notes, rows[index])
-        return Outcome([rows[index] for index in range(len(rows))])
+                row = {key: [cell] * len(strikes) for key, cell in failure(error).items()}
+            for place, each in enumerate(self.case.products[indices.start : indices.stop]):
+                if notes := each.notes(self.case.model):
+                    row["note"][place] = remarks(notes, {"note": row["note"][place]})["note"]
+            rows.append(row)
+        return Outcome(rows)
 
-    def _rows(self, product: Product, strikes: Floats) -> list[Row]:
+    def _figures(self, product: Product, strikes: Floats) -> Row:
+        """A list for each column, by strike."""
         if (form := closed_form_of(self.case.model, product)) is None:
             raise Skipped("there is no closed form; use experiment: pricing")
         greeks = (*usual_greeks(self.case.model), *self.greeks)
         found = figures(self.case.model, product, form, strikes, greeks)
-        blank = {"formula": form.name, **dict.fromkeys(found)}  # so that no row has to grow
-        rows: list[Row] = [blank.copy() for _ in range(len(strikes))]
+        usual = {"formula": form.name, "status": "ok", "note": None}
+        row: Row = {key: [cell] * len(strikes) for key, cell in usual.items()}
         for name, values in found.items():
-            cells = (values + 0.0).tolist()  # Adding zero turns -0.0 into 0.0.
-            for place in np.flatnonzero(~np.isfinite(values)).tolist():
-                cells[place] = None
-            for row, cell in zip(rows, cells, strict=True):
-                row[name] = cell
-        for place in np.flatnonzero(~np.isfinite(found.get("implied_vol", ()))).tolist():
-            rows[place]["note"] = _NO_VOLATILITY
-        for place in np.flatnonzero(~np.isfinite(found["price"])).tolist():
+            row[name] = (values + 0.0).tolist()  # Adding zero turns -0.0 into 0.0.
+            for place in _not_finite(values):
+                row[name][place] = None
+        for place in _not_finite(found.get("implied_vol", ())):
+            row["note"][place] = _NO_VOLATILITY
+        for place in _not_finite(found["price"]):
             why = f"the {form.name} does not converge at strike {strikes[place]:g}, or overflows"
-            rows[place] = failure(RowError(f"{why}: the law is too extreme there; simulate it"))
-        return rows
+            failed = failure(RowError(f"{why}: the law is too extreme there; simulate it"))
+            for key, cells in row.items():
+                cells[place] = failed.get(key)
+        return row
+
+
+def _not_finite(values: ArrayLike) -> list[int]:
+    return [*(~np.isfinite(values)).nonzero()[0].tolist()]
 
 
 def _plan(spec: Spec) -> list[AnalyticJob]:

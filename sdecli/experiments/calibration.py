@@ -14,9 +14,10 @@ from sdecli.analytic.transform import Transform
 from sdecli.errors import RowError
 from sdecli.execution.blocks import Context
 from sdecli.execution.jobs import Columns, Job, Outcome, Row, failure
-from sdecli.experiments.kind import Kind, Results, as_columns
+from sdecli.experiments.kind import Kind, Results
 from sdecli.experiments.spec import Spec
 from sdecli.models.base import Model, searches_of
+from sdecli.rows import as_columns
 
 # Every run loads this file, so the reader and SciPy wait until they are used.
 if TYPE_CHECKING:

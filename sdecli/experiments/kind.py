@@ -43,12 +43,6 @@ def case_columns(case: Case) -> Row:
     return {**model, **parameters, "maturity": case.maturity}
 
 
-def own_columns(case: Case) -> list[str]:
-    """The columns that the case's products add, such as a typed payoff's constants."""
-    distinct = dict.fromkeys(product.user_terms.columns for product in case.products)
-    return [name for names in distinct for name in names]
-
-
 def input_rows(case: Case, shared: Row | None = None) -> list[Row]:
     """One for each product."""
     own = case_columns(case)
@@ -62,16 +56,15 @@ def choice_columns(key: str, choice: Choice) -> Row:
     return {key: choice.name, f"{key}_options": choice.options_text}
 
 
-def as_columns(rows: Sequence[Row]) -> Columns:
-    return {key: [row.get(key) for row in rows] for key in (rows[0] if rows else ())}
-
-
 @dataclass
 class Results:
+    """What a run found. A kind gives the `rows`, and `assemble` makes the `columns` from them."""
+
     rows: list[Row] = field(default_factory=list)
     tables: dict[str, Columns] = field(default_factory=dict)
     record: Row = field(default_factory=dict)  # merged into run.json
     files: dict[str, str] = field(default_factory=dict)  # further text files, by name
+    columns: Columns = field(default_factory=dict)  # of results.csv
 
     def extend_table(self, name: str, columns: Columns, labels: Row) -> None:
         """Append lines, each led by the labels. A column that a part lacks is left empty."""
@@ -90,7 +83,7 @@ def gather(spec: Spec, jobs: Sequence[Job], outcomes: Sequence[Outcome]) -> Resu
     It is the job's first, plus the table's own `offset` column if it has one.
     """
     case, results = spec.cases[0], Results()
-    hidden = LATER_COLUMNS & {*case.model.parameters, *own_columns(case)}
+    hidden = LATER_COLUMNS & {*case.model.parameters, *case.own_columns}
     for job, outcome in zip(jobs, outcomes, strict=True):
         inputs = job.inputs()
         for name, columns in outcome.tables.items():

@@ -15,13 +15,14 @@ from sdecli.execution.blocks import Context
 from sdecli.execution.jobs import Job, Outcome, Row
 from sdecli.experiments import path_tables
 from sdecli.experiments.cautions import naming_the_cause
-from sdecli.experiments.kind import Kind, as_columns, case_columns, choice_columns
+from sdecli.experiments.kind import Kind, case_columns, choice_columns
 from sdecli.experiments.spec import Case, Spec
 from sdecli.models.base import Model, state_law
 from sdecli.models.laws import Law
 from sdecli.models.options import Choice
 from sdecli.products.process import History
 from sdecli.products.timeline import MOST_STEPS, Grid, Timeline
+from sdecli.rows import as_columns
 from sdecli.schemes.registry import scheme_of
 from sdecli.simulation.events import timeline_of
 from sdecli.simulation.moments import Moments

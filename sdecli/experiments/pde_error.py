@@ -12,10 +12,11 @@ from sdecli.compiled.jit import Floats
 from sdecli.errors import Skipped
 from sdecli.execution.blocks import Context
 from sdecli.execution.jobs import Job, Outcome, Row
-from sdecli.experiments.kind import Kind, Results, as_columns, case_columns, gather
+from sdecli.experiments.kind import Kind, Results, case_columns, gather
 from sdecli.experiments.spec import Case, Spec
 from sdecli.pde.pricing import UNIFORM_METHODS
 from sdecli.pde.uniform.grid import UniformGrid
+from sdecli.rows import as_columns
 
 _LINES = (3.0, 4.0)  # the spots, and the variances, along which the solution is kept
 _PLOTTED_STEP = 0.1

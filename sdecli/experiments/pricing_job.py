@@ -14,11 +14,7 @@ from sdecli.estimators.tails import tail_warning
 from sdecli.execution.blocks import Context
 from sdecli.execution.jobs import Job, Outcome, Row
 from sdecli.experiments.cautions import naming_the_cause
-from sdecli.experiments.kind import (
-    as_columns,
-    choice_columns,
-    input_rows,
-)
+from sdecli.experiments.kind import choice_columns, input_rows
 from sdecli.experiments.orders import weak_theory
 from sdecli.experiments.references import Reference, closed_forms, references
 from sdecli.experiments.replicates import covering_dual, interval
@@ -28,6 +24,7 @@ from sdecli.greeks.names import Greek
 from sdecli.models.options import Choice
 from sdecli.products.base import Payoffs, Product
 from sdecli.products.timeline import Grid
+from sdecli.rows import as_columns
 from sdecli.simulation.jump_counts import starting_jump_rate
 from sdecli.simulation.walk import Track
 

@@ -5,8 +5,9 @@ from collections.abc import Sequence
 from typing import Any
 
 from sdecli.execution.jobs import Row
-from sdecli.experiments.kind import Results, as_columns
+from sdecli.experiments.kind import Results
 from sdecli.experiments.spec import Figure
+from sdecli.rows import as_columns, as_rows
 
 _STANDARD_ERRORS = {
     "price": "std_error",
@@ -39,12 +40,13 @@ def _allowance(figure: Figure, row: Row) -> float | None:
 
 def add_published(results: Results, figures: Sequence[Figure]) -> None:
     """Adds the table `published`, and a column `published_x` for each figure x."""
-    lines = []
+    lines, rows = [], as_rows(results.columns) if figures else []
     for figure in figures:
-        for number, row in enumerate(results.rows):
+        cells = results.columns[f"published_{figure.column}"]
+        for number, row in enumerate(rows):
             if not all(_same(row.get(key), wanted) for key, wanted in figure.where.items()):
                 continue
-            row.setdefault(f"published_{figure.column}", figure.value)
+            cells[number] = figure.value if cells[number] is None else cells[number]
             ours, allowance, verdict = row.get(figure.column), _allowance(figure, row), None
             if isinstance(ours, int | float) and allowance is not None:
                 verdict = "agrees" if abs(ours - figure.value) <= allowance else "differs"

@@ -3,11 +3,10 @@
 import importlib
 import math
 from collections.abc import Sequence
-from operator import itemgetter
+from typing import Any
 
-from sdecli.doubts import remarks
-from sdecli.execution.jobs import Job, Outcome, Row
-from sdecli.experiments.kind import LAST_COLUMNS, Kind, Results, own_columns
+from sdecli.execution.jobs import ROW_COUNT, Columns, Job, Outcome, Row
+from sdecli.experiments.kind import LAST_COLUMNS, Kind, Results
 from sdecli.experiments.published import add_published
 from sdecli.experiments.spec import Spec
 
@@ -24,38 +23,38 @@ def kind_named(name: str) -> Kind:
 
 
 def assemble(spec: Spec, jobs: Sequence[Job], outcomes: Sequence[Outcome]) -> Results:
-    """Rows with every column in order, and no figure that is not finite marked `ok`."""
+    """Results with their `columns` in order, and no figure that is not finite marked `ok`."""
     kind = kind_named(spec.experiment)
     results = kind.finish(spec, jobs, outcomes)
+    results.columns = {key: _column(results.rows, key) for key in _column_order(spec, kind)}
     add_published(results, spec.published)
-    order = _column_order(spec, kind)
-    empty = dict.fromkeys(order)
-    rows = [empty | row for row in results.rows]
-    figures = (*kind.columns, *kind.greek_columns(spec.greeks))
-    if any(_may_be_broken(rows, key) for key in figures):
-        for row in rows:
-            _blank_broken(row)
-    for row in rows if max(map(len, rows), default=0) > len(order) else ():
-        for key in row.keys() - empty.keys():
-            del row[key]
-    results.rows = rows
+    for key in (*kind.columns, *kind.greek_columns(spec.greeks)):
+        _blank_not_finite(results.columns, key)
     return results
 
 
-def _may_be_broken(rows: Sequence[Row], key: str) -> bool:
-    """Only a sum that is not finite can hide a term that is not."""
+def _column(rows: Sequence[Row], key: str) -> list[Any]:
+    cells: list[Any] = []
+    for row in rows:
+        cell = row.get(key)
+        cells += cell if isinstance(cell, list) else [cell] * row.get(ROW_COUNT, 1)
+    return cells
+
+
+def _blank_not_finite(columns: Columns, key: str) -> None:
+    """Empty this column's infinite and NaN cells, and fail those of their rows that were `ok`."""
+    cells = columns[key]
     try:
-        return not math.isfinite(sum(filter(None, map(itemgetter(key), rows))))
+        if math.isfinite(sum(filter(None, cells))):
+            return
     except TypeError:  # a column of text
-        return False
-
-
-def _blank_broken(row: Row) -> None:
-    floats = {key: value for key, value in row.items() if isinstance(value, float)}
-    broken = [key for key, value in floats.items() if not math.isfinite(value) and key != "degrees"]
-    row |= dict.fromkeys(broken)
-    if broken and row["status"] == "ok":
-        row |= {"status": "failed", "note": remarks([f"{broken[0]} is not finite"], row)["note"]}
+        return
+    for place, cell in enumerate(cells):
+        if isinstance(cell, float) and not math.isfinite(cell):
+            cells[place] = None
+            if columns["status"][place] == "ok":
+                notes = filter(None, [f"{key} is not finite", columns["note"][place]])
+                columns["status"][place], columns["note"][place] = "failed", "; ".join(notes)
 
 
 def _column_order(spec: Spec, kind: Kind) -> list[str]:
@@ -69,7 +68,7 @@ def _column_order(spec: Spec, kind: Kind) -> list[str]:
         *(name for model in models for name in model.parameters),
         *dividends,
         columns[2],
-        *own_columns(case),
+        *case.own_columns,
     ]
     greeks = kind.greek_columns(spec.greeks)
     return [

@@ -1,5 +1,6 @@
 """A validated experiment. The field defaults here are the config's defaults."""
 
+import functools
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -22,6 +23,12 @@ class Case:
     maturity: float
     products: tuple[Product, ...]
     steps: tuple[int, ...]
+
+    @functools.cached_property
+    def own_columns(self) -> list[str]:
+        """The columns that its products add, such as a typed payoff's constants."""
+        distinct = dict.fromkeys(product.user_terms.columns for product in self.products)
+        return [name for names in distinct for name in names]
 
 
 @dataclass(frozen=True)

@@ -44,7 +44,7 @@ def folder_contents(
             pictures = draw_plots(run, plot_format)
             found |= {picture.name: picture.file for picture in pictures}
             found[files.REPORT] = report_page(run, pictures).encode()
-    found[files.RESULTS] = files.results_text(run.rows).encode()
+    found[files.RESULTS] = files.table_text(run.columns).encode()
     run.record["files"] = list(found)
     record = files.record_text({"format": files.FORMAT} | run.record)
     return [*found.items(), (files.RECORD, record.encode())]

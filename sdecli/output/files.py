@@ -12,6 +12,7 @@ from typing import Any
 from sdecli.errors import ConfigError
 from sdecli.output.earlier_formats import with_doubts
 from sdecli.output.run_data import Row, RunData
+from sdecli.rows import as_columns
 
 FORMAT = 1
 RESULTS, RECORD, REPORT = "results.csv", "run.json", "report.html"
@@ -44,19 +45,10 @@ def _cells(values: Sequence[Any]) -> Sequence[str]:
     return list(map(repr if set(map(type, values)) <= {float, int} else _cell, values))
 
 
-def columns_of(rows: Sequence[Row]) -> dict[str, Sequence[Any]]:
-    """The rows have the same keys in the same order."""
-    return dict(zip(rows[0], zip(*map(dict.values, rows), strict=True), strict=True))
-
-
 def table_text(columns: Mapping[str, Sequence[Any]]) -> str:
     lines = map(",".join, zip(*map(_cells, columns.values()), strict=True))
     # A line of one empty cell would read as a blank line, and be lost.
     return "\n".join([",".join(map(_cell, columns)), *(line or '""' for line in lines), ""])
-
-
-def results_text(rows: Sequence[Row]) -> str:
-    return table_text(columns_of(rows))
 
 
 def record_text(record: dict[str, Any]) -> str:
@@ -102,12 +94,9 @@ def read_run(folder: Path, tables: Sequence[str] = ()) -> RunData:
             )
         found = {name: folder / f"{name}.csv" for name in tables}
         lines = {name: _read_csv(path) for name, path in found.items() if path.is_file()}
-        columns = {
-            name: {key: [row[key] for row in rows] for key in rows[0]}
-            for name, rows in lines.items()
-            if rows
-        }
-        return RunData([*map(with_doubts, _read_csv(folder / RESULTS))], columns, record)
+        columns = {name: as_columns(rows) for name, rows in lines.items() if rows}
+        results = as_columns([*map(with_doubts, _read_csv(folder / RESULTS))])
+        return RunData(results, columns, record)
     except ConfigError:
         raise
     except (OSError, ValueError, LookupError, TypeError, RecursionError, csv.Error) as error:

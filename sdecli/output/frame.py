@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas
 
-from sdecli.output.files import columns_of, defused, table_text
-from sdecli.output.run_data import Row
+from sdecli.output.files import defused, table_text
+from sdecli.output.run_data import Columns
 
 # From 3.1 on pandas reads floats exactly by default, and warns of the option.
 _READS_EXACTLY = tuple(map(int, pandas.__version__.split(".")[:2])) >= (3, 1)
@@ -59,9 +59,8 @@ def _array(values: Sequence[Any]) -> Any:
     return None
 
 
-def frame_of(rows: Sequence[Row]) -> pandas.DataFrame:
-    """What pandas reads from the rows' results.csv. Only doubtful columns go through the text."""
-    columns = columns_of(rows)
+def frame_of(columns: Columns) -> pandas.DataFrame:
+    """What pandas reads from these columns as a file. Only doubtful columns go through the text."""
     arrays = {key: _array(values) for key, values in columns.items()}
     if doubtful := [key for key, array in arrays.items() if array is None]:
         # The model's column keeps a line of blank cells from being passed over.

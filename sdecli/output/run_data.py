@@ -1,9 +1,12 @@
 """A finished run, and the ways in which tables and plots group its rows."""
 
+import functools
 import itertools
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
+
+from sdecli.rows import as_rows
 
 Row = dict[str, Any]
 Columns = dict[str, list[Any]]
@@ -15,19 +18,22 @@ METHOD = (*SCHEME, "estimator", "estimator_options")
 
 @dataclass(frozen=True)
 class RunData:
-    rows: list[Row]
+    """What a result folder holds: results.csv, the longer tables by name, and run.json."""
+
+    columns: Columns
     tables: dict[str, Columns]
     record: dict[str, Any]
+
+    @functools.cached_property
+    def rows(self) -> list[Row]:
+        return as_rows(self.columns)
 
     @property
     def experiment(self) -> str:
         return str(self.record["config"]["experiment"])
 
     def lines(self, table: str) -> list[Row]:
-        columns = self.tables.get(table, {})
-        return [
-            dict(zip(columns, line, strict=True)) for line in zip(*columns.values(), strict=True)
-        ]
+        return as_rows(self.tables.get(table, {}))
 
     def lines_by_row(self, table: str) -> dict[int, list[Row]]:
         return {key[0]: lines for key, lines in grouped(self.lines(table), ["row"]).items()}

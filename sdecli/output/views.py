@@ -22,6 +22,7 @@ from sdecli.output.verdicts.convergence import convergence_verdict
 from sdecli.output.verdicts.pricing import pricing_verdict
 from sdecli.output.verdicts.spread import spread_sentences
 from sdecli.output.verdicts.wording import MOST_LINES, composed
+from sdecli.rows import as_columns
 
 Tables = Callable[[RunData], list[Table]]
 
@@ -87,7 +88,7 @@ def view_of(run: RunData) -> View:
 
 
 def _summary(run: RunData, view: View) -> list[Table]:
-    preview = view.tables(RunData(run.rows[:_PREVIEW_ROWS], {}, run.record))[0]
+    preview = view.tables(RunData(as_columns(run.rows[:_PREVIEW_ROWS]), {}, run.record))[0]
     preview.title[0] = f"The first of {len(run.rows):,} rows: {preview.title[0]}"
     tally = Counter((row["status"], row["note"] or "") for row in run.rows)
     statuses = Counter(row["status"] for row in run.rows)

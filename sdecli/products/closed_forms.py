@@ -1,7 +1,8 @@
 """Prices products by their closed forms, all strikes together."""
 
-from collections import defaultdict
-from collections.abc import Iterator, Sequence
+import functools
+import itertools
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import fields
 from operator import attrgetter
 
@@ -13,18 +14,19 @@ from sdecli.models.base import Model
 from sdecli.products.base import ClosedForm, Product
 
 
-def strike_batches(products: Sequence[Product]) -> Iterator[tuple[Product, list[int], Floats]]:
-    """Groups products that differ only in strike: one of them, their indices, their strikes."""
-    groups = defaultdict(list)
-    terms = {
-        kind: attrgetter("__class__", *(f.name for f in fields(kind) if f.name != "strike"))
-        for kind in {*map(type, products)}
-    }
-    for index, product in enumerate(products):
-        groups[terms[type(product)](product)].append(index)
-    for indices in groups.values():
-        strikes = np.array([getattr(products[index], "strike", 0.0) for index in indices], float)
-        yield products[indices[0]], indices, strikes
+@functools.cache
+def _terms_but_strike(kind: type[Product]) -> Callable[[Product], object]:
+    return attrgetter(*(field.name for field in fields(kind) if field.name != "strike"))
+
+
+def strike_batches(products: Sequence[Product]) -> Iterator[tuple[Product, range, Floats]]:
+    """Groups neighbours that differ only in strike: the first, their indices, their strikes."""
+    first = 0
+    for kind, alike in itertools.groupby(products, type):
+        for _, batch in itertools.groupby(alike, _terms_but_strike(kind)):
+            strikes = np.array([getattr(product, "strike", 0.0) for product in batch], float)
+            yield products[first], range(first, first + len(strikes)), strikes
+            first += len(strikes)
 
 
 def closed_form_of(model: Model, product: Product) -> ClosedForm | None:

@@ -184,3 +184,17 @@ def test_the_resolved_config_gives_the_same_experiment(name):
         json.loads(json.dumps(spec.resolved)) | {"name": name}
     ).resolved == spec.resolved | {"name": name}
     assert load(json.loads(json.dumps(spec.resolved))).cases == spec.cases
+
+
+@pytest.mark.parametrize(
+    "strikes", [[90, 100.5, 0.1 + 0.2], [90.0], [90, 90.0], [90, -1], [1.0, float("nan")], [], [0]]
+)
+def test_strikes_from_python_are_read_as_their_text_would_be(strikes):
+    def read(values):
+        config = {"experiment": "analytic", "parameters": "set3", "payoff": {"strike": values}}
+        try:
+            return load(config)
+        except ConfigError as error:
+            return str(error)
+
+    assert read(strikes) == read([*map(repr, strikes)])

@@ -24,7 +24,7 @@ EULER = {"name": "mine", "update": "x' = x - x*dt + dW"}
 
 
 def study(config, out=None):
-    return frame_of(execute(load(config), out and Path(out), 1, plots=False).rows)
+    return frame_of(execute(load(config), out and Path(out), 1, plots=False).columns)
 
 
 def test_rms_is_that_of_eulers_normal_error():

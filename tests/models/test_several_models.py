@@ -7,6 +7,7 @@ from sdecli.config.reader import load
 from sdecli.errors import ConfigError
 from sdecli.output.run_data import RunData
 from sdecli.output.verdicts.spread import spread_sentences
+from sdecli.rows import as_columns
 from tests.models.configs import GBM, HESTON, JUMPS, run
 
 ANALYTIC = {"experiment": "analytic", "maturity": 1}
@@ -15,7 +16,9 @@ ANALYTIC = {"experiment": "analytic", "maturity": 1}
 def verdict(rows):
     records = rows.astype(object).where(rows.notna(), None).to_dict("records")
     experiment = "pricing" if "scheme" in rows else "analytic"
-    return " ".join(spread_sentences(RunData(records, {}, {"config": {"experiment": experiment}})))
+    return " ".join(
+        spread_sentences(RunData(as_columns(records), {}, {"config": {"experiment": experiment}}))
+    )
 
 
 def test_each_model_takes_its_own_part_of_one_mapping():

@@ -3,6 +3,7 @@
 import math
 
 from sdecli.output.run_data import RunData
+from sdecli.rows import as_columns
 
 PAYOFF = {"payoff": "call", "strike": 100.0} | dict.fromkeys(
     ["average", "lower", "upper", "knock", "monitoring", "dates", "start"]
@@ -44,7 +45,7 @@ def priced(scheme, steps, bias, se=0.001, seconds=None, problem=None, reference=
 
 def run_of(experiment, rows, tables=None, config=None, **record):
     config = {"experiment": experiment} | (config or {})
-    return RunData(rows, tables or {}, {"name": "study", "config": config} | record)
+    return RunData(as_columns(rows), tables or {}, {"name": "study", "config": config} | record)
 
 
 def table_of(lines):

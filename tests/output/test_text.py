@@ -34,7 +34,7 @@ def test_no_split_of_a_csv_file_finds_a_formula_and_the_text_reads_back(text):
         lines = csv.reader(io.StringIO(written), delimiter=mark)
         assert not [cell for line in lines for cell in line if re.match(r"[-+@]| *=", cell)]
     assert _value(list(csv.reader(io.StringIO(written)))[1][1]) == text
-    assert frame_of([{"model": "gbm", "name": text}]).name.equals(as_frame(written).name)
+    assert frame_of({"model": ["gbm"], "name": [text]}).name.equals(as_frame(written).name)
 
 
 PIECES = [*"#-+=_*`~|<>[]()!\\ \nx", "1.", "2)", "&lt;", "&#35;", "    ", "__", "---"]

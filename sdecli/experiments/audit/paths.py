@@ -26,9 +26,10 @@ from sdecli.experiments.audit.stored import (
     states_of,
     walk_through,
 )
-from sdecli.experiments.kind import as_columns, case_columns
+from sdecli.experiments.kind import case_columns
 from sdecli.experiments.spec import Case
 from sdecli.models.options import Choice
+from sdecli.rows import as_columns
 from sdecli.schemes.base import Needs
 from sdecli.schemes.registry import family_of, scheme_of
 from sdecli.simulation.moments import Moments

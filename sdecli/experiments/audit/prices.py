@@ -22,12 +22,13 @@ from sdecli.experiments.audit.candidates import built_in, label_of, variants
 from sdecli.experiments.audit.checks import Check, limit_for, listed, outcome_of
 from sdecli.experiments.audit.engine import TheirPrice
 from sdecli.experiments.audit.ladder import limit_of
-from sdecli.experiments.kind import as_columns, case_columns, input_rows
+from sdecli.experiments.kind import case_columns, input_rows
 from sdecli.experiments.orders import Point, fit_order
 from sdecli.experiments.references import PDE_WORK, closed_forms, references
 from sdecli.experiments.spec import Case, Method, Spec
 from sdecli.models.options import Choice
 from sdecli.products.base import discount_factor
+from sdecli.rows import as_columns
 from sdecli.schemes.base import Needs
 from sdecli.schemes.registry import family_of, stepper_of
 

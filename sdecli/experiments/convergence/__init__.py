@@ -14,7 +14,7 @@ from sdecli.experiments.convergence import grids
 from sdecli.experiments.convergence.job import ConvergenceJob
 from sdecli.experiments.convergence.scheme_rows import SchemeRows
 from sdecli.experiments.convergence.study import MOST_WATCHED_STEPS, Study
-from sdecli.experiments.kind import Kind, own_columns
+from sdecli.experiments.kind import Kind
 from sdecli.experiments.paths import check_states, chosen_states
 from sdecli.experiments.spec import Case, Spec
 from sdecli.products.base import Product
@@ -69,7 +69,7 @@ def _check(spec: Spec) -> Iterator[tuple[str, str]]:
         elif given and (given <= max(steps) or (is_even and given % shared)):
             fault = f"its {given:,} steps must be more than any grid's, and a multiple of each"
             yield "reference", f"{fault}; try {grids.REFINEMENT * shared}"
-    own = {*spec.cases[0].model.parameters, *own_columns(spec.cases[0])}
+    own = {*spec.cases[0].model.parameters, *spec.cases[0].own_columns}
     for key in ("norm", "replications"):
         if key in own and getattr(spec, key) != getattr(Spec, key):
             yield key, f"your own `{key}` hides the column of that name; rename it"

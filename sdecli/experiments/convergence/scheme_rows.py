@@ -19,11 +19,12 @@ from sdecli.experiments.convergence.runs import Runs
 from sdecli.experiments.convergence.study import Study
 from sdecli.experiments.convergence.timing import seconds_a_path
 from sdecli.experiments.convergence.truth import Truth, truths
-from sdecli.experiments.kind import as_columns, case_columns, choice_columns
+from sdecli.experiments.kind import case_columns, choice_columns
 from sdecli.experiments.orders import order_columns, why_no_order
 from sdecli.models.options import Choice
 from sdecli.products.option import asset_tail
 from sdecli.products.timeline import Grid
+from sdecli.rows import as_columns
 from sdecli.schemes.registry import family_of, scheme_of, stepper_of
 
 ByKind = dict[str, Errors]  # "weak", and "strong" where there is one

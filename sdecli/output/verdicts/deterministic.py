@@ -23,16 +23,18 @@ def _having(run: RunData, key: str) -> list[Row]:
 
 
 def analytic_verdict(run: RunData) -> list[str]:
-    if not (rows := _having(run, "price")):
+    """It reads whole columns, as a smile may have many rows. One that is not `ok` is empty."""
+    prices, volatilities = (
+        [cell for cell in run.columns[key] if cell is not None] for key in ("price", "implied_vol")
+    )
+    if not prices:
         return []
-    formulas = listed(short(row["formula"]) for row in rows)
-    prices = spanning((row["price"] for row in rows), ".8g" if len(rows) == 1 else ".5g")
-    subject = "Price" if len(rows) == 1 else f"{len(rows):,} prices:"
-    sentences = [f"{subject} {prices}, in closed form ({formulas})."]
-    if quoted := _having(run, "implied_vol"):
-        sentences.append(
-            f"Implied volatility: {spanning((r['implied_vol'] for r in quoted), '.2%')}."
-        )
+    formulas = listed(filter(None, run.columns["formula"]))
+    subject = "Price" if len(prices) == 1 else f"{len(prices):,} prices:"
+    span = spanning(prices, ".8g" if len(prices) == 1 else ".5g")
+    sentences = [f"{subject} {span}, in closed form ({formulas})."]
+    if volatilities:
+        sentences.append(f"Implied volatility: {spanning(volatilities, '.2%')}.")
     return sentences
 
 

@@ -43,7 +43,7 @@ def _spread(group: Sequence[Row]) -> tuple[float, float]:
 
 def spread_sentences(run: RunData) -> list[str]:
     """On the contract whose models differ most clearly; none if the run has one model."""
-    if run.experiment not in ("pricing", "pde", "analytic") or not varying(run.rows, ["model"]):
+    if run.experiment not in ("pricing", "pde", "analytic") or len({*run.columns["model"]}) == 1:
         return []
     keys = _shared_keys(run.rows)
     groups = [g for g in grouped(_best_prices(run), keys).values() if varying(g, ["model"])]

@@ -68,6 +68,8 @@ def _published(run: RunData) -> list[str]:
 
 
 def _cautions(run: RunData) -> list[str]:
+    if {*run.columns["status"]} == {"ok"} and {*run.columns.get("doubts", ())} <= {None, ""}:
+        return []
     tally = Counter(row["status"] for row in run.rows if row["status"] != "ok")
     parts = [f"{number:,} {status}" for status, number in tally.items()]
     done = [row for row in run.rows if row["status"] == "ok"]
