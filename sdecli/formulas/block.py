@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Collection, Sequence
-from dataclasses import dataclass
+from typing import NamedTuple
 
 from sdecli.formulas.expression import TIME, Expression
 from sdecli.formulas.mistakes import BlockError, ExpressionError
@@ -16,8 +16,7 @@ NAME_RULE = "a name is up to 32 letters, digits and _, starting with a letter"
 _MOST_MISTAKES = 10
 
 
-@dataclass(frozen=True)
-class Statement:
+class Statement(NamedTuple):
     text: str
     equals: int
 

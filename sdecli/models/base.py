@@ -71,6 +71,9 @@ class Randomness(NamedTuple):
     has_random_start: bool = False  # The first state is one of those.
 
 
+_DIFFUSING, _JUMPING = Randomness(), Randomness(is_continuous=False)
+
+
 class ShortRate(NamedTuple):
     """The first state as an interest rate, with the price of its zero-coupon bond."""
 
@@ -129,11 +132,15 @@ class Model:
         """The declaration of each parameter, by name."""
         return {f.name: f.metadata["parameter"] for f in fields(cls) if "parameter" in f.metadata}
 
+    @classmethod
+    @functools.cache
+    def _parameter_names(cls) -> list[str]:
+        return [name for name, p in cls.declared().items() if not isinstance(p.rule, Payments)]
+
     @property
     def parameters(self) -> Mapping[str, Rate | None]:
         """The numbers and curves, which formulas may read and Greeks may bump."""
-        rules = ((name, declared.rule) for name, declared in self.declared().items())
-        return {name: getattr(self, name) for name, rule in rules if not isinstance(rule, Payments)}
+        return {name: getattr(self, name) for name in self._parameter_names()}
 
     def having(self, **changes: Rate) -> Self:
         """Return a copy with these parameters changed."""
@@ -196,7 +203,8 @@ class Model:
 
     def law(self, time: float) -> Law | None:
         """The first state's distribution at this time, for exact moments and European prices."""
-        return AssetLaw(self.transform, forward_of(self, time), time) if self.transform else None
+        transform = self.transform
+        return AssetLaw(transform, forward_of(self, time), time) if transform else None
 
     @property
     def volatility(self) -> float | None:
@@ -221,7 +229,7 @@ class Model:
 
     @property
     def randomness(self) -> Randomness:
-        return Randomness(is_continuous=self.jumps is None)
+        return _DIFFUSING if self.jumps is None else _JUMPING
 
     @property
     def discount(self) -> Discounting:

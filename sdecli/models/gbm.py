@@ -4,7 +4,6 @@ from dataclasses import dataclass
 
 from sdecli.analytic.rates import Rate, Rates, VolatilityCurve, mean_rate
 from sdecli.analytic.search import Search
-from sdecli.analytic.stepped import SteppedBlack
 from sdecli.analytic.transform import BlackTransform, Transform
 from sdecli.formulas.equation import Equation
 from sdecli.models.base import (
@@ -67,7 +66,11 @@ class Gbm(PaysDividends, GbmParameters):
     def transform(self) -> Transform | None:
         if self.dividends:
             return None
-        return SteppedBlack(self.sigma) if self.schedule.changes else BlackTransform(self.sigma)
+        if not self.schedule.changes:
+            return BlackTransform(self.sigma)
+        from sdecli.analytic.stepped import SteppedBlack
+
+        return SteppedBlack(self.sigma)
 
     def law(self, time: float) -> Law | None:
         if self.dividends:

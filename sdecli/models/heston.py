@@ -6,8 +6,7 @@ from dataclasses import dataclass
 from sdecli.analytic.rates import Rate, Rates, values_of
 from sdecli.analytic.search import Search
 from sdecli.analytic.square_root import SquareRoot, SteppedRoot
-from sdecli.analytic.stepped import heston_transform
-from sdecli.analytic.transform import Transform
+from sdecli.analytic.transform import HestonTransform, Transform
 from sdecli.formulas.equation import Equation
 from sdecli.models.base import (
     SIZE,
@@ -84,7 +83,13 @@ class Heston(PaysDividends, HestonParameters):
 
     @property
     def transform(self) -> Transform | None:
-        return None if self.dividends else heston_transform(self.variance)
+        if self.dividends:
+            return None
+        if self.variance.is_steady:
+            return HestonTransform(self.variance)
+        from sdecli.analytic.stepped import SteppedHeston
+
+        return SteppedHeston(self.variance)
 
     @property
     def dynamics(self) -> Dynamics:

@@ -2,13 +2,16 @@
 
 import functools
 from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
 
-from sdecli.analytic.dupire import LocalVariance
 from sdecli.models.base import ModelBumping, ModelHints, Signs
 from sdecli.models.heston import Heston, HestonParameters
 from sdecli.models.laws import Law
 from sdecli.models.schedule import Schedule
 from sdecli.pde.problem import Dynamics
+
+if TYPE_CHECKING:
+    from sdecli.analytic.dupire import LocalVariance
 
 
 @dataclass(frozen=True)
@@ -32,7 +35,9 @@ class LocalVol(HestonParameters):
         return Heston(**self.parameters)  # type: ignore[arg-type]
 
     @property
-    def surface(self) -> LocalVariance:
+    def surface(self) -> "LocalVariance":
+        from sdecli.analytic.dupire import LocalVariance
+
         return LocalVariance(self._heston.variance, self.horizon)
 
     @property

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 from sdecli.analytic.rates import Curve, ValueCurve, VolatilityCurve
 from sdecli.formulas.step import StepFormulas
@@ -27,21 +27,18 @@ class Number:
         return f"{kind} from {low} to {high}"
 
 
-@dataclass(frozen=True)
-class OneOf:
+class OneOf(NamedTuple):
     names: tuple[str, ...]
 
     def __str__(self) -> str:
         return "one of " + ", ".join(self.names)
 
 
-@dataclass(frozen=True)
 class Flag:
     def __str__(self) -> str:
         return "true or false"
 
 
-@dataclass(frozen=True)
 class NumberOrCurve(Number):
     """A number, or values by time, each in force until its time."""
 
@@ -49,21 +46,18 @@ class NumberOrCurve(Number):
     example: ClassVar[str] = "values: {6m: 0.3, 2y: 0.5}"
 
 
-@dataclass(frozen=True)
 class RateOrCurve(NumberOrCurve):
     """A number, or zero rates by time."""
 
     curve, example = Curve, "zero rates: {6m: 3%, 2y: 4%}"
 
 
-@dataclass(frozen=True)
 class VolatilityOrCurve(NumberOrCurve):
     """A number, or Black volatilities by time."""
 
     curve, example = VolatilityCurve, "Black volatilities: {6m: 25%, 2y: 22%}"
 
 
-@dataclass(frozen=True)
 class Level(Number):
     """A value of the model's first state: above zero where that is a price."""
 
@@ -76,22 +70,18 @@ class Time(Number):
     above: bool = True
 
 
-@dataclass(frozen=True)
 class Monitoring:
     """A number of equally spaced dates, a frequency, or continuous."""
 
 
-@dataclass(frozen=True)
 class DateList:
     """Rising times, up to the maturity."""
 
 
-@dataclass(frozen=True)
 class Fixings:
     """Past values of the model's first state."""
 
 
-@dataclass(frozen=True)
 class Payments(Number):
     """Amounts of cash by rising time."""
 

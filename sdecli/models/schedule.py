@@ -35,9 +35,9 @@ class Schedule(Generic[M]):
         self.model = model
         self.curves = {name: x for name, x in model.parameters.items() if isinstance(x, Curve)}
         # The times at which any curve's forward rate or value changes.
-        self.breaks = self._breaks_of(Curve)
+        self.breaks = self._breaks_of(Curve) if self.curves else ()
         # The breaks of the parameters other than rates. Each ends a stretch.
-        self.changes = self._breaks_of(ValueCurve, VolatilityCurve)
+        self.changes = self._breaks_of(ValueCurve, VolatilityCurve) if self.curves else ()
 
     def _breaks_of(self, *kinds: type[Curve]) -> tuple[float, ...]:
         curves = (curve for curve in self.curves.values() if isinstance(curve, kinds))

@@ -1,12 +1,11 @@
 """Named Heston parameter sets from the literature."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 from sdecli.models.heston import Heston
 
 
-@dataclass(frozen=True)
-class NamedSet:
+class NamedSet(NamedTuple):
     model: Heston
     maturity: float
     strike: float

@@ -1,4 +1,4 @@
-"""Every product. The first whose `chosen_by` a payoff has is the one meant."""
+"""Every product with keys of its own. The first whose `chosen_by` a payoff has is the one meant."""
 
 import functools
 from collections.abc import Collection
@@ -11,14 +11,17 @@ from sdecli.products.bond import Bond
 from sdecli.products.forward_start import ForwardStart
 from sdecli.products.keys import EXERCISE, Key
 from sdecli.products.touch import Touch
-from sdecli.products.typed import Typed
 from sdecli.products.vanilla import Vanilla
 
-PRODUCTS: list[type[Product]] = [Typed, Bond, Touch, ForwardStart, Barrier, Asian, Vanilla]
+PRODUCTS: list[type[Product]] = [Bond, Touch, ForwardStart, Barrier, Asian, Vanilla]
 
 
 def product_for(given: Collection[object]) -> type[Product]:
     """The product that a payoff means, given its keys and the value of its `type`."""
+    if "formulas" in given:
+        from sdecli.products.typed import Typed  # It needs much that no other product does.
+
+        return Typed
     return next(p for p in PRODUCTS if not p.chosen_by or set(p.chosen_by) & set(given))
 
 

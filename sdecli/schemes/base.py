@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 from sdecli.compiled.elementary import exp
 from sdecli.compiled.stage import Call, Rows
 from sdecli.compiled.tracing import Lanes
+from sdecli.formulas.expression import names_in
 from sdecli.models.base import Model
 from sdecli.models.options import Choice, Rule
 from sdecli.noise.levy import LevyArea
@@ -24,8 +25,7 @@ def unchanged(x: Lanes) -> Lanes:
     return x
 
 
-@dataclass(frozen=True)
-class Reading:
+class Reading(NamedTuple):
     """How the model's states follow from a scheme's rows."""
 
     logarithmic: bool = False  # `level` holds the logarithm of the first state
@@ -38,8 +38,7 @@ class Reading:
         return [self.first(row), *(fix(row[name]) for name, fix in self.others)]
 
 
-@dataclass(frozen=True)
-class Truncation:
+class Truncation(NamedTuple):
     """What an exact scheme gets wrong by cutting a series short."""
 
     probability: float  # about the most by which a probability is off
@@ -82,22 +81,20 @@ class Stepper:
     note: str = ""
     truncation: Truncation | None = None
     integral: StepIntegral | None = None  # A short rate's exact step must give it.
+    once: tuple[Call, ...] = ()  # calls that are due at the start or at the end
+    start_draws: int = 0  # uniforms that a random start reads
+    hazards: tuple[str, ...] = ()  # a row for each counting process, with the integral of its rate
 
     @property
     def random_rows(self) -> tuple[str, ...]:
         return *self.noises, *(area.row for area in self.levy_areas)
-
-    once: tuple[Call, ...] = ()  # calls that are due at the start or at the end
-    start_draws: int = 0  # uniforms that a random start reads
-    hazards: tuple[str, ...] = ()  # a row for each counting process, with the integral of its rate
 
     @property
     def is_random(self) -> bool:
         return bool(self.noises or self.streams or self.start_draws or self.hazards)
 
 
-@dataclass(frozen=True)
-class VarianceStep:
+class VarianceStep(NamedTuple):
     """How a Heston scheme serves CIR: with this strong order, or as the exact step."""
 
     strong_order: float | None
@@ -125,8 +122,7 @@ class Scheme:
     orders_on: Callable[..., tuple[float | None, float | None]] | None = None
 
 
-@dataclass(frozen=True)
-class Needs:
+class Needs(NamedTuple):
     """What a contract and an estimator ask of the scheme that is picked for them."""
 
     maturity: float
@@ -141,29 +137,28 @@ class Needs:
         return not (self.every_step or self.normals or self.bias)
 
 
-@dataclass(frozen=True)
-class Family:
+class Family(NamedTuple):
     """The schemes of the models whose `scheme_family` names it."""
 
     members: tuple[Scheme, ...]
     pick: Callable[[Any, Needs], Choice]  # for a tolerance
-    # Those that may prove faster than the pick, which a long search tries too.
-    rivals: Callable[[Any, Needs], Sequence[Choice]] = field(
-        default=lambda model, needs: (), kw_only=True
-    )
     solution: Callable[[Model], Choice | None] = lambda model: None  # on a given Brownian path
     # Schemes that converge on a given Brownian path, to stand in for it. The best order is first.
     references: Callable[[Any], Sequence[Choice]] = lambda model: ()
+    # Those that may prove faster than the pick, which a long search tries too.
+    rivals: Callable[[Any, Needs], Sequence[Choice]] = lambda model, needs: ()
     # The rows of its schemes' normals, in the order of the equation's Brownian motions.
     noises: tuple[str, ...] = ()
     # A scheme of far less bias than the first-order ones, for dates and for every step.
     second_opinions: tuple[str, str] | None = None
     has_proven_orders: bool = True  # False where the coefficients may be too rough for them
 
-    @property
-    def schemes(self) -> dict[str, Scheme]:
-        return {scheme.name: scheme for scheme in self.members}
-
 
 def exact_unless_biased(model: Model, needs: Needs) -> Choice:
     return Choice("milstein" if needs.bias else "exact")
+
+
+def solution_reads_curve(model: Model) -> bool:
+    """Whether the model's exact solution reads a parameter that changes in time."""
+    solution = model.equation.solution if model.equation else None
+    return not names_in(solution).isdisjoint(model.schedule.curves)

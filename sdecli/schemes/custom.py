@@ -4,18 +4,17 @@ import functools
 from dataclasses import replace
 from typing import Any
 
-from sdecli.analytic.rates import Curve
 from sdecli.errors import Skipped
 from sdecli.formulas.algebra import Term, apply, plain
 from sdecli.formulas.equation import Equation
-from sdecli.formulas.expression import DT, TIME, names_in, substitute
+from sdecli.formulas.expression import DT, TIME, substitute
 from sdecli.formulas.integrals import increments
 from sdecli.formulas.smoothness import is_smooth
 from sdecli.formulas.solution import BROWNIAN, is_only_weak, solution_of, why_not_solution
 from sdecli.formulas.step import StepFormulas
 from sdecli.models.base import Model
 from sdecli.models.options import Choice
-from sdecli.schemes.base import Family, Needs, Scheme, Stepper, VarianceStep
+from sdecli.schemes.base import Family, Needs, Scheme, Stepper, VarianceStep, solution_reads_curve
 from sdecli.schemes.formula_step import formula_stepper
 from sdecli.schemes.general import GENERAL_SCHEMES
 from sdecli.schemes.general.base import GeneralScheme
@@ -78,11 +77,6 @@ def _exact(model: Model, h: float) -> Stepper:
         carried |= {"<x0>": later[state], "<kept>": 1.0}
     nexts = (*substitute([solution], later), *carried.values())
     return formula_stepper(StepFormulas((state, *carried), nexts, len(equation.noises)), model, h)
-
-
-def solution_reads_curve(model: Model) -> bool:
-    solution = model.equation.solution if model.equation else None
-    return any(isinstance(model.parameters.get(x), Curve) for x in names_in(solution))
 
 
 def _has_solution(model: Model) -> bool:

@@ -55,9 +55,9 @@ def _start_calls(equation: Equation) -> Iterator[Call]:
 
 
 def with_random_start(stepper: Stepper, model: Model) -> Stepper:
-    """The stepper, from the model's random start if it has one."""
-    if not model.randomness.random_starts or (equation := model.equation) is None:
-        return stepper
+    """The stepper, from the random start of the model's equation."""
+    equation = model.equation
+    assert equation
     constants = as_constants(model.schedule.first_values)
     calls = (call.using(**constants) for call in _start_calls(equation))
     count = len(draws_in(*equation.starts))

@@ -1,46 +1,70 @@
 """Every family of schemes. Listing, validation and the contract tests all read this."""
 
 import functools
+import importlib
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from operator import attrgetter
 
 from sdecli.errors import Skipped
-from sdecli.formulas.counting import jump_orders
-from sdecli.formulas.step import StepFormulas
 from sdecli.models.base import Model
 from sdecli.models.options import Choice
-from sdecli.schemes import cir, custom, gbm, linear, local_vol
-from sdecli.schemes.base import Family, Scheme, Stepper
-from sdecli.schemes.formula_step import formula_stepper
-from sdecli.schemes.heston import family as heston
-from sdecli.schemes.random_start import with_random_start
-from sdecli.schemes.typed_jumps import with_typed_jumps
+from sdecli.schemes.base import Family, Scheme, Stepper, solution_reads_curve
 
-_JUMPS_ADDED = "the equation's jumps are added to this step"
-
-FAMILIES = {
-    "brownian": linear.BROWNIAN,
-    "gbm": gbm.FAMILY,
-    "ou": linear.OU,
-    "cir": cir.FAMILY,
-    "heston": heston.FAMILY,
-    "local-vol": local_vol.FAMILY,
-    "custom": custom.FAMILY,
+# Each family's module and name. A run imports only those of its own models.
+_FAMILIES = {
+    "brownian": ("linear", "BROWNIAN"),
+    "gbm": ("gbm", "FAMILY"),
+    "ou": ("linear", "OU"),
+    "cir": ("cir", "FAMILY"),
+    "heston": ("heston.family", "FAMILY"),
+    "local-vol": ("local_vol", "FAMILY"),
+    "custom": ("custom", "FAMILY"),
 }
-SCHEMES = {name: family.schemes for name, family in FAMILIES.items()}
+
+
+@functools.cache
+def _family(name: str) -> Family:
+    module, member = _FAMILIES[name]
+    family: Family = getattr(importlib.import_module(f"sdecli.schemes.{module}"), member)
+    return family
+
+
+@functools.cache
+def _schemes_by_name(family: str) -> dict[str, Scheme]:
+    return {scheme.name: scheme for scheme in _family(family).members}
+
+
+class _SchemesByFamily(Mapping[str, dict[str, Scheme]]):
+    def __getitem__(self, family: str) -> dict[str, Scheme]:
+        return _schemes_by_name(family)
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(_FAMILIES)
+
+    def __len__(self) -> int:
+        return len(_FAMILIES)
+
+
+SCHEMES = _SchemesByFamily()
 
 
 def family_of(model: Model) -> Family:
-    return FAMILIES[model.scheme_family]
+    return _family(model.scheme_family)
 
 
-def _typed_stepper(step: StepFormulas, model: Model, h: float) -> Stepper:
-    """It takes the normals of the family's own schemes, and so follows the same Brownian path."""
-    stepper = formula_stepper(step, model, h, instants=True, first_roles=family_of(model).noises)
-    return replace(stepper, note=_JUMPS_ADDED) if model.randomness.counting_processes else stepper
+def _typed_stepper(choice: Choice, model: Model, h: float) -> Stepper:
+    """The user's step, on the normals of the family's schemes, and so on their Brownian path."""
+    from sdecli.schemes.formula_step import formula_stepper
+
+    assert choice.formulas
+    roles = family_of(model).noises
+    stepper = formula_stepper(choice.formulas, model, h, instants=True, first_roles=roles)
+    if model.randomness.counting_processes:
+        return replace(stepper, note="the equation's jumps are added to this step")
+    return stepper
 
 
 def _refuse(name: str, model: Model, *_: object, **options: object) -> Stepper:
@@ -51,7 +75,7 @@ def _refuse(name: str, model: Model, *_: object, **options: object) -> Stepper:
 
 def _between_jumps(model: Model, choice: Choice) -> Scheme:
     if choice.formulas:
-        return Scheme(choice.name, functools.partial(_typed_stepper, choice.formulas), "typed")
+        return Scheme(choice.name, functools.partial(_typed_stepper, choice), "typed")
     if (scheme := SCHEMES[model.scheme_family].get(choice.name)) is None:
         return Scheme(
             choice.name, functools.partial(_refuse, choice.name, model), "another model's"
@@ -59,10 +83,8 @@ def _between_jumps(model: Model, choice: Choice) -> Scheme:
     if scheme.orders_on is None:
         return scheme
     orders_on = functools.partial(scheme.orders_on, **choice.options)
-    orders = zip(
-        *map(orders_on, model.schedule.stretches if model.schedule.changes else [model]),
-        strict=True,
-    )
+    stretches = model.schedule.stretches if model.schedule.changes else [model]
+    orders = zip(*map(orders_on, stretches), strict=True)
     strong, weak = (min(each, key=lambda order: order or 0.0) for each in orders)
     return replace(scheme, strong_order=strong, weak_order=weak)
 
@@ -84,8 +106,7 @@ def _worst_of(name: str, first: Stepper, later: Sequence[Stepper]) -> Stepper:
         driver=first.driver if all(s.driver == first.driver for s in later) else None,
         keeps_mean=all(stepper.keeps_mean for stepper in steppers),
         note=next((stepper.note for stepper in steppers if stepper.note), ""),
-        truncation=replace(
-            max(truncations, key=attrgetter("probability")),
+        truncation=max(truncations, key=attrgetter("probability"))._replace(
             price=max(truncation.price for truncation in truncations),
         )
         if truncations
@@ -98,6 +119,8 @@ def scheme_of(model: Model, choice: Choice) -> Scheme:
     scheme = _between_jumps(model, choice)
     if not model.randomness.counting_processes or (equation := model.equation) is None:
         return scheme
+    from sdecli.formulas.counting import jump_orders
+
     most = jump_orders(equation.jumps, equation.states, equation.diffusions)
     return replace(
         scheme,
@@ -108,17 +131,24 @@ def scheme_of(model: Model, choice: Choice) -> Scheme:
 
 @functools.lru_cache(maxsize=256)
 def stepper_of(model: Model, choice: Choice, h: float) -> Stepper:
-    """A model with curves gets its first step."""
+    """The step of this size. For a model with curves, it is the first step."""
     if model.jumps and choice.formulas:
         raise Skipped(f"a typed step cannot take the jumps of {model.name}; use a built-in scheme")
-    if model.schedule.breaks and choice == Choice("exact") and custom.solution_reads_curve(model):
+    if model.schedule.breaks and choice == Choice("exact") and solution_reads_curve(model):
         raise Skipped("the exact solution needs constants, not curves; use another scheme")
     build = functools.partial(scheme_of(model, choice).build, **choice.options)
     spans = itertools.pairwise((0.0, *model.schedule.changes, math.inf))
     steps = ((start, min(h, end - start)) for start, end in spans)
     stepper, *later = (build(model.diffusion.schedule.over(t, t + step), step) for t, step in steps)
     stepper = _worst_of(choice.name, stepper, later) if later else stepper
-    stepper = with_typed_jumps(with_random_start(stepper, model), model, h)
+    if model.randomness.random_starts:
+        from sdecli.schemes.random_start import with_random_start
+
+        stepper = with_random_start(stepper, model)
+    if model.randomness.counting_processes:
+        from sdecli.schemes.typed_jumps import with_typed_jumps
+
+        stepper = with_typed_jumps(stepper, model, h)
     if model.jumps is None:
         return stepper
     return replace(stepper, nanoseconds=stepper.nanoseconds + 0.5 + 10 * model.jumps.rate * h)

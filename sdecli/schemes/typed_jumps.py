@@ -188,9 +188,9 @@ def _clock_calls(equation: Equation) -> Iterator[Call]:
 
 
 def with_typed_jumps(stepper: Stepper, model: Model, h: float) -> Stepper:
-    """The stepper, between the two halves of any typed jumps that the model has."""
-    if not model.randomness.counting_processes or (equation := model.equation) is None:
-        return stepper
+    """The stepper, between the two halves of the jumps of the model's equation."""
+    equation = model.equation
+    assert equation
     values: Any = model.schedule.over(0.0, h).parameters
     before, after = (
         _half_step(equation, is_second).using(h=h, **as_constants(values))
