@@ -12,6 +12,7 @@ from sdecli.output.run_data import (
     grouped,
     problem_keys,
     problems,
+    varying,
 )
 
 _UNKNOWN_ORDER = 0.5  # of a typed scheme, which must not pass for an exact one
@@ -50,10 +51,9 @@ def greek_keys(row: Row) -> list[str]:
 
 def method_keys(rows: Sequence[Row]) -> list[str]:
     """The estimator is part of a method only where a scheme was run with several."""
-    groups = grouped(rows, [*problem_keys(rows), *SCHEME, "steps", "paths", "tolerance"])
-    if rows[0]["tolerance"] is not None:
-        groups = grouped(rows, [*problem_keys(rows), *SCHEME, "tolerance"])
-    several = any(len(group) > 1 for group in groups.values())
+    size = "steps" if rows[0]["tolerance"] is None else "tolerance"
+    groups = grouped(rows, [*problem_keys(rows), *SCHEME, size]).values()
+    several = any(varying(group, with_options(["estimator"])) for group in groups)
     return ["scheme", "estimator"] if several else ["scheme"]
 
 

@@ -3,7 +3,7 @@
 import math
 
 from sdecli.output.comparison import compared, is_noise, method_keys, own_error, with_options
-from sdecli.output.run_data import Row, RunData, describe, grouped, method_name, problems, varying
+from sdecli.output.run_data import Row, RunData, describe, grouped, method_name, problems
 from sdecli.output.tables.pricing import (
     NOISE,
     further_tables,
@@ -12,7 +12,7 @@ from sdecli.output.tables.pricing import (
     problem_tables,
     reference_text,
 )
-from sdecli.output.tables.table import WIDTH, Table, by_problem, count, duration, heading_of
+from sdecli.output.tables.table import WIDTH, Column, Table, by_problem, duration, heading_of, label
 
 _MOST_PLAIN_ROWS = 24  # A run of no more rows fits a screen as it is.
 _STEP_COUNTS = range(3, 9)
@@ -74,23 +74,24 @@ def _cell(row: Row | None, places: int, most: int) -> str:
     return f"{row['bias']:+.{places}f}{mark}" + " " * (most - places)
 
 
-def _estimators(rows: list[Row]) -> str:
-    """Such as "estimator sobol (control for exact)"."""
-    used = grouped(rows, with_options(["estimator"])).values()
-    usual, *others = sorted(used, key=len, reverse=True)
-    exceptions = [f"{method_name(g[0], 'estimator')} for {_schemes(g)}" for g in others]
-    brackets = f" ({'; '.join(exceptions)})" if exceptions else ""
-    return f"estimator {method_name(usual[0], 'estimator')}{brackets}"
+def _usual(rows: list[Row], column: Column, by: str) -> str:
+    """Such as "estimator sobol (control for exact)", with the exceptions named `by` a column."""
+    used: dict[str, list[Row]] = {}
+    for row in rows:
+        used.setdefault(column.text(row), []).append(row)
+    usual, *others = sorted(used, key=lambda text: -len(used[text]))
+    exceptions = "; ".join(f"{text} for {_names(used[text], by)}" for text in others)
+    return f"{column.header} {usual}" + (f" ({exceptions})" if others else "")
 
 
-def _schemes(rows: list[Row]) -> str:
-    return ", ".join(dict.fromkeys(method_name(row, "scheme") for row in rows))
+def _names(rows: list[Row], key: str) -> str:
+    return ", ".join(dict.fromkeys(method_name(row, key) for row in rows))
 
 
 def _remarks(rows: list[Row]) -> list[str]:
     noted = grouped((row for row in rows if row["note"]), ["status", "note"])
     remarks = [
-        f"{_schemes(group)}{'' if status == 'ok' else f' ({status})'}: {note}"
+        f"{_names(group, 'scheme')}{'' if status == 'ok' else f' ({status})'}: {note}"
         for (status, note), group in noted.items()
     ]
     return remarks if len(remarks) <= 4 else [*remarks[:3], f"{len(remarks) - 3} more notes."]
@@ -104,7 +105,11 @@ def _crossed(rows: list[Row]) -> Table:
 
 def _crossed_to(rows: list[Row], limit: int) -> Table:
     lines, steps = _lines(rows), sorted({row["steps"] for row in rows})
-    keys = [*method_keys(rows), *varying(rows, ["paths"])]
+    keys = method_keys(rows)
+    by = keys[-1]
+    # Some estimators round the paths up, which makes no second line of a method.
+    if len(lines) > len(grouped(rows, with_options(keys))):
+        keys.append("paths")
     most = min(max(_places(line, limit) for line in lines), _MOST_PLACES)
     cells = []
     for line in lines:
@@ -118,8 +123,7 @@ def _crossed_to(rows: list[Row], limit: int) -> Table:
                 duration(last["seconds"]) if last and last["bias"] is not None else "",
             ]
         )
-    fixed = [] if "paths" in keys else [f"paths {count(rows[0]['paths'])}"]
-    fixed += [] if "estimator" in keys else [_estimators(rows)]
+    fixed = [_usual(rows, label(key), by) for key in ("paths", "estimator") if key not in keys]
     problem, parameters = heading_of(rows)
     title = [problem + reference_text(rows), parameters, ", ".join(fixed)]
     headers = ["bias, by steps", *(f"{number} " for number in steps), "± s.e.", "time"]

@@ -67,13 +67,14 @@ def _prices(rows: list[Row]) -> Table:
     bias = Column("vs best  " if against_best else "bias  ", _bias)
     price = Column(price_word(rows[0]), _PRICE.text)
     spread = [_scaled("sd", "sd"), _scaled("rmse", "rmse")]
+    legend = []
     if rows[0]["tolerance"] is None:
         labels = [*_METHOD, label("steps"), label("paths"), label("replications")]
-        figures = [
-            price,
-            bias,
-            Column("± s.e.", lambda r: to_precision(own_error(r), own_error(r))),
-        ]
+        has_estimates = any(row["std_error"] is None and own_error(row) for row in rows)
+        header = "± error" if has_estimates else "± s.e."
+        figures = [price, bias, Column(header, lambda r: to_precision(own_error(r), own_error(r)))]
+        if has_estimates:
+            legend.append("The error is one standard error, or for quadrature an estimate.")
     else:
         problems = list(grouped(rows, [*problem_keys(rows), "tolerance"]).values())
         rows = [row for group in problems for row in sorted(group, key=_rank)]
@@ -82,7 +83,6 @@ def _prices(rows: list[Row]) -> Table:
         figures = [*sizes, price, bias, _scaled("± error", "error_estimate")]
     table = tabulate(rows, labels, [*figures, *spread, TIME])
     table.title[0] += reference_text(rows)
-    legend = []
     if against_best:
         legend.append("There is no closed form, so rows are compared with the most accurate one.")
     is_race = rows[0]["tolerance"] is not None
@@ -106,8 +106,8 @@ def order_tables(rows: list[Row]) -> list[Table]:
         known = sorted((r for r in ladder if r["bias"] is not None), key=lambda r: -r["steps"])
         if len(known) < 3 or known[0]["reference"] is None:
             continue
-        if known[0]["weak_theory"] is None and known[0]["weak_order"] is None:
-            continue
+        if not (known[0]["weak_theory"] or known[0]["weak_order"] or known[0]["(typed)"]):
+            continue  # An exact scheme has no order.
         enough = None
         for row in known:
             if not is_noise(row):

@@ -54,7 +54,8 @@ def spread_sentences(run: RunData) -> list[str]:
     (spread, error), where = _spread(widest), f" ({describe(widest[0], keys)})" if keys else ""
     is_noise_only = any(row.get("paths") and row["tolerance"] is None for row in widest)
     caveat = "; the ± leaves out the schemes' bias" if is_noise_only else ""
-    measured = give_or_take(spread, error, kind="95%" if is_noise_only else "estimated error")
+    estimated = "twice the estimated error" if run.experiment == "pricing" else "estimated error"
+    measured = give_or_take(spread, error, kind="95%" if is_noise_only else estimated)
     if not apart:
         size = measured if error > 2 * _ROUNDING * widest[-1]["price"] else "0"
         return [f"The models agree within their errors: the spread{where} is {size}{caveat}."]
