@@ -5,7 +5,7 @@ payoff:
   name: cliquet
   monitoring: monthly
   constants: {cap: [2%, 3%, 5%]}
-  memory: {last: 100, total: 0}     # start values; 100 is the level at which it was struck
+  memory: {last: 100, total: 0}     # start values; 100 is the spot when the contract began
   update: |
     total' = total + min(max(s/last - 1, -cap), cap)
     last' = s

@@ -3,6 +3,6 @@ experiment: convergence
 model: ou
 parameters: {x0: 2, kappa: 1.5, theta: 0.5, sigma: 0.6}
 maturity: 1
-schemes: [euler, milstein]   # the same step, as the noise is additive
+schemes: [euler, milstein]   # These are the same step, since the noise is additive.
 steps: [16, 32, 64, 128, 256]
 paths: 2e5

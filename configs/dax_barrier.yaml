@@ -1,5 +1,5 @@
 description: Which scheme for a knock-out call, on the model that dax_fit finds
-parameters: dax_fit.yaml    # A calibration is run first. Its parameters.yaml would also do.
+parameters: dax_fit.yaml    # This calibration runs first. You may name its parameters.yaml instead.
 maturity: 6m
 payoff: {type: call, strike: 4500, upper: 5500, monitoring: monthly}
 schemes: [full-truncation, kahl-jackel, abr, qe-m, drift-interpolation]

@@ -4,4 +4,4 @@ description: Heston fitted to DAX options (Sepp, 2003); dax_barrier goes on from
 experiment: calibration
 quotes: quotes_dax.csv
 model: heston               # or bates, merton, gbm
-# fix: {kappa: 2}
+# fix: {kappa: 2}           # holds a parameter at this value

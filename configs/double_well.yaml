@@ -7,5 +7,5 @@ maturity: 10
 payoff:
   name: escape
   stop: x >= 0      # tested at every step
-  pays: x >= 0      # 1 or 0; `pays: t` would give the mean time
+  pays: x >= 0      # 1 if it escaped, else 0; `pays: t` gives the mean time, capped at 10
 tolerance: 0.02

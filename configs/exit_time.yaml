@@ -1,4 +1,4 @@
-description: The mean time for a Brownian motion to leave (-a, a), which is a², with a shifted boundary
+description: The mean time for a Brownian motion to leave (-a, a), whose true value is a²
 model:
   state: {x: 0}
   equations: dx = dW
@@ -8,4 +8,4 @@ payoff:
   constants: {a: [0.5, 1]}
   stop: abs(x) >= a
   pays: t
-tolerance: 0.01     # It turns boundary_shift on. With steps, write boundary_shift: true.
+tolerance: 0.01     # A tolerance turns boundary_shift on. With steps, write boundary_shift: true.

@@ -1,4 +1,4 @@
-description: Bias and time by scheme on set 1 (small xi, one OU process)
+description: Bias and time by scheme on set 1 (small xi; the variance is a squared OU process)
 model: heston
 parameters: set1
 payoff: {type: call, strike: 100}

@@ -1,4 +1,4 @@
-description: Langevin's equation for a velocity and a position, as a custom SDE
+description: Langevin's equation for a velocity and a position, as a typed equation
 experiment: paths
 model:
   state: {v: 2, x: 0}

@@ -1,4 +1,4 @@
-description: Sparse-grid surpluses of four schemes on the four sets
+description: How smooth four schemes are for sparse grids, on the four sets
 experiment: mixed-differences
 model: heston
 parameters: [set1, set2, set3, set4]

@@ -1,4 +1,4 @@
-description: The weak error of the OU sum on set 4, where n is a fraction
+description: The weak error of the OU sum on set 4, where the number of processes is a fraction
 model: heston
 parameters: set4
 schemes: ou-sum

@@ -1,4 +1,4 @@
-description: Stability regions, and a stiff equation either side of the limit
+description: Stability regions, and a stiff equation with steps on both sides of the stable limit
 experiment: stability
 model: gbm
 parameters: {s0: 1, mu: -100, sigma: [0, 10]}
