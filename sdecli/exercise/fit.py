@@ -153,7 +153,9 @@ def _grid_for_a_tolerance(problem: Problem) -> Grid:
 
 def _on_enough_paths(problem: Problem, grid: Grid, paths: int | None) -> Exercised:
     """The product with a rule that is fitted again on more paths if the first fit is noisy."""
-    rule = (product := with_fitted_rule(problem, grid, _FIRST_PATHS)).rule
+    # A price on few paths is meant to be quick, and most of its time is the fit's.
+    first = min(max(paths or _FIRST_PATHS, _FIRST_PATHS // 2), _FIRST_PATHS)
+    rule = (product := with_fitted_rule(problem, grid, first)).rule
     walking = grid.steps * problem.stepper(grid).nanoseconds  # Many jumps make this the larger.
     most = paths or _MOST_NANOSECONDS * rule.paths / max(rule.nanoseconds, rule.paths * walking)
     noise = rule.deviation / abs(rule.value) if rule.value else math.inf

@@ -126,18 +126,23 @@ def boundary_at(history: History, date: int, taken: Integers) -> list[tuple[floa
         second = history.variables[1]
         distances = np.abs(second[date, paths] - second[0, 0])
         paths = paths[distances <= np.quantile(distances, _NEAR_SHARE)] if paths.size else paths
-    paths = paths[:_MOST_BOUNDARY_PATHS]
-    paths = paths[np.argsort(history.variables[0, date, paths])]
-    spots, votes = history.variables[0, date, paths], np.full(history.european.size, -1)
-    votes[taken] = 1
-    sums = np.append(0, np.cumsum(votes[paths]))
-    end = int(np.argmax(sums - np.minimum.accumulate(sums)))
-    start = int(np.argmin(sums[: end + 1]))
+    paths, is_taken = paths[:_MOST_BOUNDARY_PATHS], np.zeros(history.european.size, bool)
+    is_taken[taken] = True
+    spots, is_taken = history.variables[0, date][paths], is_taken[paths]
+    exercising, waiting = np.sort(spots[is_taken]), np.sort(spots[~is_taken])
+    if not exercising.size:
+        return []
+    # The region is the run of spots in which the paths that exercise most outnumber the others.
+    waiting_below = waiting.searchsorted(exercising)
+    lead = np.arange(exercising.size) - waiting_below
+    last = int((lead - np.minimum.accumulate(lead)).argmax())
+    first = int(lead[: last + 1].argmin())
+    start, end = first + waiting_below[first], last + waiting_below[last] + 1
+    inside, below, above = end - start, start, paths.size - end
     # A few stray paths that wait, deep among those that exercise, make no second edge.
-    sides = (start, start), (end, paths.size - end)
-    least = min(end - start, max(start, paths.size - end)) / 2
+    least, spots = max(min(inside, max(below, above)) / 2, _LEAST_BESIDE), np.sort(spots)
     return [
         (history.times[date], float(spots[place - 1] + spots[place]) / 2)
-        for place, waiting in sides
-        if min(waiting, end - start) >= _LEAST_BESIDE and waiting >= least
+        for place, outside in ((start, below), (end, above))
+        if inside >= _LEAST_BESIDE and outside >= least
     ]
