@@ -70,7 +70,7 @@ class PdeJob(Job):
         notes = [doubt, *product.notes(model), *found.notes]
         (reference,) = closed_forms(model, (product,))
         row = {
-            **vars(found.value),
+            **found.value._asdict(),
             **greeks,
             **dict(zip(_SIZES, found.sizes, strict=True)),
             "reference": reference,

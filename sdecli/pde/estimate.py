@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
 
 from sdecli.accuracy.extrapolation import Convergence, Move, remainder
 from sdecli.pde.problem import Refined, Sizes, Solution
@@ -54,7 +53,7 @@ def judge(
             "not settled; use a finer grid, or simulate"
         )
     met = tolerance is None or (is_within and not doubt)
-    return Refined(replace(value, price=price), sizes, error, met, doubt)
+    return Refined(value._replace(price=price), sizes, error, met, doubt)
 
 
 def least_error(highest_price: float) -> float:

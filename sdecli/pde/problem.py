@@ -3,17 +3,20 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 
 from sdecli.analytic.dividends import Dividends
-from sdecli.analytic.dupire import LocalVariance
 from sdecli.analytic.option_types import is_digital, sign_of
 from sdecli.analytic.rates import Rates, VolatilityCurve
 from sdecli.analytic.square_root import SquareRoot
 from sdecli.doubts import Note
 
+if TYPE_CHECKING:  # Every model imports this file, and few need a local variance.
+    from sdecli.analytic.dupire import LocalVariance
+
 # The numbers of spot, variance and time intervals. A model of one factor has None.
 Sizes = tuple[int, int | None, int]
-Variance = SquareRoot | float | VolatilityCurve | LocalVariance
+Variance: TypeAlias = "SquareRoot | float | VolatilityCurve | LocalVariance"
 
 
 @dataclass(frozen=True)
@@ -70,6 +73,10 @@ class Conditions:
         return self.lower is not None or self.upper is not None
 
     @property
+    def depends_on_path(self) -> bool:
+        return self.has_barrier or self.exercise != "european"
+
+    @property
     def is_in_the_money_at_a_barrier(self) -> bool:
         """Whether a spot at which the barriers act can be in the money."""
         near, far = (self.lower, self.upper) if self.sign > 0 else (self.upper, self.lower)
@@ -81,8 +88,7 @@ class Conditions:
         return replace(self, lower=None, upper=None, knock="out", dates=dates, rebate=0.0)
 
 
-@dataclass(frozen=True)
-class PdeValue:
+class PdeValue(NamedTuple):
     """A price and its Greeks. Vega is the derivative in v0, or in a constant volatility."""
 
     price: float

@@ -5,7 +5,7 @@ import itertools
 import math
 import time
 from collections.abc import Callable, Iterator
-from dataclasses import astuple, dataclass, replace
+from dataclasses import dataclass, replace
 
 from sdecli.compiled.clock import compile_seconds
 from sdecli.doubts import Code, Doubt
@@ -152,7 +152,7 @@ def _balanced(meter: _Meter, sizes: Sizes, solution: Solution) -> Sizes:
 
 
 def _finite(solution: Solution) -> Solution:
-    if not all(map(math.isfinite, astuple(solution.value))):
+    if not all(map(math.isfinite, solution.value)):
         raise Diverged("the solution is not finite; try a finer grid")
     return solution
 

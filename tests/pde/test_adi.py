@@ -1,5 +1,5 @@
 import math
-from dataclasses import astuple, replace
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -27,7 +27,7 @@ def test_a_constant_variance_gives_black_scholes_and_its_vega_in_sigma(type):
     greeks = np.ravel(black_greeks(90 * math.exp(0.06), np.array([100.0]), 0.3, 2, type))
     exact = math.exp(-0.1) * greeks * np.exp([0, 0.06, 0.12, 0])
     found = assert_priced(gbm(90, 0.3, 0.05, 0.02), Conditions(2, type, 100), exact[0], 1e-5)
-    assert astuple(found.value) == pytest.approx(exact, rel=1e-4)
+    assert found.value == pytest.approx(exact, rel=1e-4)
     assert found.sizes[1] is None
 
 

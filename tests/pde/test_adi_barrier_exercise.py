@@ -155,7 +155,8 @@ def test_the_steps_meet_every_date_and_break(dates, breaks, spare):
     rates = Rates(Curve.from_forwards([*breaks, 2], lambda time: 0.1 * time))
     conditions = american("put", 100, lower=80, dates=tuple(sorted({round(t, 4) for t in dates})))
     dynamics = Dynamics(100.0, rates, 0.04)
-    steps, times = schedule(dynamics, conditions, least_steps(dynamics, conditions) + spare)
+    steps = schedule(dynamics, conditions, least_steps(dynamics, conditions) + spare)
+    times = steps.times[1:]
     assert (steps.steps > 0).all()
     assert all(np.abs(times - time).min() < 1e-12 for time in breaks)
     assert sorted(times[:-1][steps.follows_date[1:] == 1]) == pytest.approx(conditions.dates)

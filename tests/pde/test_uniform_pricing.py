@@ -26,7 +26,7 @@ MODEL = model_with()
 @pytest.mark.parametrize("method", ["splitting", "finite-difference"])
 def test_price_and_greeks_between_nodes_match_fourier(method, type):
     contract, grid = replace(CALL, type=type), UniformGrid(80, 60, 40, variance_max=1.5)
-    value = astuple(price_at_spot(MODEL, contract, method, "mapabc2", grid))
+    value = price_at_spot(MODEL, contract, method, "mapabc2", grid)
     exact = fourier(MODEL, contract)
     assert value[:2] == pytest.approx(exact[:2], rel=5e-3)
     assert value[2:] == pytest.approx(exact[2:], rel=3e-2)

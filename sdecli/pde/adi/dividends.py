@@ -9,10 +9,10 @@ from sdecli.pde.problem import Conditions, Dynamics
 
 
 def amounts_by_step(dynamics: Dynamics, maturity: float, times: Floats) -> dict[int, float]:
-    """Each dividend, by the number of steps back to it. The steps arrive at these times."""
+    """Each dividend, by the number of steps back to it. The steps have these falling `times`."""
     amounts: dict[int, float] = {}
     for time, amount in dynamics.dividends.until(maturity).payments:
-        steps = int(np.abs(np.append(maturity, times) - time).argmin())
+        steps = int(np.abs(times - time).argmin())
         amounts[steps] = amounts.get(steps, 0.0) + amount
     return amounts
 

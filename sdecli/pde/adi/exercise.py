@@ -1,6 +1,6 @@
 """Early exercise: whether it can be optimal, and where its boundary lies."""
 
-from dataclasses import dataclass
+import math
 
 import numpy as np
 
@@ -8,6 +8,7 @@ from sdecli.analytic.rates import Rates
 from sdecli.compiled.jit import Floats, Floats2
 from sdecli.pde.adi.payoff import is_alive, payoff
 from sdecli.pde.adi.schedule import Schedule, rate_pieces
+from sdecli.pde.adi.stepping import Snapshots
 from sdecli.pde.problem import Conditions, Dynamics, PdeValue
 
 _MOST_BOUNDARY_TIMES = 50
@@ -47,80 +48,81 @@ def _earned_and_forgone(rates: Rates, conditions: Conditions) -> tuple[Floats, F
     return (q, r) if conditions.sign > 0 else (r, q)
 
 
-def stops(conditions: Conditions, schedule: Schedule) -> list[int]:
-    """The numbers of steps after which to take a snapshot for the boundary. The last is today."""
-    count = schedule.steps.size
-    if conditions.exercise == "european":
-        return [count]
-    if conditions.exercise == "bermudan":
-        exercise_steps = np.flatnonzero(schedule.follows_date)
-    else:
-        exercise_steps = np.arange(2, count - 4)
-    stride = 1 + (exercise_steps.size - 1) // _MOST_BOUNDARY_TIMES if exercise_steps.size else 1
-    return [*exercise_steps[::stride].tolist(), count]
+class Boundary:
+    """The edge of early exercise at v0, which is read from snapshots once a march has taken them.
 
-
-@dataclass(frozen=True)
-class Snapshots:
-    """An option's values at falling times, from which its exercise boundary is read.
-
-    Each is [spot, line], on the two lines of variance that `shares` interpolates to v0.
+    They are on the two lines of variance beside v0, at up to about 50 falling times.
     """
 
-    conditions: Conditions
-    spots: Floats
-    times: Floats
-    values: list[Floats2]
-    shares: Floats
+    def __init__(
+        self,
+        conditions: Conditions,
+        spots: Floats,
+        lines: tuple[slice, Floats2],
+        schedule: Schedule,
+    ) -> None:
+        count, self._is_american = schedule.steps.size, conditions.exercise == "american"
+        # An American's first two steps and last five are pieces of one. Its last snapshot is today.
+        steps = (
+            np.arange(1, count - 5)
+            if self._is_american
+            else np.flatnonzero(schedule.follows_date) - 1
+        )
+        steps = steps[:: 1 + max(steps.size - 1, 0) // _MOST_BOUNDARY_TIMES]
+        steps = np.append(steps, count - 1) if self._is_american else steps
+        places = np.full(count, -1)
+        places[steps] = np.arange(steps.size)
+        values = np.empty((steps.size, spots.size, 2))
+        self.snapshots = Snapshots(values, places, lines[0].start, is_early=self._is_american)
+        self._conditions, self._spots, self._shares = conditions, spots, lines[1][0]
+        self._times = schedule.times[steps + 1]
 
-    def free_boundary_error(self, near: slice) -> float:
+    def error(self, near: slice) -> float:
         """What today's price may lack if the boundary passes among the nodes `near` the spot.
 
         A node can stay on the payoff through many grids, and still leave it on a finer one.
         """
-        if self.conditions.exercise != "american":
+        intrinsic = payoff(self._conditions, self._spots[near])[:, None]
+        if not self._is_american or intrinsic.max() == 0:
             return 0.0
-        intrinsic = payoff(self.conditions, self.spots[near])[:, None]
-        time_value = np.maximum(self.values[-1][near] - intrinsic, 0.0)
+        time_value = np.maximum(self.snapshots.values[-1, near] - intrinsic, 0.0)
         middle = time_value.shape[0] // 2
         nearest = time_value[middle - 1 : middle + 1].min(axis=0)
         is_beside = nearest <= _BESIDE * time_value.max(axis=0)
         bends = np.abs(np.diff(time_value, 2, axis=0)).max(axis=0)
-        return float((np.abs(self.shares) * bends * (is_beside & (intrinsic.max() > 0))).sum() / 4)
+        return float((np.abs(self._shares) * bends * is_beside).sum() / 4)
 
-    def boundary(self) -> tuple[tuple[float, float], ...]:
+    def points(self) -> tuple[tuple[float, float], ...]:
         """The boundary as (time, spot), with two spots at a time where exercise is between them."""
-        is_american = self.conditions.exercise == "american"
-        count = len(self.values) if is_american else len(self.values) - 1
-        points: list[tuple[float, float]] = []
-        for time, values in zip(
-            self.times[:count][::-1].tolist(), self.values[:count][::-1], strict=True
-        ):
-            for way in (-1, 1):
-                below, above = (self._edge(line, way, is_american) for line in values.T)
-                spot = float(self.shares[0] * below + self.shares[1] * above)
-                if np.isfinite(spot):
-                    points.append((time, spot))
-        return tuple(points)
+        edges = zip(self._times.tolist(), self._edges(-1), self._edges(1), strict=True)
+        points = ((time, spot) for time, *spots in edges for spot in spots if math.isfinite(spot))
+        return tuple(sorted(points))
 
-    def _edge(self, values: Floats, way: int, is_american: bool) -> float:
-        """Where exercise ends as the spot rises (`way` 1) or falls (-1). NaN if off the grid."""
-        inside = is_alive(self.conditions, self.spots) | is_american
-        inside[[0, -1]] = False
-        spots, values = self.spots[inside][::way], values[inside][::way]
-        intrinsic = payoff(self.conditions, spots)
-        time_value = values - intrinsic
-        exercised = np.flatnonzero((intrinsic > 0) & (time_value <= _ROUNDING * intrinsic))
-        if not exercised.size or exercised[-1] + 3 >= spots.size:
-            return np.nan
-        last, strike = exercised[-1], self.conditions.strike
-        if self.conditions.is_digital and intrinsic[last + 1] == 0:
-            return strike
-        if not self.conditions.is_digital:
-            time_value = values - self.conditions.sign * (spots - strike)
-        if not is_american:
-            return float(np.interp(0.0, time_value[last : last + 2], spots[last : last + 2]))
+    def _edges(self, way: int) -> list[float]:
+        """At each time, where exercise ends as the spot rises (`way` 1) or falls (-1), or NaN."""
+        conditions = self._conditions
+        inside = is_alive(conditions, self._spots) | self._is_american
+        nodes = (1 + np.flatnonzero(inside[1:-1]))[::way]
+        spots, values = self._spots[nodes], self.snapshots.values[:, nodes].transpose(0, 2, 1)
+        intrinsic = payoff(conditions, spots)
+        is_exercised = (intrinsic > 0) & (values - intrinsic <= _ROUNDING * intrinsic)
+        lasts = np.where(is_exercised, np.arange(nodes.size), -1).max(axis=2, initial=-1)
+        edges = np.full(lasts.shape, np.nan)
+        for time, line in np.argwhere((lasts >= 0) & (lasts + 3 < nodes.size)).tolist():
+            four = slice(lasts[time, line], lasts[time, line] + 4)
+            edges[time, line] = self._edge(spots[four], values[time, line, four])
+        return (edges * self._shares).sum(axis=1).tolist()
+
+    def _edge(self, spots: Floats, values: Floats) -> float:
+        """Where exercise ends, from the last node that is exercised and the three beyond it."""
+        conditions = self._conditions
+        gains = conditions.sign * (spots - conditions.strike)
+        if conditions.is_digital and gains[1] <= 0:
+            return conditions.strike
+        time_value = values - (1.0 if conditions.is_digital else gains)
+        if not self._is_american:
+            return float(np.interp(0.0, time_value[:2], spots[:2]))
         # Smooth pasting: the time value grows as the square of the distance.
-        near, far = np.sqrt(np.maximum(time_value[last + 2 : last + 4], 0.0))
+        near, far = (math.sqrt(max(value, 0.0)) for value in time_value[2:])
         cells = min(near / (far - near), 3.0) if far > near else 1.5
-        return float(spots[last + 2] - cells * (spots[last + 3] - spots[last + 2]))
+        return float(spots[2] - cells * (spots[3] - spots[2]))

@@ -5,13 +5,13 @@ error falls steadily with the spacing.
 """
 
 import math
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from sdecli.analytic.dupire import LocalVariance
 from sdecli.analytic.square_root import SquareRoot
-from sdecli.compiled.jit import Floats
+from sdecli.compiled.jit import Floats, kernel
 from sdecli.pde.adi import scales
 from sdecli.pde.adi.schedule import knots, period_ends, rate_pieces
 from sdecli.pde.problem import Conditions, Dynamics
@@ -26,32 +26,42 @@ _VOLATILITY_BUMP = 1e-4
 _LEAST_BUMP = 1e-7
 
 
-@dataclass(frozen=True)
-class Stretch:
+class Stretch(NamedTuple):
     """A sum of asinh((log spot - centre)/width), in which the nodes are equally spaced."""
 
     centres: Floats
     widths: Floats
 
-    def __call__(self, log_spots: Floats) -> Floats:
-        return np.arcsinh((log_spots[:, None] - self.centres) / self.widths).sum(axis=1)
-
-    def inverse(self, targets: Floats) -> Floats:
-        """The log spots that map to the targets, by a table look-up and Newton's method."""
-        span = np.abs(targets).max() / self.centres.size + np.arcsinh(
-            np.ptp(self.centres) / self.widths.min()
-        )
-        offsets = self.widths * np.sinh(np.linspace(-span - 1, span + 1, 128))[:, None]
-        table = np.sort(self.centres + offsets, axis=None)
-        found = np.interp(targets, self(table), table)
-        for _ in range(3):
-            slope = (1 / np.hypot(found[:, None] - self.centres, self.widths)).sum(axis=1)
-            found -= (self(found) - targets) / slope
-        return found
+    def at(self, log_spot: float) -> float:
+        return sum(map(math.asinh, (log_spot - self.centres) / self.widths))
 
 
-@dataclass(frozen=True)
-class SpotGrid:
+@kernel
+def _invert(stretch: Stretch, targets: Floats, log_spots: Floats) -> None:
+    """Set the log spots that map to the targets, by Newton's method within a bracket."""
+    (centres, widths), x = stretch, 0.0
+    for k in range(targets.size):
+        # The root lies among the points at which one term makes its equal share of the target.
+        low, high, offset = math.inf, -math.inf, math.sinh(targets[k] / centres.size)
+        for i in range(centres.size):
+            point = centres[i] + widths[i] * offset
+            low, high = min(low, point), max(high, point)
+        for _ in range(100):
+            x = x if low <= x <= high else (low + high) / 2
+            excess, slope = -targets[k], 0.0
+            for i in range(centres.size):
+                excess += math.asinh((x - centres[i]) / widths[i])
+                slope += 1 / math.hypot(x - centres[i], widths[i])
+            low, high = (low, x) if excess > 0 else (x, high)
+            x -= excess / slope
+            if abs(excess) < 1e-8:  # That last step has squared it.
+                break
+        log_spots[k] = x
+
+
+class SpotGrid(NamedTuple):
+    """Spots whose stretched logarithms start at `origin`, and are `spacing` apart."""
+
     stretch: Stretch
     origin: float
     spacing: float
@@ -59,10 +69,13 @@ class SpotGrid:
 
     def position(self, spot: float) -> float:
         """The spot's place on the grid, as a fractional node number."""
-        return float(self.stretch(np.log([spot]))[0] - self.origin) / self.spacing
+        return (self.stretch.at(math.log(spot)) - self.origin) / self.spacing
 
     def spots(self, positions: Floats) -> Floats:
-        return np.exp(self.stretch.inverse(self.origin + positions * self.spacing))
+        """The spots at these fractional node numbers."""
+        log_spots = np.empty(positions.size)
+        _invert(self.stretch, self.origin + positions * self.spacing, log_spots)
+        return np.exp(log_spots)
 
 
 def spot_grid(dynamics: Dynamics, conditions: Conditions, intervals: int) -> SpotGrid:
@@ -71,15 +84,15 @@ def spot_grid(dynamics: Dynamics, conditions: Conditions, intervals: int) -> Spo
     It ends on a barrier that is watched continuously. A level at which the values jump on each
     date lies half way between two nodes.
     """
-    ends = _log_ends(dynamics, conditions)
-    stretch = _stretch(dynamics, conditions, *ends)
-    first, last = stretch(np.array(ends)).tolist()
+    travel = _travel(dynamics, conditions.maturity)
+    ends = _log_ends(dynamics, conditions, travel)
+    stretch = _stretch(dynamics, conditions, travel, *ends)
+    first, last = map(stretch.at, ends)
     spacing = (last - first) / intervals
-    levels = [conditions.strike] if conditions.is_digital else []
-    levels = _barriers(conditions) or levels if conditions.dates else []
-    jumps = [math.log(level) for level in levels if level > 0]
-    if jumps := [jump for jump in jumps if ends[0] < jump < ends[1]]:
-        low, high = stretch(np.array([jumps[0], jumps[-1]])).tolist()
+    levels = _barriers(conditions) or ([conditions.strike] if conditions.is_digital else [])
+    jumps = [math.log(level) for level in levels if level and ends[0] < math.log(level) < ends[1]]
+    if jumps and conditions.dates:
+        low, high = stretch.at(jumps[0]), stretch.at(jumps[-1])
         cells_below = math.floor((low - first) / spacing) + 0.5
         if high > low:
             spacing = (high - low) / max(round((high - low) / spacing), 1)
@@ -110,7 +123,7 @@ def variance_lines(
     if process.stays_at_zero:  # Only vega reads the other lines, and rounding must not swamp it.
         width, highest = _LEAST_BUMP, max(highest, 100 * _LEAST_BUMP)
     span = math.asinh(highest / width)
-    variances = width * np.sinh(np.linspace(0, span, intervals + 1))
+    variances = width * np.sinh(np.arange(intervals + 1) * (span / intervals))
     return variances, variances, process.v0
 
 
@@ -119,12 +132,12 @@ def resolution(
 ) -> float:
     """How many cells, or steps of the drift, span the sharpest feature of the spot's density."""
     process, travel = scales.as_process(dynamics.variance), _travel(dynamics, maturity)
-    path = dynamics.s0 * np.exp([travel.min(), travel.max()])
-    first, last = np.clip(np.searchsorted(spots, path), 1, spots.size - 1)
-    cell = np.diff(np.log(spots[first - 1 : last + 1])).max()
-    line = min(int(np.searchsorted(variances, process.v0, "right")), variances.size - 1)
+    # The cells that the forward passes through, and the one that holds v0.
+    first, last = spots[1:-1].searchsorted(dynamics.s0 * np.exp([min(travel), max(travel)]))
+    cell = math.log((spots[first + 1 : last + 2] / spots[first : last + 1]).max())
+    line = min(int(variances.searchsorted(process.v0, "right")), variances.size - 1)
     across = scales.tilt(process, maturity) * (variances[line] - variances[line - 1])
-    coarsest = float(max(cell, across, np.ptp(travel) / steps))
+    coarsest = float(max(cell, across, (max(travel) - min(travel)) / steps))
     return scales.sharpest_feature(process, maturity) / coarsest
 
 
@@ -132,59 +145,56 @@ def _barriers(conditions: Conditions) -> list[float]:
     return [level for level in (conditions.lower, conditions.upper) if level is not None]
 
 
-def _travel(dynamics: Dynamics, maturity: float) -> Floats:
-    """The log of the forward over the spot, at each time that it may turn."""
+def _travel(dynamics: Dynamics, maturity: float) -> list[float]:
+    """The log of the forward over the spot, at each time that it may turn, and last at maturity."""
     times = knots(dynamics.rates, maturity)
     growths = [dynamics.rates.growth(time) for time in times]
     for time in (*dynamics.dividends.until(maturity).times, maturity) if dynamics.dividends else ():
         least = _LEAST_LEFT * dynamics.rates.growth(time)
         growths.append(max(dynamics.forward(time) / dynamics.s0, least))
-    return np.log(growths)
+    return [*map(math.log, growths)]
 
 
-def _log_ends(dynamics: Dynamics, conditions: Conditions) -> tuple[float, float]:
-    low, high = _log_ends_of_diffusion(dynamics, conditions)
-    paid = sum(amount for _, amount in dynamics.dividends.until(conditions.maturity).payments)
-    if paid and (conditions.dates or not conditions.lower):
+def _log_ends(
+    dynamics: Dynamics, conditions: Conditions, travel: list[float]
+) -> tuple[float, float]:
+    """The logarithms of the grid's lowest and highest spot."""
+    process, maturity = scales.as_process(dynamics.variance), conditions.maturity
+    start, lower, upper = math.log(dynamics.s0), conditions.lower, conditions.upper
+    paid = sum(amount for _, amount in dynamics.dividends.until(maturity).payments)
+    reach = max(scales.reach(process, maturity, maturity), _LEAST_REACH)
+    low, high = start + 1.5 * min(travel) - reach, start + 1.5 * max(travel) + reach
+    if conditions.dates:  # Between two dates a path can cross a barrier and come back.
+        longest = float(np.diff(period_ends(conditions)).max())
+        drift = np.abs(np.diff(rate_pieces(dynamics.rates, maturity))).max()
+        beyond = max(scales.reach(process, maturity, longest), _LEAST_REACH) + 1.5 * drift * longest
+        low = max(low, min(math.log(lower), start) - beyond) if lower else low
+        high = min(high, max(math.log(upper + paid), start) + beyond) if upper else high
+    else:
+        low, high = math.log(lower) if lower else low, math.log(upper) if upper else high
+    if paid and (conditions.dates or not lower):
         least = _LEAST_LEFT * min(math.exp(low), conditions.strike or math.inf)
         low = math.log(max(math.exp(low) - paid, least))
     return low, high
 
 
-def _log_ends_of_diffusion(dynamics: Dynamics, conditions: Conditions) -> tuple[float, float]:
+def _stretch(
+    dynamics: Dynamics, conditions: Conditions, travel: list[float], low: float, high: float
+) -> Stretch:
+    """The map that gathers the nodes at the spot, the strike and the barriers."""
     process, maturity = scales.as_process(dynamics.variance), conditions.maturity
-    start, travel = math.log(dynamics.s0), _travel(dynamics, maturity)
-    reach = max(scales.reach(process, maturity, maturity), _LEAST_REACH)
-    low, high = start + 1.5 * travel.min() - reach, start + 1.5 * travel.max() + reach
-    if not conditions.dates:
-        lower, upper = conditions.lower, conditions.upper
-        return math.log(lower) if lower else low, math.log(upper) if upper else high
-    # Between two dates a path can cross a barrier and come back.
-    longest = float(np.diff(period_ends(conditions)).max())
-    drift = np.abs(np.diff(rate_pieces(dynamics.rates, maturity))).max()
-    beyond = max(scales.reach(process, maturity, longest), _LEAST_REACH) + 1.5 * drift * longest
-    if conditions.lower is not None:
-        low = max(low, min(math.log(conditions.lower), start) - beyond)
-    if conditions.upper is not None:
-        paid = sum(amount for _, amount in dynamics.dividends.until(maturity).payments)
-        high = min(high, max(math.log(conditions.upper + paid), start) + beyond)
-    return low, high
-
-
-def _stretch(dynamics: Dynamics, conditions: Conditions, low: float, high: float) -> Stretch:
-    process, maturity = scales.as_process(dynamics.variance), conditions.maturity
-    start, travel = math.log(dynamics.s0), float(np.ptp(_travel(dynamics, maturity)))
+    start, drift = math.log(dynamics.s0), max(travel) - min(travel)
     deviation = scales.usual_deviation(process, maturity)
     # A drift carries the kink away from the strike.
-    width = max(0.6 * deviation, 0.25 * travel)
+    width = max(0.6 * deviation, 0.25 * drift)
     if conditions.exercise == "european":
-        clusters = [(start + 0.5 * _travel(dynamics, maturity)[-1], width)]
+        clusters = [(start + 0.5 * travel[-1], width)]
     else:
         # Against a strong drift, the value of waiting is confined to a layer of this width.
-        clusters = [(start, min(width, deviation**2 / travel if travel else math.inf))]
+        clusters = [(start, min(width, deviation**2 / drift if drift else math.inf))]
     if conditions.strike > 0 and low < math.log(conditions.strike) < high:
         clusters.append((math.log(conditions.strike), width))
     barrier_width = 0.5 * min(width, high - low) / math.sqrt(len(conditions.dates) or 1)
     clusters += [(math.log(level), barrier_width) for level in _barriers(conditions)]
-    centres, widths = np.array(clusters).T
-    return Stretch(centres, np.maximum(widths, LEAST_WIDTH))
+    centres, widths = zip(*clusters, strict=True)
+    return Stretch(np.array(centres), np.maximum(widths, LEAST_WIDTH))

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import astuple, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -133,7 +133,7 @@ def _price(dynamics: Dynamics, conditions: Conditions, sizes: Sizes) -> Solution
 
 def _sum(first: Solution, second: Solution, units: float) -> Solution:
     """The first contract together with so many of the second, which is a European."""
-    pairs = zip(astuple(first.value), astuple(second.value), strict=True)
+    pairs = zip(first.value, second.value, strict=True)
     value = PdeValue(*(a + units * b for a, b in pairs))
     error = first.known_error + abs(units) * second.known_error
     resolution = min(first.resolution, second.resolution)
@@ -152,7 +152,7 @@ def _vanilla(dynamics: Dynamics, conditions: Conditions, sizes: Sizes) -> Soluti
     forward = Dynamics(dynamics.s0 * growth, Rates(), dynamics.variance, grown)
     solution = solve(forward, Conditions(maturity, conditions.type, conditions.strike), sizes)
     factors = (discount, discount * growth, discount * growth**2, discount)
-    pairs = zip(factors, astuple(solution.value), strict=True)
+    pairs = zip(factors, solution.value, strict=True)
     return replace(solution, value=PdeValue(*(a * b for a, b in pairs)))
 
 

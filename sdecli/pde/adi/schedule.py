@@ -16,8 +16,12 @@ _SAME_TIME = 1e-12
 
 
 class Schedule(NamedTuple):
-    """Each time step's length, mean r, mean r - q, and two flags. Damped is fully implicit."""
+    """Each time step's length, mean r, mean r - q, and two flags. Damped is fully implicit.
 
+    The steps run from maturity back to today, and `times` has the time after each number of them.
+    """
+
+    times: Floats
     steps: Floats
     r: Floats
     drift: Floats
@@ -46,7 +50,7 @@ def mandatory_times(dynamics: Dynamics, conditions: Conditions) -> Floats:
     events = [*dynamics.dividends.until(maturity).times]
     events += [end for _, end, _ in as_process(dynamics.variance).stretches(maturity)]
     # A European depends on the rates only through the forwards and the discount factor.
-    if conditions.exercise != "european" or conditions.has_barrier:
+    if conditions.depends_on_path:
         events += dynamics.rates.sharp_breaks(maturity)
     for time in events:
         if np.abs(times - time).min() > _SAME_TIME * maturity:
@@ -69,8 +73,8 @@ def rate_pieces(rates: Rates, maturity: float) -> Floats2:
     return np.array([rates.over(*ends) for ends in itertools.pairwise(knots(rates, maturity))])
 
 
-def schedule(dynamics: Dynamics, conditions: Conditions, intervals: int) -> tuple[Schedule, Floats]:
-    """The time steps from maturity back to today, and the time at which each arrives."""
+def schedule(dynamics: Dynamics, conditions: Conditions, intervals: int) -> Schedule:
+    """About this many time steps, which meet every mandatory time."""
     ends = mandatory_times(dynamics, conditions)[::-1]
     shares = np.cumsum(_shares(ends))
     firsts = np.append(0, np.floor(shares * (intervals / shares[-1]) + 0.5 + 1e-6)).astype(np.int64)
@@ -83,13 +87,14 @@ def schedule(dynamics: Dynamics, conditions: Conditions, intervals: int) -> tupl
     # on and keeps exciting stiff modes, so the last step is cut into pieces that each damp a band.
     steps = np.concatenate([[steps[0] / 2] * 2, steps[1:-1], steps[-1] / _LAST_PIECES])
     follows_date = np.zeros(steps.size, dtype=np.int64)
-    follows_date[firsts[1:-1] + 1] = np.isin(ends[1:-1], conditions.dates)
-    is_damped = follows_date.copy()
-    if conditions.exercise != "european" or conditions.has_barrier:  # A dividend leaves a kink.
-        is_damped[firsts[1:-1] + 1] |= np.isin(ends[1:-1], dynamics.dividends.times)
+    is_damped, dates = follows_date.copy(), set(conditions.dates)
     is_damped[:2] = 1
+    # Exercise or a barrier leaves a kink at a dividend, as it does on a date.
+    kinks = dates.union(dynamics.dividends.times if conditions.depends_on_path else ())
+    for step, time in zip(firsts[1:-1] + 1, ends[1:-1], strict=True):
+        follows_date[step], is_damped[step] = time in dates, time in kinks
     times = np.append(np.cumsum(steps[::-1])[::-1], 0.0)
-    return Schedule(steps, *_mean_rates(dynamics.rates, times), is_damped, follows_date), times[1:]
+    return Schedule(times, steps, *_mean_rates(dynamics.rates, times), is_damped, follows_date)
 
 
 def _shares(ends: Floats) -> Floats:

@@ -12,15 +12,17 @@ from sdecli.pde.adi.coefficients import local_value, operators
 from sdecli.pde.adi.grids import resolution, spot_grid, variance_lines
 from sdecli.pde.adi.payoff import is_alive, payoff, smoothed_payoff
 from sdecli.pde.adi.schedule import Schedule, ends_on_a_date, schedule
-from sdecli.pde.adi.stepping import Constraints, march
+from sdecli.pde.adi.stepping import Constraints, Snapshots, march
 from sdecli.pde.problem import Conditions, Dynamics, PdeValue, Sizes, Solution
 
 
 class _Mesh:
-    """The nodes in spot and variance for one contract."""
+    """The nodes in spot and variance for one contract, and the time steps."""
 
-    def __init__(self, dynamics: Dynamics, conditions: Conditions, sizes: Sizes) -> None:
-        self.dynamics, self.conditions = dynamics, conditions
+    def __init__(
+        self, dynamics: Dynamics, conditions: Conditions, sizes: Sizes, steps: Schedule
+    ) -> None:
+        self.dynamics, self.conditions, self.steps = dynamics, conditions, steps
         self.grid = spot_grid(dynamics, conditions, sizes[0])
         self.spots = self.grid.spots(np.arange(sizes[0] + 1.0))
         self.variances, self.levels, self.level = variance_lines(dynamics, conditions, sizes[1])
@@ -28,23 +30,35 @@ class _Mesh:
         self.resolution = resolution(
             dynamics, conditions.maturity, self.spots, self.variances, sizes[2]
         )
+        self.dividends = dividends.amounts_by_step(dynamics, conditions.maturity, steps.times)
+        # What a knock-out is worth after each number of steps.
+        interest = np.append(0, np.cumsum(steps.r * steps.steps))
+        self.rebates = conditions.rebate * np.exp(-interest * (not conditions.is_paid_at_hit))
 
     def march(
-        self, steps: Schedule, terms: Constraints, start: Floats, stops: Sequence[int]
-    ) -> Iterator[tuple[Floats2, Floats2]]:
+        self,
+        terms: Constraints,
+        start: Floats,
+        stops: Sequence[int],
+        snapshots: Snapshots | None = None,
+    ) -> Iterator[Floats2]:
+        """As `stepping.march`, on this mesh."""
+        # A date at a dividend is applied with it, as the dividend moves its barriers off the nodes.
+        flags = np.append(self.steps.follows_date, 0)
+        flags[[*self.dividends]] = 0
+        steps = self.steps._replace(follows_date=flags[:-1])
         in_turn = operators(self.dynamics, self.spots, self.variances, steps.steps)
-        return march(in_turn, steps, terms, start, stops)
+        none = Snapshots(np.empty((0, 0, 0)), np.full(steps.steps.size, -1), 0, False)
+        return march(in_turn, steps, terms, start, stops, snapshots or none)
 
     def today(self, values: Floats2) -> tuple[Solution, slice]:
         """The solution at today's spot and variance, and the spots that it reads."""
         # The polynomials are of high enough degree to leave the scheme's error dominant.
         rows, by_spot = lagrange.around(self.spots, self.dynamics.s0, 6)
         if isinstance(surface := self.dynamics.variance, LocalVariance):
-            by_line, bump = (
-                np.einsum("ai,ij->aj", by_spot, values[rows]),
-                self.levels[1] - self.level,
-            )
-            value, error = local_value(surface, self.dynamics.s0, float(bump), by_line)
+            by_line = np.einsum("ai,ij->aj", by_spot, values[rows])
+            bump = float(self.levels[1] - self.level)
+            value, error = local_value(surface, self.dynamics.s0, bump, by_line)
             return Solution(value, self.resolution, error), rows
         columns, by_level = lagrange.around(self.levels, self.level, 4)
         slopes = np.einsum("ai,ij,bj->ab", by_spot, values[rows, columns], by_level).tolist()
@@ -54,48 +68,36 @@ class _Mesh:
 
 def solve(dynamics: Dynamics, conditions: Conditions, sizes: Sizes) -> Solution:
     """The solution on one grid, with any barrier taken to knock out."""
-    mesh = _Mesh(dynamics, conditions, sizes)
-    steps, times = schedule(dynamics, conditions, sizes[2])
-    stops = exercise.stops(conditions, steps)
-    pair, shares = lagrange.around(mesh.levels, mesh.level, 2)
-    kept = []
-    for values, projected in _march_through_payments(mesh, steps, times, stops):
-        kept.append((projected if conditions.exercise == "american" else values)[:, pair].copy())
-    today, rows = mesh.today(values)
+    mesh = _Mesh(dynamics, conditions, sizes, schedule(dynamics, conditions, sizes[2]))
     if conditions.exercise == "european":
-        return today
+        return mesh.today(_values_today(mesh, None))[0]
+    lines = lagrange.around(mesh.levels, mesh.level, 2)
+    boundary = exercise.Boundary(conditions, mesh.spots, lines, mesh.steps)
+    today, rows = mesh.today(_values_today(mesh, boundary.snapshots))
     value = today.value
-    seen = exercise.Snapshots(conditions, mesh.spots, times[np.array(stops) - 1], kept, shares[0])
     if conditions.exercise == "american" and not (conditions.has_barrier or dynamics.dividends):
         value = exercise.without_overshoot(value, dynamics.rates, conditions)
-    error = today.known_error + seen.free_boundary_error(rows)
-    return Solution(value, mesh.resolution, error, seen.boundary)
+    return Solution(
+        value, mesh.resolution, today.known_error + boundary.error(rows), boundary.points
+    )
 
 
-def _march_through_payments(
-    mesh: _Mesh, steps: Schedule, times: Floats, stops: Sequence[int]
-) -> Iterator[tuple[Floats2, Floats2]]:
-    """As `march`, with the dividends, and with the rebate for each date that knocks out."""
-    conditions, rebates = mesh.conditions, _rebates(mesh.conditions, steps)
-    amounts = dividends.amounts_by_step(mesh.dynamics, conditions.maturity, times)
-    terms, dates = _constraints(mesh, steps, amounts), np.flatnonzero(steps.follows_date).tolist()
-    is_date = {0: ends_on_a_date(conditions)} | dict.fromkeys(dates, True)
-    # A date at a dividend is applied with it, as the dividend moves its barriers off the nodes.
-    flags = steps.follows_date * ~np.isin(np.arange(times.size), [*amounts])
-    start = smoothed_payoff(conditions, mesh.grid, mesh.spots) if 0 in amounts else _start(mesh)
-    knocked = mesh.alive == 0
-    every = sorted({*stops, *amounts, *(dates if conditions.rebate else ())})
-    marching = mesh.march(steps._replace(follows_date=flags), terms, start, every)
-    for done, (values, projected) in zip(every, marching, strict=True):
-        if done in stops:
-            yield values, projected
+def _values_today(mesh: _Mesh, snapshots: Snapshots | None) -> Floats2:
+    """Today's values, by a march that stops for each dividend and for each date's rebate."""
+    conditions, terms, knocked = mesh.conditions, _constraints(mesh), mesh.alive == 0
+    dates = np.flatnonzero(mesh.steps.follows_date).tolist()
+    start = (
+        smoothed_payoff(conditions, mesh.grid, mesh.spots) if 0 in mesh.dividends else _start(mesh)
+    )
+    stops = sorted({*mesh.dividends, *(dates if conditions.rebate else ()), mesh.steps.steps.size})
+    for done, values in zip(stops, mesh.march(terms, start, stops, snapshots), strict=True):
         if conditions.rebate:
-            terms.floor_on_dates[knocked] = np.maximum(terms.floor[knocked], rebates[done])
-        if done in amounts:
-            values[:] = _before_dividend(
-                mesh, values, amounts[done], is_date.get(done, False), rebates[done]
-            )
-            np.maximum(values, terms.floor[:, None], out=values)
+            terms.floor_on_dates[knocked] = np.maximum(terms.floor[knocked], mesh.rebates[done])
+        if amount := mesh.dividends.get(done):
+            is_date = done in dates if done else ends_on_a_date(conditions)
+            held = _before_dividend(mesh, values, amount, is_date, mesh.rebates[done])
+            np.maximum(held, terms.floor[:, None], out=values)
+    return values
 
 
 def _before_dividend(
@@ -115,33 +117,27 @@ def _before_dividend(
     return rebate + shares[:, None] * (held - rebate)
 
 
-def _rebates(conditions: Conditions, steps: Schedule) -> Floats:
-    """What a knock-out is worth, after each number of steps from none."""
-    interest = np.append(0, np.cumsum(steps.r * steps.steps))
-    return conditions.rebate * np.exp(-interest * (not conditions.is_paid_at_hit))
-
-
 def solve_knock_in(dynamics: Dynamics, conditions: Conditions, sizes: Sizes) -> Solution:
     """The solution for a knock-in with early exercise, which no parity links to the knock-out.
 
     Until it is knocked in, it is a European that pays the value of the option without barriers.
     So the two are stepped together, and at a barrier the first takes the values of the second.
     """
-    vanilla = _Mesh(dynamics, conditions.without_barriers(), sizes)
-    mesh = _Mesh(dynamics, replace(conditions, exercise="european"), sizes)
-    steps, _ = schedule(dynamics, conditions, sizes[2])
+    steps = schedule(dynamics, conditions, sizes[2])
+    vanilla = _Mesh(dynamics, conditions.without_barriers(), sizes, steps)
+    mesh = _Mesh(dynamics, replace(conditions, exercise="european"), sizes, steps)
     stops, knocked = range(1, steps.steps.size + 1), np.flatnonzero(mesh.alive == 0)
     nodes, weights = lagrange.interpolation(vanilla.spots, mesh.spots)
-    terms = _constraints(mesh, steps, {})
+    terms = _constraints(mesh)
     terms = terms._replace(ends=np.zeros_like(terms.ends), alive=np.ones_like(terms.alive))
     start = smoothed_payoff(conditions, mesh.grid, mesh.spots) - _start(mesh)
-    knock_in = mesh.march(steps, terms, start, stops)
+    knock_in = mesh.march(terms, start, stops)
     is_watched, ends = _is_watched_at_maturity(conditions), np.array([0, -1])
-    exercised = vanilla.march(steps, _constraints(vanilla, steps, {}), _start(vanilla), stops)
-    for done, (options, _) in enumerate(exercised, 1):
+    exercised = vanilla.march(_constraints(vanilla), _start(vanilla), stops)
+    for done, options in enumerate(exercised, 1):
         at_ends = np.einsum("ip,ipj->pj", weights[:, ends], options[nodes[:, ends]])
         terms.ends_by_variance[:] = is_watched * (1 - mesh.alive[ends, None]) * at_ends
-        values, _ = next(knock_in)
+        values = next(knock_in)
         if done < steps.steps.size and steps.follows_date[done]:
             held = np.einsum("ip,ipj->pj", weights[:, knocked], options[nodes[:, knocked]])
             values[knocked] = np.maximum(held, payoff(conditions, mesh.spots[knocked])[:, None])
@@ -149,13 +145,13 @@ def solve_knock_in(dynamics: Dynamics, conditions: Conditions, sizes: Sizes) -> 
     return replace(mesh.today(values)[0], resolution=min(mesh.resolution, vanilla.resolution))
 
 
-def _constraints(mesh: _Mesh, steps: Schedule, amounts: dict[int, float]) -> Constraints:
+def _constraints(mesh: _Mesh) -> Constraints:
     conditions, spots, alive = mesh.conditions, mesh.spots, mesh.alive
     paid, never = payoff(conditions, spots), np.full(spots.size, -np.inf)
     is_american = conditions.exercise == "american"
     on_dates = {"european": never, "bermudan": alive * paid, "american": paid}[conditions.exercise]
     return Constraints(
-        _end_values(conditions, spots[[0, -1]], alive[[0, -1]], steps, amounts),
+        _end_values(mesh),
         np.zeros((2, mesh.variances.size)),
         paid if is_american else never,
         exercise.side(mesh.dynamics.rates, conditions) if is_american else 1,
@@ -182,13 +178,12 @@ def _start(mesh: _Mesh) -> Floats:
     return rebates + mesh.alive * payoff(conditions, spots)
 
 
-def _end_values(
-    conditions: Conditions, ends: Floats, alive: Floats, steps: Schedule, amounts: dict[int, float]
-) -> Floats2:
+def _end_values(mesh: _Mesh) -> Floats2:
     """The values [step, end] at the end spots, which are those with no volatility."""
+    conditions, steps, ends = mesh.conditions, mesh.steps, mesh.spots[[0, -1]]
     r, drift = (np.append(0, np.cumsum(rate * steps.steps)) for rate in (steps.r, steps.drift))
     to_come = np.zeros_like(drift)  # the dividends after each number of steps, grown to maturity
-    for done, amount in amounts.items():
+    for done, amount in mesh.dividends.items():
         to_come[done + 1 :] += amount * np.exp(drift[done])
 
     def paid_after(starts: Integers) -> Floats2:
@@ -203,10 +198,13 @@ def _end_values(
     values = paid_after(np.zeros_like(next_date))
     if conditions.exercise == "bermudan":
         values = np.maximum(values, paid_after(next_date))
-    is_watched = (next_date > 0) | _is_watched_at_maturity(conditions)
-    rebates = _rebates(conditions, steps)[1:]
-    if conditions.dates:  # A spot beyond a barrier waits for the next date.
-        rebates = _rebates(conditions, steps)[next_date] * np.exp(r[next_date] - r[1:])
-    values = np.where(is_watched[:, None] & (alive == 0), rebates[:, None], values)
+    if conditions.has_barrier:
+        rebates = mesh.rebates[1:]
+        if conditions.dates:  # A spot beyond a barrier waits for the next date.
+            rebates = mesh.rebates[next_date] * np.exp(r[next_date] - r[1:])
+        is_watched = (next_date > 0) | _is_watched_at_maturity(conditions)
+        values = np.where(
+            is_watched[:, None] & (mesh.alive[[0, -1]] == 0), rebates[:, None], values
+        )
     is_american = conditions.exercise == "american"
     return np.maximum(values, payoff(conditions, ends)) if is_american else values

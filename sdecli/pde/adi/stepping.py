@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sdecli.compiled.jit import Floats, Floats2, Floats3, inline, kernel
+from sdecli.compiled.jit import Floats, Floats2, Floats3, Integers, inline, kernel
 from sdecli.pde.adi.lines import MARGIN, factor_lines, solve_along_spot, solve_along_variance
 from sdecli.pde.adi.operators import Operator
 from sdecli.pde.adi.schedule import Schedule
@@ -40,6 +40,19 @@ class Constraints(NamedTuple):
     floor_on_dates: Floats
 
 
+class Snapshots(NamedTuple):
+    """Copies of the values [snapshot, spot, line] on a few lines of variance, for a march to fill.
+
+    `places` gives the snapshot that follows each step, before any date, or -1. One that `is_early`
+    leaves out the step's last solve along variance, so it is exactly `floor` where that binds.
+    """
+
+    values: Floats3
+    places: Integers
+    first_line: int
+    is_early: int
+
+
 class _Work(NamedTuple):
     fields: Floats3  # the values, the right side, and the change by each way
     spot_factors: Floats3  # one after the other for each way
@@ -55,11 +68,11 @@ def march(
     terms: Constraints,
     start: Floats,
     stops: Sequence[int],
-) -> Iterator[tuple[Floats2, Floats2]]:
+    snapshots: Snapshots,
+) -> Iterator[Floats2]:
     """The values [spot, variance] after each of these rising numbers of steps.
 
-    With them come the values before the last solve along variance, which are exactly `floor` where
-    that binds. The next steps overwrite both. A date at a stop has not yet been applied.
+    The next steps start from that array, and overwrite it. A date at a stop is not yet applied.
     Each operator comes after the number of steps until which it holds.
     """
     until, operator = next(operators)
@@ -72,7 +85,7 @@ def march(
         np.zeros(lines + 2 * MARGIN),
         np.zeros((1, 1)),
     )
-    values, projected = work.fields[:2, MARGIN:-MARGIN, MARGIN:-MARGIN]
+    values = work.fields[0, MARGIN:-MARGIN, MARGIN:-MARGIN]
     values[:] = start[:, None]
     done, at_once = 0, 1 + _WORK_AT_ONCE // values.size
     for stop in stops:
@@ -80,13 +93,19 @@ def march(
             while until <= done:
                 until, operator = next(operators)
             first, done = done, min(done + at_once, stop, until)
-            _advance(operator, schedule, terms, work, first, done)
-        yield values, projected
+            _advance(operator, schedule, terms, snapshots, work, first, done)
+        yield values
 
 
 @kernel
 def _advance(
-    operator: Operator, schedule: Schedule, terms: Constraints, work: _Work, first: int, stop: int
+    operator: Operator,
+    schedule: Schedule,
+    terms: Constraints,
+    snapshots: Snapshots,
+    work: _Work,
+    first: int,
+    stop: int,
 ) -> None:
     values, right_side, change = work.fields[0], work.fields[1], work.fields[2]
     ways, rows = work.fields.shape[0] - 2, values.shape[0] - 2
@@ -118,11 +137,11 @@ def _advance(
                 for i in range(2, rows):
                     for j in range(values.shape[1]):
                         change[i, j] = max(change[i, j], work.fields[3, i, j])
-            if n == stop - 1 and (half or is_damped):
-                for i in range(2, rows):
-                    for j in range(values.shape[1]):
-                        right_side[i, j] = values[i, j] + change[i, j]
+            if snapshots.is_early:
+                _take_snapshot(snapshots, n, values, change)
             solve_along_variance(work.variance_factors, change)
+        if not snapshots.is_early:
+            _take_snapshot(snapshots, n, values, change)
         for i in range(2, rows):
             for j in range(values.shape[1]):
                 values[i, j] += change[i, j]
@@ -152,6 +171,15 @@ def _factor(
     # A literal way would compile a second copy.
     along, upward = operator.along_variance, min(ways, 1)
     factor_lines(along, work.zero, along, weight, upward, work.variance_factors)
+
+
+@inline
+def _take_snapshot(snapshots: Snapshots, step: int, values: Floats2, change: Floats2) -> None:
+    if snapshots.places[step] >= 0:
+        kept, first = snapshots.values[snapshots.places[step]], snapshots.first_line + MARGIN
+        for i in range(kept.shape[0]):
+            for j in range(kept.shape[1]):
+                kept[i, j] = values[i + MARGIN, first + j] + change[i + MARGIN, first + j]
 
 
 @inline
