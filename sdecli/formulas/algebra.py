@@ -1,14 +1,16 @@
 """Builds formulas with Python's signs, and folds constants, zeros and ones away as it goes."""
 
+import functools
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from typing import Any
 
 from sdecli.formulas.evaluation import ON_FLOATS
-from sdecli.formulas.expression import Expression, Operation
+from sdecli.formulas.expression import Expression, Operation, rewritten
 
 
 def constant_or_call(function: str, *arguments: Expression) -> Expression:
-    """The value, if the arguments are numbers and it is finite."""
+    """The call, or its value if the arguments are numbers and that is finite."""
     is_constant = all(isinstance(argument, float) for argument in arguments)
     if is_constant and math.isfinite(value := ON_FLOATS[function](*arguments)):
         return value
@@ -16,7 +18,10 @@ def constant_or_call(function: str, *arguments: Expression) -> Expression:
 
 
 def folded(function: str, *arguments: Expression) -> Expression:
-    """As 0*x is 0 here even where x is NaN, this is not for formulas that a user wrote."""
+    """The call without needless zeros and ones.
+
+    As 0*x is 0 here even where x is NaN, this is not for formulas that a user wrote.
+    """
     match (function, *arguments):
         case ("*", 0.0, _) | ("*", _, 0.0) | ("/", 0.0, _):
             return 0.0
@@ -35,6 +40,11 @@ def folded(function: str, *arguments: Expression) -> Expression:
         case ("if", test, yes, no) if isinstance(test, float) or yes == no:
             return yes if test else no
     return constant_or_call(function, *arguments)
+
+
+def simplified(formula: Expression, values: Mapping[Any, Expression]) -> Expression:
+    """The formula with these names or parts replaced, and then `folded` throughout."""
+    return rewritten([formula], values, lambda node, new: folded(node.function, *new))[0]
 
 
 class Term:
@@ -91,3 +101,16 @@ def apply(function: str, *operands: Operand) -> Term:
 
 def total(operands: Iterable[Operand]) -> Term:
     return sum(map(Term, operands), Term(0))
+
+
+def dot(a: Iterable[Operand], b: Iterable[Operand]) -> Term:
+    return total(Term(x) * y for x, y in zip(a, b, strict=True))
+
+
+def all_hold(tests: Iterable[Term]) -> Term:
+    return functools.reduce(functools.partial(apply, "and"), tests)
+
+
+def clipped(x: Term, lower: Operand | None, upper: Operand | None) -> Term:
+    x = x if lower is None else apply("max", x, lower)
+    return x if upper is None else apply("min", x, upper)

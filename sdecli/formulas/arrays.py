@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from sdecli.formulas.evaluation import ON_FLOATS, evaluate
+from sdecli.formulas.evaluation import COMPARISONS, ON_FLOATS, evaluate
 from sdecli.formulas.expression import Expression
 
 
@@ -14,7 +14,7 @@ def _comparing(compare: Callable[..., Any]) -> Callable[..., Any]:
     return lambda a, b: np.where(np.isnan(a) | np.isnan(b), np.nan, compare(a, b))
 
 
-_NATIVE: dict[str, Callable[..., Any]] = {
+NUMPY_FUNCTIONS: dict[str, Callable[..., Any]] = {
     "+": np.add,
     "-": np.subtract,
     "*": np.multiply,
@@ -25,16 +25,12 @@ _NATIVE: dict[str, Callable[..., Any]] = {
     "max": np.maximum,
     **{name: getattr(np, name) for name in ("exp", "log", "sqrt", "abs", "sign", "floor")},
     **{name: getattr(np, name) for name in ("sin", "cos", "tan", "sinh", "cosh", "tanh")},
-    "<": _comparing(np.less),
-    "<=": _comparing(np.less_equal),
-    ">": _comparing(np.greater),
-    ">=": _comparing(np.greater_equal),
-    "if": lambda test, yes, no: np.where(np.isnan(test), np.nan, np.where(test, yes, no)),
 }
-
 ON_ARRAYS: dict[str, Callable[..., Any]] = {
-    name: _NATIVE.get(name) or np.vectorize(function, otypes=[float])
-    for name, function in ON_FLOATS.items()
+    **{name: np.vectorize(function, otypes=[float]) for name, function in ON_FLOATS.items()},
+    **NUMPY_FUNCTIONS,
+    **{sign: _comparing(compare) for sign, compare in COMPARISONS.items()},
+    "if": lambda test, yes, no: np.where(np.isnan(test), np.nan, np.where(test, yes, no)),
 }
 
 

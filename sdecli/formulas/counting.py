@@ -1,9 +1,8 @@
-"""An equation's counting processes, and the orders of convergence that their jumps leave."""
+"""An equation's counting processes, and the order of convergence that their jumps leave."""
 
 import functools
 import math
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
 
 from sdecli.formulas.algebra import Term, plain
 from sdecli.formulas.derivative import along
@@ -14,18 +13,14 @@ from sdecli.formulas.expression import substitute
 from sdecli.formulas.noise import agree
 
 
-class JumpOrders(NamedTuple):
-    strong: float
-    weak: float = 2.0  # of a symmetric splitting (Strang 1968)
-
-
 @functools.lru_cache(maxsize=32)
-def jump_orders(
+def best_strong_order(
     jumps: tuple[CountingProcess, ...], states: tuple[str, ...], diffusions: Matrix
-) -> JumpOrders:
-    """The best that a scheme can reach when each jump is moved to the nearer end of its step.
+) -> float:
+    """The order left to any scheme when each jump is moved to the nearer end of its step.
 
-    That costs a step's drift, and also a step's noise unless jump and noise commute.
+    That costs a step's drift, and also a step's noise unless jump and noise commute. The
+    splitting is symmetric, so it keeps a weak order of up to 2 (Strang 1968).
     """
     columns = [*zip(*diffusions, strict=True)]
     for process in jumps:
@@ -33,8 +28,8 @@ def jump_orders(
         for column in columns:
             carried = along([*after.values()], dict(zip(states, column, strict=True)))
             if not agree(carried, substitute(column, after)):
-                return JumpOrders(0.5)
-    return JumpOrders(1.0)
+                return 0.5
+    return 1.0
 
 
 def total_rate(jumps: Sequence[CountingProcess], point: Mapping[str, float]) -> float:

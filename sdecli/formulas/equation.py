@@ -3,10 +3,10 @@
 import dataclasses
 import functools
 import math
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from typing import NamedTuple
 
-from sdecli.formulas.algebra import Term, plain, total
+from sdecli.formulas.algebra import Term, dot, plain
 from sdecli.formulas.derivative import along
 from sdecli.formulas.differentials import CountingProcess, Matrix, read_differentials
 from sdecli.formulas.draws import at_quantiles, draws_in
@@ -22,11 +22,17 @@ IMPOSSIBLE = (
 
 
 class Bound(NamedTuple):
-    """The levels are formulas in the parameters."""
+    """The limits of one state, as formulas in the parameters, and what happens at them."""
 
     lower: Expression | None
     upper: Expression | None
     rule: str  # reflect or absorb
+
+
+def limits_of(bound: Bound | None) -> tuple[Expression, Expression]:
+    """A state's lower and upper limits, which are infinite where it has none."""
+    lower, upper, _ = bound or (None, None, None)
+    return -math.inf if lower is None else lower, math.inf if upper is None else upper
 
 
 @dataclasses.dataclass(frozen=True)
@@ -54,7 +60,7 @@ class Equation(Formulas):
     def from_text(
         cls, equations: str, starts: Mapping[str, str | float], parameters: Collection[str]
     ) -> "Equation":
-        """`starts` gives the states in order, each with a number or a formula."""
+        """Read an equation whose `starts` give its states in order, with numbers or formulas."""
         coefficients = read_differentials(equations.split("\n"), tuple(starts), parameters)
         values = tuple(parse(str(start), parameters) for start in starts.values())
         return cls(tuple(starts), values, *coefficients, bounds=(None,) * len(starts))
@@ -64,7 +70,7 @@ class Equation(Formulas):
         sums = [Term(0)] * len(self.states)
         for j, rho in enumerate(self.correlation):
             direction = {
-                state: plain(total(Term(r) * b for r, b in zip(rho, row, strict=True)))
+                state: plain(dot(rho, row))
                 for state, row in zip(self.states, self.diffusions, strict=True)
             }
             changes = along([row[j] for row in self.diffusions], direction)
@@ -113,10 +119,8 @@ class Equation(Formulas):
     @functools.cached_property
     def keeps_time(self) -> bool:
         """Whether it reads `t`, or a state without noise that may serve as a clock."""
-        formulas, rows = (
-            (*self.coefficients, self.discount),
-            zip(self.states, self.drifts, self.diffusions, strict=True),
-        )
+        formulas = *self.coefficients, self.discount
+        rows = zip(self.states, self.drifts, self.diffusions, strict=True)
         quiet = {x: a for x, a, row in rows if a != 0.0 and all(b == 0.0 for b in row)}
         clocks = {x for x, a in quiet.items() if names_in(a).isdisjoint(self.states)}
         return bool({TIME, *clocks} & names_in(*formulas)) or has_jumps(formulas, quiet)
@@ -170,13 +174,13 @@ class Equation(Formulas):
     def loadings(self) -> Matrix:
         """By state, its diffusions in the independent dZ."""
         columns = [*zip(*self.factor, strict=True)]
-        return tuple(
-            tuple(plain(total(Term(b) * x for b, x in zip(row, L, strict=True))) for L in columns)
-            for row in self.diffusions
-        )
+        return tuple(tuple(plain(dot(row, L)) for L in columns) for row in self.diffusions)
 
     def faults(self, parameters: Mapping[str, float]) -> list[str]:
-        """What is wrong at these values of the parameters."""
+        """A message for each thing that is wrong at these values of the parameters."""
+        return [*self._correlation_faults(parameters), *self._faults_at_start(parameters)]
+
+    def _correlation_faults(self, parameters: Mapping[str, float]) -> list[str]:
         matrix = [evaluate(row, parameters, ON_FLOATS) for row in self.correlation]
         faults = [
             f"the correlation of {self.noises[k]} and {self.noises[j]} is {row[k]:g}, but must be "
@@ -185,35 +189,32 @@ class Equation(Formulas):
             for k in range(j)
             if not abs(row[k]) <= 1
         ]
-        if not faults and not is_possible(matrix):
-            faults.append(IMPOSSIBLE + _where(parameters, *sum(self.correlation, ())))
+        if faults or is_possible(matrix):
+            return faults
+        return [IMPOSSIBLE + _where(parameters, *sum(self.correlation, ()))]
+
+    def _faults_at_start(self, parameters: Mapping[str, float]) -> Iterator[str]:
         point = self.start_point(parameters)
         for state, formula, bound in zip(self.states, self.starts, self.bounds, strict=True):
-            below, above, _ = bound or (None, None, None)
-            start = point[state]
-            lower = -math.inf if below is None else value_of(below, parameters)
-            upper = math.inf if above is None else value_of(above, parameters)
+            limits = limits_of(bound)
+            start, (lower, upper) = point[state], evaluate(limits, parameters, ON_FLOATS)
+            where = _where(parameters, formula, *limits)
             if not math.isfinite(start):
-                fault = f"{state} starts at {start:g}, but must start at a finite number"
+                yield f"{state} starts at {start:g}, but must start at a finite number{where}"
             elif not lower < upper:
                 fault = f"the lower bound of {state}, {lower:g}, must be below the upper, {upper:g}"
+                yield fault + where
             elif not (lower <= start <= upper or state in self.random_starts):
-                fault = f"{state} starts at {start:g}, but must be from {lower:g} to {upper:g}"
-            else:
-                continue
-            faults.append(fault + _where(parameters, formula, below, above))
+                yield f"{state} starts at {start:g}, but must be from {lower:g} to {upper:g}{where}"
         for name, formula, _ in self.jumps:
             is_known = names_in(formula).isdisjoint((TIME, *self.random_starts))
             if is_known and not 0 <= (rate := value_of(formula, point)) < math.inf:
                 fault = f"the rate of {name}, {text_of(formula)}, is {rate:g} at the start"
-                faults.append(
-                    f"{fault}, but must be finite and not negative{_where(point, formula)}"
-                )
+                yield f"{fault}, but must be finite and not negative{_where(point, formula)}"
         is_flat = names_in(self.discount) <= parameters.keys()
         if is_flat and not math.isfinite(rate := value_of(self.discount or 0.0, parameters)):
             fault = f"the discount rate is {rate:g}, but must be finite"
-            faults.append(fault + _where(parameters, self.discount))
-        return faults
+            yield fault + _where(parameters, self.discount)
 
 
 def _where(parameters: Mapping[str, float], *formulas: Expression | None) -> str:

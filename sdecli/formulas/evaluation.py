@@ -19,13 +19,13 @@ def evaluate(
     names: Mapping[str, T],
     functions: Mapping[str, Callable[..., T]],
 ) -> list[T]:
-    """A number in a formula stays a float, as an argument and as a result."""
+    """The formulas' values. A number in one stays a float, as an argument and as a result."""
     values: dict[str, T] = {}
 
-    def value(e: Expression) -> Any:
-        return (
-            values[e.digest] if isinstance(e, Operation) else names[e] if isinstance(e, str) else e
-        )
+    def value(part: Expression) -> Any:
+        if isinstance(part, Operation):
+            return values[part.digest]
+        return names[part] if isinstance(part, str) else part
 
     for node in operations_in(expressions):
         values[node.digest] = functions[node.function](*map(value, node.arguments))
@@ -37,6 +37,8 @@ def value_of(expression: Expression, names: Mapping[str, float]) -> float:
 
 
 def _total(function: Callable[[float], float], is_odd: bool = False) -> Callable[[float], float]:
+    """The function with infinity or NaN for a result, where it would raise an error."""
+
     def total(x: float) -> float:
         try:
             return function(x)
@@ -73,11 +75,16 @@ COMPARISONS = {
     "==": operator.eq,
     "!=": operator.ne,
 }
-_ARITHMETIC = {"+": operator.add, "-": operator.sub, "*": operator.mul, "negate": operator.neg}
+ARITHMETIC: dict[str, Callable[..., Any]] = {
+    "+": operator.add,
+    "-": operator.sub,
+    "*": operator.mul,
+    "negate": operator.neg,
+}
 _SMOOTH = ("exp", "sqrt", "sin", "cos", "tan", "tanh", "cosh")
 
 ON_FLOATS: dict[str, Callable[..., float]] = {
-    **_ARITHMETIC,  # type: ignore[dict-item]
+    **ARITHMETIC,
     "/": _divide,
     "pow": _power,
     **{sign: _keeping_nan(compare) for sign, compare in COMPARISONS.items()},

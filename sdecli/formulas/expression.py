@@ -51,14 +51,14 @@ class Formulas:
 
 
 def _mapped(value: Any, kind: type, change: Callable[[Any], Any]) -> Any:
-    """Changes each item of a kind in nested tuples."""
+    """The nested tuples with each item of this kind changed."""
     if isinstance(value, tuple):
         return tuple.__new__(type(value), [_mapped(item, kind, change) for item in value])
     return change(value) if isinstance(value, kind) else value
 
 
 def _packed(build: type, fields: tuple[Any, ...]) -> tuple[Any, ...]:
-    """The operations go in a flat table. A list of one number points to a row of it."""
+    """A pickle with its operations in a flat table, to whose rows lists of one number point."""
     roots: list[Operation] = []
     _mapped(fields, Operation, roots.append)
     rows = {node: [row] for row, node in enumerate(operations_in(roots))}
@@ -88,20 +88,37 @@ def operations_in(expressions: Iterable[Expression | None]) -> list[Operation]:
 
 
 def names_in(*expressions: Expression | None) -> set[str]:
+    """The names that the formulas read."""
     parts = [*expressions, *(a for node in operations_in(expressions) for a in node.arguments)]
     return {part for part in parts if isinstance(part, str)}
 
 
-def substitute(
-    expressions: Sequence[Expression], replacements: Mapping[str, Expression]
+def rewritten(
+    expressions: Sequence[Expression],
+    replacements: Mapping[Any, Expression],
+    rule: Callable[[Operation, tuple[Expression, ...]], Expression],
 ) -> list[Expression]:
-    """Replaces names, all at once. Those that are not mentioned stay."""
-    new: dict[Any, Expression] = dict(replacements)
+    """The formulas, rebuilt from their leaves up.
+
+    The names and parts in `replacements` are replaced whole. Every other operation becomes
+    `rule(operation, its new arguments)`.
+    """
+    new = dict(replacements)
     for node in operations_in(expressions):
-        arguments = tuple(new.get(a, a) for a in node.arguments)
-        if arguments != node.arguments:
-            new[node] = Operation(node.function, arguments)
+        if node not in new:
+            new[node] = rule(node, tuple(new.get(a, a) for a in node.arguments))
     return [new.get(expression, expression) for expression in expressions]
+
+
+def with_arguments(node: Operation, arguments: tuple[Expression, ...]) -> Operation:
+    return node if arguments == node.arguments else Operation(node.function, arguments)
+
+
+def substitute(
+    expressions: Sequence[Expression], replacements: Mapping[Any, Expression]
+) -> list[Expression]:
+    """The formulas with these names or parts replaced, all at once."""
+    return rewritten(expressions, replacements, with_arguments)
 
 
 # How tightly each sign holds its operands.

@@ -12,7 +12,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sdecli.formulas.evaluation import evaluate
+from sdecli.formulas.arrays import NUMPY_FUNCTIONS
+from sdecli.formulas.evaluation import COMPARISONS, evaluate
 from sdecli.formulas.expression import Expression
 
 
@@ -26,7 +27,7 @@ def _telling_points(x: Interval | float) -> tuple[Any, ...]:
 
 
 def _hull(function: Callable[..., Any]) -> Callable[..., Interval]:
-    """For a function that is monotone on each side of zero, in each argument."""
+    """The bounds of a function that is monotone in each argument, on each side of zero."""
 
     def bounds(*arguments: Interval | float) -> Interval:
         points = itertools.product(*map(_telling_points, arguments))
@@ -63,31 +64,21 @@ def _divide(a: Interval | float, b: Interval | float) -> Interval:
     return _unbounded((low < 0) & (high >= 0), _hull(np.divide)(a, b))
 
 
-_MONOTONE: dict[str, Callable[..., Any]] = {
-    "+": np.add,
-    "-": np.subtract,
-    "*": np.multiply,
-    "negate": np.negative,
-    "pow": np.power,
-    "<": np.less,
-    "<=": np.less_equal,
-    ">": np.greater,
-    ">=": np.greater_equal,
+# Those that are not monotone on each side of zero are replaced below.
+_AT_POINTS: dict[str, Callable[..., Any]] = {
+    **NUMPY_FUNCTIONS,
+    **COMPARISONS,
     "and": np.logical_and,
     "or": np.logical_or,
     "not": np.logical_not,
     "if": np.where,
-    "min": np.minimum,
-    "max": np.maximum,
     "atan": np.arctan,
-    **{name: getattr(np, name) for name in ("abs", "sign", "floor", "exp", "log", "sqrt")},
-    **{name: getattr(np, name) for name in ("sinh", "cosh", "tanh")},
     "asin": lambda x: np.arcsin(np.clip(x, -1, 1)),
     "acos": lambda x: np.arccos(np.clip(x, -1, 1)),
     "erf": np.vectorize(math.erf, otypes=[float]),
 }
 _ON_INTERVALS: dict[str, Callable[..., Any]] = {
-    **{name: _hull(function) for name, function in _MONOTONE.items()},
+    **{name: _hull(function) for name, function in _AT_POINTS.items()},
     "/": _divide,
     "==": lambda a, b: _hull(np.logical_not)(_hull(np.subtract)(a, b)),
     "!=": lambda a, b: _hull(np.not_equal)(_hull(np.subtract)(a, b), 0.0),

@@ -7,7 +7,7 @@ import random
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from sdecli.formulas.algebra import Term, apply, plain, total
+from sdecli.formulas.algebra import Term, apply, dot, plain, total
 from sdecli.formulas.derivative import along
 from sdecli.formulas.differentials import Matrix
 from sdecli.formulas.evaluation import ON_FLOATS, evaluate
@@ -24,7 +24,7 @@ def cholesky(matrix: Matrix) -> Matrix:
     factor = [[Term(0)] * len(matrix) for _ in matrix]
     for i, row in enumerate(matrix):
         for j in range(i + 1):
-            rest = Term(row[j]) - total(factor[i][k] * factor[j][k] for k in range(j))
+            rest = Term(row[j]) - dot(factor[i][:j], factor[j][:j])
             if j == i:
                 factor[i][j] = apply("sqrt", apply("max", rest, 0))
             else:

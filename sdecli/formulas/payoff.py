@@ -37,24 +37,23 @@ class PayoffFormulas(Formulas):
     def names(self) -> set[str]:
         return names_in(*self.starts, *self.along_path)
 
-    def _with_memory(
+    def with_memory(
         self, formulas: tuple[Expression, ...], names: Mapping[str, float]
     ) -> dict[str, float]:
-        return {
-            **names,
-            **dict(zip(self.memory, evaluate(formulas, names, ON_FLOATS), strict=True)),
-        }
+        """The names, with the memory set to the values of these formulas."""
+        values = evaluate(formulas, names, ON_FLOATS)
+        return {**names, **dict(zip(self.memory, values, strict=True))}
 
     def fault_at_start(self, names: Mapping[str, float]) -> str | None:
         labels = (f"the start of {name}" for name in self.memory)
         return why_undefined(zip(labels, self.starts, strict=True), names)
 
     def fault_on_a_date(self, names: Mapping[str, float]) -> str | None:
-        """`names` holds the memory from before the date."""
+        """Which formula is undefined on a date, given `names` with the memory from before it."""
         labels = (f"the update of {name}" for name in self.memory)
         if reason := why_undefined(zip(labels, self.nexts, strict=True), names):
             return reason
-        names, stop = self._with_memory(self.nexts, names), self.stop or 0.0
+        names, stop = self.with_memory(self.nexts, names), self.stop or 0.0
         reason = why_undefined(
             [("payoff.coupon", self.coupon or 0.0), ("payoff.stop", stop)], names
         )
@@ -70,11 +69,11 @@ class PayoffFormulas(Formulas):
         """
 
         def cash(scale: float) -> float:
-            names = self._with_memory(self.starts, {**starts, state: scale * starts[state]})
+            names = self.with_memory(self.starts, {**starts, state: scale * starts[state]})
             total = 0.0
             for date, rise in enumerate((2, 5), 1):
                 names |= {state: rise * names[state], TIME: maturity * date / 2, DT: maturity / 2}
-                names = self._with_memory(self.nexts, names)
+                names = self.with_memory(self.nexts, names)
                 total += abs(value_of(self.coupon or 0.0, names))
                 if value_of(self.stop or 0.0, names):
                     return total

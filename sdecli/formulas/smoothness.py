@@ -1,31 +1,15 @@
 """What can be told of a formula's smoothness from the functions in it."""
 
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator, Sequence
 
 from sdecli.formulas.evaluation import COMPARISONS
-from sdecli.formulas.expression import BINDING, TIME, Expression, Operation, operations_in
+from sdecli.formulas.expression import TIME, Expression, Operation, operations_in
 
-_TESTS = [sign for sign, binding in BINDING.items() if binding <= BINDING["<"]]
-JUMPING = {"sign", "floor", *_TESTS}
-JUMPS = (*COMPARISONS, "sign", "floor")  # The logical operators jump only where these do.
+LOGIC = ("and", "or", "not")
+JUMPING = {*COMPARISONS, *LOGIC, "sign", "floor"}
+JUMPS = JUMPING
 _KINKED = {"min", "max", "abs", "if", *JUMPING}
 _SINGULAR = {"sqrt", "log", "tan", "asin", "acos"}
-
-
-def of_time_alone(
-    formulas: Iterable[Expression | None], moving: Collection[str]
-) -> list[Operation]:
-    """Each operation that reads the time, and none of the names that move with the path."""
-    timed: set[Expression] = {TIME}
-    moved: set[Expression] = set(moving)
-    found = []
-    for node in operations_in(formulas):
-        if not moved.isdisjoint(node.arguments):
-            moved.add(node)
-        elif not timed.isdisjoint(node.arguments):
-            timed.add(node)
-            found.append(node)
-    return found
 
 
 def _moved_by(
@@ -37,6 +21,14 @@ def _moved_by(
         if any(moves := [argument in moving for argument in node.arguments]):
             moving.add(node)
             yield node, moves
+
+
+def of_time_alone(
+    formulas: Sequence[Expression | None], moving: Collection[str]
+) -> list[Operation]:
+    """Each operation that reads the time, and none of the names that move with the path."""
+    moved = {node for node, _ in _moved_by(formulas, moving)}
+    return [node for node, _ in _moved_by(formulas, [TIME]) if node not in moved]
 
 
 def has_kinks(expressions: Iterable[Expression | None], names: Collection[str]) -> bool:

@@ -11,7 +11,7 @@ from typing import Any
 from sdecli.formulas.algebra import Term, apply, plain
 from sdecli.formulas.expression import DT, TIME, Expression, Operation, operations_in
 from sdecli.formulas.payoff import PayoffFormulas
-from sdecli.formulas.smoothness import JUMPING, JUMPS
+from sdecli.formulas.smoothness import JUMPING, LOGIC
 
 STRETCH = "<stretch>"  # the name of the factor
 _ROUNDING = 1e-12  # of a time that was multiplied by the factor and divided again
@@ -37,7 +37,7 @@ def _tests_of_time(formulas: PayoffFormulas) -> list[Operation]:
     return [
         test
         for test in operations_in(formulas.along_path)
-        if test.function in JUMPS
+        if test.function in JUMPING.difference(LOGIC)
         and timed.intersection(test.arguments)
         and not random.intersection(test.arguments)
     ]

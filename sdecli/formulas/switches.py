@@ -6,7 +6,7 @@ in it. So no switch is missed for being brief.
 
 import functools
 import math
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from fractions import Fraction
 from typing import NamedTuple
 
@@ -64,7 +64,7 @@ def _changes(
 
 
 def switch_times(
-    formulas: Iterable[Expression | None],
+    formulas: Sequence[Expression | None],
     values: Mapping[str, object],
     moving: Collection[str],
     maturity: float,

@@ -9,14 +9,14 @@ from sdecli.compiled.elementary import exp, log, sincos_turns
 from sdecli.compiled.gaussian import normal_cdf
 from sdecli.compiled.intrinsics import floor, select, sqrt
 from sdecli.compiled.tracing import Lanes, from_c_library, lifted
-from sdecli.formulas.evaluation import evaluate
+from sdecli.formulas.evaluation import ARITHMETIC, COMPARISONS, evaluate
 from sdecli.formulas.expression import Expression
 
-_MOST_MULTIPLICATIONS = 16
+_MOST_FACTORS = 16  # A higher power is taken by its logarithm.
 
 
 def _truth(test: Callable[..., Lanes]) -> Callable[..., Lanes]:
-    """1 or 0, and NaN if any argument is."""
+    """The test as a function that gives 1 or 0, and NaN if any argument is."""
 
     def apply(*arguments: Lanes) -> Lanes:
         values = [*map(lifted, arguments)]
@@ -42,11 +42,7 @@ def _extreme(beats: Callable[[Lanes, Lanes], Lanes]) -> Callable[[Lanes, Lanes],
 
 def _power(base: Lanes, exponent: Lanes) -> Lanes:
     base = lifted(base)
-    if (
-        isinstance(exponent, float)
-        and abs(exponent) <= _MOST_MULTIPLICATIONS
-        and exponent % 0.5 == 0
-    ):
+    if isinstance(exponent, float) and abs(exponent) <= _MOST_FACTORS and exponent % 0.5 == 0:
         factors = [base] * int(abs(exponent)) + [sqrt(base)] * (exponent % 1 != 0)
         product = functools.reduce(operator.mul, factors) if factors else 1.0
         return 1.0 / product if exponent < 0 else product
@@ -57,16 +53,13 @@ def _power(base: Lanes, exponent: Lanes) -> Lanes:
 
 
 def _on_lanes(function: Callable[..., Lanes]) -> Callable[..., Lanes]:
-    """Plain floats are lifted, so that 1/0 is infinite as it is in a lane."""
+    """The function with its floats lifted, so that 1/0 is infinite as it is in a lane."""
     return lambda *arguments: function(*map(lifted, arguments))
 
 
 _PLAIN: dict[str, Callable[..., Lanes]] = {
-    "+": operator.add,
-    "-": operator.sub,
-    "*": operator.mul,
+    **ARITHMETIC,
     "/": operator.truediv,
-    "negate": operator.neg,
     "abs": abs,
     "exp": exp,
     "log": log,
@@ -82,12 +75,7 @@ _PLAIN: dict[str, Callable[..., Lanes]] = {
     },
 }
 _TESTS: dict[str, Callable[..., Lanes]] = {
-    "<": operator.lt,
-    "<=": operator.le,
-    ">": operator.gt,
-    ">=": operator.ge,
-    "==": operator.eq,
-    "!=": operator.ne,
+    **COMPARISONS,
     "and": lambda a, b: (a != 0.0) & (b != 0.0),
     "or": lambda a, b: (a != 0.0) | (b != 0.0),
     "not": lambda a: a == 0.0,

@@ -8,10 +8,9 @@ test is `<` or `<=`, nor how the grid's times were rounded.
 import functools
 from collections.abc import Collection, Sequence
 from dataclasses import replace
-from typing import Any
 
-from sdecli.formulas.algebra import Term, apply, folded, plain
-from sdecli.formulas.evaluation import COMPARISONS, ON_FLOATS, evaluate
+from sdecli.formulas.algebra import Term, apply, plain, simplified
+from sdecli.formulas.evaluation import COMPARISONS
 from sdecli.formulas.expression import (
     DT,
     TIME,
@@ -19,10 +18,12 @@ from sdecli.formulas.expression import (
     Operation,
     names_in,
     operations_in,
+    rewritten,
     substitute,
+    with_arguments,
 )
 from sdecli.formulas.payoff import PayoffFormulas
-from sdecli.formulas.smoothness import JUMPS, of_time_alone
+from sdecli.formulas.smoothness import JUMPING, of_time_alone
 
 HAIR = 2.0**-32  # as a share of the time: the rounding that a million steps can add up
 MATURITY = "<maturity>"
@@ -33,7 +34,8 @@ _INSET = apply("min", HAIR * (_T + _H), _H / 4)
 
 
 def jumps_in_time(formulas: Sequence[Expression | None], moving: Collection[str]) -> bool:
-    return any(node.function in JUMPS for node in of_time_alone(formulas, moving))
+    """Whether the formulas may jump at a time that is the same on every path."""
+    return any(node.function in JUMPING for node in of_time_alone(formulas, moving))
 
 
 def _holds_at_an_instant(equality: Operation) -> Expression:
@@ -49,19 +51,18 @@ def _inset(
 ) -> list[Expression]:
     """The formulas with `t` later by `early`, and `t + dt` earlier by `late`."""
     timed, shorter = set(of_time_alone(formulas, moving)), {DT: plain(_H - early - late)}
-    new: dict[Any, Expression] = {TIME: plain(_T + early)}
-    for node in operations_in(formulas):
-        arguments = [new.get(argument, argument) for argument in node.arguments]
+
+    def moved(node: Operation, arguments: tuple[Expression, ...]) -> Expression:
+        if instants and node in timed and node.function in ("==", "!="):
+            return _holds_at_an_instant(node)
         if node in timed and node.function in ("+", "-", *COMPARISONS):
             # Here dt measures out a time. Elsewhere it is a weight, and must stay whole.
-            arguments = [
+            arguments = tuple(
                 a if TIME in names_in(a) else substitute([a], shorter)[0] for a in arguments
-            ]
-        if instants and node in timed and node.function in ("==", "!="):
-            new[node] = _holds_at_an_instant(node)
-        elif tuple(arguments) != node.arguments:
-            new[node] = Operation(node.function, tuple(arguments))
-    return [new.get(formula, formula) for formula in formulas]
+            )
+        return with_arguments(node, arguments)
+
+    return rewritten(formulas, {TIME: plain(_T + early)}, moved)
 
 
 def _divisors(formulas: Sequence[Expression], moving: Collection[str]) -> list[Expression]:
@@ -108,11 +109,7 @@ def within_step(
 
 def _accrued(formula: Expression, at_rest: Expression, moving: Collection[str]) -> Expression:
     """A payoff's formula, read inside the step before `t` if it is `at_rest` when `dt` is 0."""
-    if not jumps_in_time([formula], moving):
-        return formula
-    names: dict[str, Expression] = {name: name for name in names_in(formula)} | {DT: 0.0}
-    folding = {name: functools.partial(folded, name) for name in ON_FLOATS}
-    if evaluate([formula], names, folding) != [at_rest]:
+    if not jumps_in_time([formula], moving) or simplified(formula, {DT: 0.0}) != at_rest:
         return formula
     inside = within_step(substitute([formula], {TIME: plain(_T + _H)}), moving, instants=True)
     return substitute(inside, {TIME: plain(_T - _H)})[0]
@@ -126,7 +123,7 @@ def watched_at_every_step(payoff: PayoffFormulas, states: tuple[str, ...]) -> Pa
     just after `t`, as `t > 0.5` does, ends the path then. All else reads `t` itself.
     """
     moving = (*states, *payoff.memory)
-    instants: dict[Any, Expression] = {
+    instants = {
         test: plain(
             apply("or" if test.function == "==" else "and", test, _holds_at_an_instant(test))
         )

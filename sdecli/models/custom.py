@@ -41,7 +41,7 @@ class Custom(Model):
         state, (start, *others), solution = self.states[0], self.typed.starts, self.typed.solution
         if solution is not None and state not in names_in(solution):
             # It may spell the start out, as s0 or 100. The guess is checked, as any solution is.
-            [solution] = substitute([solution], {start: state})  # type: ignore[dict-item]
+            [solution] = substitute([solution], {start: state})
         typed = replace(self.typed, starts=(_START, *others), solution=solution)
         return replace(self.having(**{_START: value}), typed=typed)
 

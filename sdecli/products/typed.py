@@ -11,7 +11,6 @@ from sdecli.analytic.rates import Curve
 from sdecli.compiled.jit import Floats
 from sdecli.compiled.stage import Call, When
 from sdecli.errors import Skipped
-from sdecli.formulas.boundary import Stop, of_the_model, stop_of
 from sdecli.formulas.evaluation import ON_FLOATS, evaluate, value_of
 from sdecli.formulas.expression import (
     DT,
@@ -24,6 +23,7 @@ from sdecli.formulas.expression import (
 )
 from sdecli.formulas.payoff import PayoffFormulas
 from sdecli.formulas.smoothness import has_jumps, has_kinks
+from sdecli.formulas.stop import Stop, of_the_model, stop_of
 from sdecli.formulas.stretching import stretchable
 from sdecli.formulas.switches import switch_times
 from sdecli.formulas.within_step import HAIR, MATURITY, watched_at_every_step

@@ -8,9 +8,9 @@ from sdecli.compiled.elementary import carry_nan
 from sdecli.compiled.intrinsics import floor, select
 from sdecli.compiled.stage import Constants, Rows, stage
 from sdecli.compiled.tracing import Lanes
-from sdecli.formulas.boundary import Stop, last_value
 from sdecli.formulas.expression import DT, TIME
 from sdecli.formulas.payoff import PayoffFormulas
+from sdecli.formulas.stop import Stop, last_value
 from sdecli.formulas.traced import traced_values
 from sdecli.formulas.within_step import HAIR
 from sdecli.products.timeline import Grid

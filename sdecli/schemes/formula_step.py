@@ -10,7 +10,7 @@ from sdecli.compiled.intrinsics import floor, select
 from sdecli.compiled.stage import Constants, Rows, stage
 from sdecli.compiled.tracing import Lanes
 from sdecli.errors import Skipped
-from sdecli.formulas.algebra import Term, plain, total
+from sdecli.formulas.algebra import Term, dot, plain
 from sdecli.formulas.boundary import shift_at_level
 from sdecli.formulas.equation import Bound, Equation
 from sdecli.formulas.expression import DT, TIME, Expression, Operation, substitute
@@ -69,7 +69,7 @@ def bounded(old: Lanes, new: Lanes, bound: Bound, names: Named) -> Lanes:
 
 @functools.lru_cache(maxsize=32)
 def _first_variance_rate(equation: Equation) -> Expression:
-    return plain(total(Term(loading) * loading for loading in equation.loadings[0]))
+    return plain(dot(equation.loadings[0], equation.loadings[0]))
 
 
 def _log_return(step: StepFormulas) -> Expression | None:

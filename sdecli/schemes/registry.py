@@ -117,16 +117,13 @@ def _worst_of(name: str, first: Stepper, later: Sequence[Stepper]) -> Stepper:
 def scheme_of(model: Model, choice: Choice) -> Scheme:
     """The scheme, with the orders that it has on this model."""
     scheme = _between_jumps(model, choice)
-    if not model.randomness.counting_processes or (equation := model.equation) is None:
+    equation = model.equation if model.randomness.counting_processes else None
+    if equation is None or not scheme.strong_order:
         return scheme
-    from sdecli.formulas.counting import jump_orders
+    from sdecli.formulas.counting import best_strong_order
 
-    most = jump_orders(equation.jumps, equation.states, equation.diffusions)
-    return replace(
-        scheme,
-        strong_order=scheme.strong_order and min(scheme.strong_order, most.strong),
-        weak_order=scheme.weak_order and min(scheme.weak_order, most.weak),
-    )
+    best = best_strong_order(equation.jumps, equation.states, equation.diffusions)
+    return replace(scheme, strong_order=min(scheme.strong_order, best))
 
 
 @functools.lru_cache(maxsize=256)

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from sdecli.errors import Skipped
-from sdecli.formulas.algebra import Operand, Term, apply, plain
+from sdecli.formulas.algebra import Operand, Term, apply, clipped, plain
 from sdecli.formulas.boundary import weak_order_at_bounds
 from sdecli.formulas.equation import Equation
 from sdecli.formulas.expression import DT, TIME, Expression, operations_in, substitute
@@ -78,14 +78,8 @@ class System:
 
     def within_bounds(self, x: Vector) -> Vector:
         """`x` clipped to the bounds, outside which the coefficients may be undefined."""
-        held = []
-        for value, bound in zip(x, self.equation.bounds, strict=True):
-            if bound and bound.lower is not None:
-                value = apply("max", value, bound.lower)
-            if bound and bound.upper is not None:
-                value = apply("min", value, bound.upper)
-            held.append(value)
-        return Vector(held)
+        pairs = zip(x, self.equation.bounds, strict=True)
+        return Vector(clipped(y, bound.lower, bound.upper) if bound else y for y, bound in pairs)
 
     def at(self, formulas: Sequence[Expression], t: Term, x: Vector) -> Vector:
         self._operations += len(operations_in(formulas))

@@ -8,7 +8,7 @@ import functools
 import math
 from typing import NamedTuple
 
-from sdecli.formulas.algebra import Term, apply, plain, total
+from sdecli.formulas.algebra import Term, all_hold, apply, plain, total
 from sdecli.formulas.derivative import along
 from sdecli.formulas.expression import names_in, operations_in, substitute
 from sdecli.models.options import Number
@@ -80,12 +80,11 @@ def _has_converged(last: _Iterate, known: Vector) -> Term:
     """Both tests are needed: at an infinite slope the correction is 0, whatever the residual."""
     sizes = [apply("abs", y) + apply("abs", c) for y, c in zip(last.y, known, strict=True)]
     least = _CORRECTION * total(sizes)
-    tests = (
+    return all_hold(
         apply("<=", apply("abs", error), tolerance * (size + least))
         for errors, tolerance in ((last.correction, _CORRECTION), (last.residual, _RESIDUAL))
         for error, size in zip(errors, sizes, strict=True)
     )
-    return functools.reduce(lambda a, b: apply("and", a, b), tests)
 
 
 def _theta_method(implicitness: float = 1.0) -> GeneralScheme:

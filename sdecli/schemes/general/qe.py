@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 from sdecli.compiled.gaussian import log_tail
 from sdecli.errors import Skipped
-from sdecli.formulas.algebra import Operand, Term, apply, folded, plain, total
+from sdecli.formulas.algebra import Operand, Term, all_hold, apply, plain, simplified, total
 from sdecli.formulas.derivative import derivative
 from sdecli.formulas.equation import Equation
 from sdecli.formulas.expression import Expression, Operation, names_in, operations_in
@@ -34,15 +34,6 @@ class Root(NamedTuple):
     sigma: Expression
 
 
-def _with(formula: Expression, values: dict[Expression, Expression]) -> Expression:
-    """The formula with these names or parts replaced, and zeros and ones folded away."""
-    new = dict(values)
-    for node in operations_in([formula]):
-        if node not in new:
-            new[node] = folded(node.function, *(new.get(x, x) for x in node.arguments))
-    return new.get(formula, formula)
-
-
 def _slope(formula: Expression, name: str) -> Expression | None:
     """The formula's slope in the name, if it is a straight line."""
     slope = derivative(formula, name)
@@ -51,13 +42,13 @@ def _slope(formula: Expression, name: str) -> Expression | None:
 
 def _factor(formula: Expression, name: str) -> Expression | None:
     """c, if the formula is c times the name."""
-    return _slope(formula, name) if _with(formula, {name: 0.0}) == 0.0 else None
+    return _slope(formula, name) if simplified(formula, {name: 0.0}) == 0.0 else None
 
 
 def _unguarded(formula: Expression, x: str) -> Expression:
     """The formula for x ≥ 0, where `max(x, 0)` and `abs(x)` are x."""
     guards = Operation("max", (x, 0.0)), Operation("max", (0.0, x)), Operation("abs", (x,))
-    return _with(formula, dict.fromkeys(guards, x))
+    return simplified(formula, dict.fromkeys(guards, x))
 
 
 def _factor_of_root(formula: Expression, x: str) -> Expression | None:
@@ -67,7 +58,7 @@ def _factor_of_root(formula: Expression, x: str) -> Expression | None:
         is_root = node.function == "sqrt" or (node.function == "pow" and node.arguments[1] == 0.5)
         if is_root and (inner := _factor(node.arguments[0], x)):
             roots[node] = plain(apply("sqrt", inner) * _ROOT)
-    formula = _with(formula, roots)
+    formula = simplified(formula, roots)
     return None if x in names_in(formula) else _factor(formula, _ROOT) or None
 
 
@@ -79,7 +70,9 @@ def roots_of(equation: Equation) -> tuple[Root, ...]:
         noises, drift = [j for j, b in enumerate(row) if b != 0.0], _unguarded(drift, x)
         sigma = _factor_of_root(row[noises[0]], x) if len(noises) == 1 else None
         if sigma is not None and (slope := _slope(drift, x)) is not None:
-            roots.append(Root(x, noises[0], _with(drift, {x: 0.0}), plain(-Term(slope)), sigma))
+            roots.append(
+                Root(x, noises[0], simplified(drift, {x: 0.0}), plain(-Term(slope)), sigma)
+            )
     return tuple(roots)
 
 
@@ -167,7 +160,7 @@ def _qe(s: System) -> Vector:
     ends = {root.state: move.end for root, move in moves.items()}
     states = enumerate(s.equation.states)
     nexts = [ends[x] if x in ends else _follower(s, place, moves) for place, x in states]
-    applies = functools.reduce(functools.partial(apply, "and"), (m.applies for m in moves.values()))
+    applies = all_hold(move.applies for move in moves.values())
     return Vector(apply("if", applies, *pair) for pair in zip(nexts, EULER.rule(s), strict=True))
 
 

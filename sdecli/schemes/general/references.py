@@ -3,9 +3,9 @@
 import functools
 from dataclasses import replace
 
-from sdecli.formulas.algebra import Term, apply, plain
+from sdecli.formulas.algebra import apply, plain
 from sdecli.formulas.equation import Equation
-from sdecli.formulas.expression import Expression, Operation, operations_in
+from sdecli.formulas.expression import Expression, Operation, operations_in, rewritten
 from sdecli.formulas.smoothness import has_jumps
 from sdecli.models.options import Choice
 from sdecli.schemes.general.explicit import EULER
@@ -17,18 +17,15 @@ def is_small_enough_for_platen(equation: Equation) -> bool:
     return len(operations_in(equation.coefficients)) * len(equation.noises) ** 2 <= _MOST_FOR_PLATEN
 
 
-def _held_at_zero(expression: Expression) -> Expression:
-    """The formula with the root of a negative number taken as zero."""
-    new: dict[Expression, Expression] = {}
-    for node in operations_in([expression]):
-        base, *others = (new.get(argument, argument) for argument in node.arguments)
-        if node.function == "sqrt":
-            base = plain(apply("max", base, 0))
-        elif node.function == "pow":
-            is_whole = apply("==", others[0], apply("floor", others[0]))
-            base = plain(apply("if", is_whole, Term(base), apply("max", base, 0)))
-        new[node] = Operation(node.function, (base, *others))
-    return new.get(expression, expression)
+def _with_root_held(node: Operation, arguments: tuple[Expression, ...]) -> Expression:
+    """The operation, with the root of a negative number taken as zero."""
+    base, *others = arguments
+    if node.function == "sqrt":
+        base = plain(apply("max", base, 0))
+    elif node.function == "pow":
+        is_whole = apply("==", others[0], apply("floor", others[0]))
+        base = plain(apply("if", is_whole, base, apply("max", base, 0)))
+    return Operation(node.function, (base, *others))
 
 
 @functools.lru_cache(maxsize=16)
@@ -50,8 +47,8 @@ def references_for(equation: Equation) -> tuple[Choice, ...]:
     choices = [Choice(name) for name in (*best, "euler", "implicit", "tamed")]
     guarded = replace(
         equation,
-        drifts=tuple(map(_held_at_zero, equation.drifts)),
-        diffusions=tuple(tuple(map(_held_at_zero, row)) for row in equation.diffusions),
+        drifts=tuple(rewritten(equation.drifts, {}, _with_root_held)),
+        diffusions=tuple(tuple(rewritten(row, {}, _with_root_held)) for row in equation.diffusions),
     )
     if guarded.coefficients != equation.coefficients:
         choices.append(Choice("euler with roots held at zero", formulas=EULER.step(guarded)))
