@@ -4,6 +4,7 @@ Time is counted in steps, so the path's increments are standard normals on an un
 """
 
 import functools
+import itertools
 import math
 from collections import deque
 
@@ -13,9 +14,12 @@ from sdecli.compiled.gaussian import normal_quantile
 from sdecli.compiled.intrinsics import floor, sqrt
 from sdecli.compiled.jit import Floats
 from sdecli.compiled.stage import Call, Constants, Rows, When, stage
-from sdecli.compiled.tracing import as_float, as_int
+from sdecli.compiled.tracing import FLOAT, as_float, as_int, converted
+from sdecli.noise.single import rough_quantile
 
 _ROOT_THREE = math.sqrt(3)
+# In so few dimensions Sobol points can beat single precision. Later knots take a third of the time.
+_PRECISE_KNOTS = 2
 
 
 @functools.lru_cache(maxsize=64)
@@ -36,9 +40,10 @@ def _plan(steps: int, segments: int) -> dict[str, Floats]:
 
 
 @stage
-def _set_knot(row: Rows, c: Constants, from_uniforms: bool) -> None:
-    point = row["points", c.count * as_int(c.stride) + as_int(c.offset)]
-    z = normal_quantile(point) if from_uniforms else point
+def _set_knot(row: Rows, c: Constants, from_uniforms: bool, is_rough: bool) -> None:
+    z = row["points", c.count * as_int(c.stride) + as_int(c.offset)]
+    if from_uniforms:
+        z = converted(rough_quantile(z), FLOAT) if is_rough else normal_quantile(z)
     knot, left, right = (as_int(c[name, c.count]) for name in ("knot", "left", "right"))
     start, end = row["knots", left], row["knots", right]
     row["knots", knot] = start + c["share", c.count] * (end - start) + c["deviation", c.count] * z
@@ -67,12 +72,14 @@ def bridged(
     Its knots come from every `roles`-th row of the stack `points`, starting at `place`.
     With fewer segments than steps, that row must already hold a fresh normal at each step.
     """
-    knots = _set_knot(from_uniforms).using(stride=roles, offset=place, **_plan(steps, segments))
+    calls, depths = [], {"knots": segments + 1, "points": segments * roles}
+    for first, stop in itertools.pairwise(sorted({0, min(_PRECISE_KNOTS, segments), segments})):
+        tables = {name: table[first:stop] for name, table in _plan(steps, segments).items()}
+        knots = _set_knot(from_uniforms, first > 0).deep(**depths)
+        knots = knots.using(stride=roles, offset=place + first * roles, **tables)
+        calls.append(knots.at(When.START, times=stop - first))
     moves = _between_knots() if segments == steps else _towards_knot()
-    calls = (
-        knots.deep(knots=segments + 1, points=segments * roles).at(When.START, times=segments),
-        moves.using(steps=steps, segments=segments),
-    )
+    calls.append(moves.using(steps=steps, segments=segments))
     return [call.on(z=role, knots=f"{role} knots", position=f"{role} bridged") for call in calls]
 
 

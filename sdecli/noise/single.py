@@ -7,7 +7,7 @@ import math
 from collections.abc import Sequence
 
 from sdecli.compiled.intrinsics import select, sqrt
-from sdecli.compiled.tracing import SHORT, SINGLE, Lanes, converted, halves, reinterpreted
+from sdecli.compiled.tracing import SHORT, SINGLE, Lanes, converted, halves, reinterpreted, single
 
 _ROOT_HALF_BITS = 0x3F3504F3
 _UNSIGNED = 0x7FFFFFFF
@@ -24,6 +24,14 @@ _COSINE = (
 _LOG = (  # -2 ln(1 + x)/x, for 1 + x within a factor sqrt(2) of 1
     -0.170666261, 0.285385164, -0.299548026, 0.331559858, -0.399118667, 0.500027044, -0.666683866,
     0.999999928, -2.0,
+)
+# A minimax fit of the normal quantile over p - 1/2, in -2 ln(4 p (1 - p)) up to 72, good to 3e-8.
+_QUANTILE_TOP = (
+    1.59207987e-08, 4.86878777e-06, 0.000162678136, 0.00340787832, 0.0479683965, 0.458544216,
+    2.5066282,
+)
+_QUANTILE_BOTTOM = (
+    1.37003776e-10, 1.91075183e-07, 1.84405507e-05, 0.000331530933, 0.00906852486, 0.0520325471, 1.0
 )
 # fmt: on
 
@@ -64,6 +72,12 @@ def log_remainder(t: Lanes) -> Lanes:
     series = _horner(t, [(-1) ** n / n for n in range(11, 3, -1)]) * (t * t) * (t * t)
     direct = t * (1.0 + t * (t * (1 / 3) - 0.5)) + 0.5 * minus_two_log(1.0 + t)
     return select(abs(t) < 0.25, series, direct)
+
+
+def rough_quantile(p: Lanes) -> Lanes:
+    """The standard normal quantile of a uniform draw that is in double precision."""
+    w = minus_two_log(single(4.0 * p * (1.0 - p)))
+    return single(p - 0.5) * _horner(w, _QUANTILE_TOP) / _horner(w, _QUANTILE_BOTTOM)
 
 
 def normal_pair(bits: Lanes) -> tuple[Lanes, Lanes]:

@@ -1,11 +1,17 @@
 import numpy as np
 import pytest
-from scipy.stats import qmc
+from scipy.stats import norm, qmc
 
 from sdecli.compiled.stage import stage
+from sdecli.compiled.tracing import FLOAT, converted
 from sdecli.noise import sobol
 from sdecli.noise.brownian import bridged
-from tests.stages import record, run_calls
+from sdecli.noise.single import rough_quantile
+from tests.stages import over, record, run_calls
+
+
+def widened_quantile(p):
+    return converted(rough_quantile(p), FLOAT)
 
 
 @stage
@@ -42,3 +48,24 @@ def test_the_bridge_gives_independent_normals_and_sets_the_end_first(steps, segm
     loadings = run_calls(calls, [("kept", steps)], len(units), steps=steps, **given)
     np.testing.assert_allclose(loadings @ loadings.T, np.eye(steps), atol=1e-12)
     np.testing.assert_allclose(loadings.sum(0), steps**0.5 * units[0], atol=1e-12)
+
+
+def test_the_rough_quantile_is_scipys_to_single_precision_and_keeps_the_variance():
+    middles = (np.arange(1 << 16) + 0.5) / (1 << 16)
+    tails = 2.0 ** -np.arange(17, 54)
+    p = np.concatenate([middles, tails, 1 - tails])
+    z = over(widened_quantile, p)
+    np.testing.assert_allclose(z, norm.ppf(p), rtol=6e-7)
+    assert np.sum(z**2) == pytest.approx(np.sum(norm.ppf(p) ** 2), rel=2e-7)
+
+
+def test_the_bridge_takes_the_quantiles_of_its_points_and_the_end_in_double_precision():
+    points = np.random.default_rng(1).random((16, 256))
+
+    def path(from_uniforms, given):
+        calls = [*bridged("z", 1, 2, 8, 8, from_uniforms), record().deep(kept=8)]
+        return run_calls(calls, [("kept", 8)], 256, steps=8, points=given)
+
+    steps = path(True, points)
+    np.testing.assert_allclose(steps, path(False, norm.ppf(points)), atol=2e-6)
+    np.testing.assert_allclose(steps.sum(0), 8**0.5 * norm.ppf(points[1]), atol=1e-12)
