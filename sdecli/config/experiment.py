@@ -91,7 +91,7 @@ def _top_section(
 def read_experiment(entries: dict[Text, Tree], label: str, name: str, problems: list[str]) -> Spec:
     top, kind = _top_section(entries, label, problems)
     with today_being(top.one("date", _today)):
-        for key in ("model", "schemes"):
+        for key in ("model", "schemes", "reference"):
             top.rewrite(key, with_dates_as_times)
         return _read_spec(top, kind, name, problems)
 

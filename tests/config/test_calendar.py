@@ -50,6 +50,13 @@ def test_a_date_in_a_typed_step_is_its_time(day):
     assert frame.price[0] == pytest.approx(73 / 365)
 
 
+def test_a_date_in_a_studys_reference_step_is_its_time():
+    truth = {"scheme": {"update": "x' = x + if(t < 2025-03-15, dt, 0)"}, "steps": 20}
+    study = {"experiment": "convergence", "schemes": "euler", "steps": [5, 10], "reference": truth}
+    frame = sdecli.run(CLOCK | study | {"date": "2025-01-01"})
+    assert frame.strong_error.tolist() == pytest.approx([1 - 73 / 365] * 2)
+
+
 @pytest.mark.parametrize(
     ("pays", "price", "warns"), [("2025-03-15", 2007, True), ("2025-30-15", 1980, False)]
 )
