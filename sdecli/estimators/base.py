@@ -8,7 +8,6 @@ from typing import Protocol, TypeVar
 from sdecli.doubts import Note
 from sdecli.execution.blocks import Context, Sampler
 from sdecli.execution.jobs import Row
-from sdecli.formulas.boundary import weak_order_at_bounds
 from sdecli.models.base import Model
 from sdecli.models.options import Choice
 from sdecli.products.base import Product, ProductHints
@@ -79,6 +78,8 @@ class Problem:
         scheme = scheme_of(self.model, self.scheme)
         own = math.inf if scheme.exact else scheme.weak_order or 1
         if self.scheme.formulas and (equation := self.model.equation):  # It knows of no bounds.
+            from sdecli.formulas.boundary import weak_order_at_bounds
+
             own = min(own, weak_order_at_bounds(equation, self.model.schedule.first_values))
         return min(own, self.hints.weak_order_limit)
 

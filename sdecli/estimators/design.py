@@ -61,6 +61,11 @@ class Design:
         """The factor by which a search raises its standard error."""
         return _FEW_SCRAMBLINGS if self.sobol else 1.0
 
+    @property
+    def mirrors(self) -> tuple[bool, ...]:
+        """For each track of a grid, whether its normals are mirrored."""
+        return (False, True) if self.antithetic else (False,)
+
     def check(self, problem: Problem, grid: Grid) -> None:
         """Raise Skipped, with the reason, unless the design applies."""
         if self.conditional and (reason := why_not_conditional(problem, grid)):
@@ -107,19 +112,18 @@ class Design:
         self, problem: Problem, blends: Sequence[Blend], controls: Controls | None = None
     ) -> PayoffSampler:
         """One series for each product and blend, all on the same Brownian paths."""
-        sides = (False, True) if self.antithetic else (False,)
         grids = sorted({grid for blend in blends for grid in blend}, key=lambda grid: grid.steps)
         observer = Payoffs((*problem.products, *(controls.payoffs if controls else ())))
         tracks = tuple(
             Track(problem.model, problem.scheme, grid, observer, side)
             for grid in grids
-            for side in sides
+            for side in self.mirrors
         )
         series = []
         for product in range(len(problem.products)):
             own = controls.terms[product] if controls else ()
             for blend in blends:
-                weights = (blend.get(track.grid, 0.0) / len(sides) for track in tracks)
+                weights = (blend.get(track.grid, 0.0) / len(self.mirrors) for track in tracks)
                 terms = tuple(Term(w, track, product, own) for track, w in enumerate(weights) if w)
                 # Rare paths pay on every grid, so they mostly cancel in a difference between grids.
                 is_rare = controls and controls.leave_rare[product] and sum(blend.values()) > 0.5
@@ -147,7 +151,7 @@ class Design:
             moments.mean(product),
             sampler.error(moments, product),
             grid,
-            paths=moments.count * (2 if self.antithetic else 1),
+            paths=moments.count * len(self.mirrors),
             degrees=(SCRAMBLINGS if self.sobol else moments.count) - 1,
             is_bounded=bool(controls and controls.bounded[product]),
             notes=scatter_doubts(moments, product),

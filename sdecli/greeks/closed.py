@@ -11,7 +11,7 @@ from sdecli.analytic.differences import derivatives
 from sdecli.compiled.jit import Floats
 from sdecli.errors import RowError
 from sdecli.greeks.names import START, Greek, usual_name
-from sdecli.greeks.scenario import Direction, Scenario
+from sdecli.greeks.scenario import Direction, Scenario, direction_of
 from sdecli.models.base import Model
 from sdecli.products.base import ClosedForm, Product, state_scale
 from sdecli.products.closed_forms import closed_form_of, strike_batches
@@ -25,9 +25,8 @@ def _differences(direction: Direction, strikes: Floats, offset: float) -> tuple[
         form = closed_form_of(model, product)
         return form.prices(strikes) + offset if form else np.full(len(strikes), np.nan)
 
-    model, (product,), *_ = direction.base
     is_start = direction.parameter == START
-    size = state_scale(model, product.maturity) if is_start else direction.size(0.0)
+    size = state_scale(direction.model, direction.maturity) if is_start else direction.size(0.0)
     return derivatives(prices, 0.0, size, -direction.room(-1, size), direction.room(1, size))
 
 
@@ -39,7 +38,7 @@ def figures(
 
     @functools.cache
     def along(parameter: str) -> tuple[Floats, Floats]:
-        direction = Direction(Scenario(model, (product,)), parameter)
+        direction = direction_of(Scenario(model, (product,)), parameter)
         return _differences(direction, strikes, form.cancelling)
 
     for greek in greeks:
@@ -62,7 +61,6 @@ def reference_columns(
             found = figures(model, product, form, strikes, greeks) if form else {}
             for name in (greek.name for greek in greeks if greek.name in found):
                 for index, value in zip(indices, found[name].tolist(), strict=True):
-                    exact[index] |= (
-                        {f"{name}_reference": value + 0.0} if math.isfinite(value) else {}
-                    )
+                    if math.isfinite(value):
+                        exact[index][f"{name}_reference"] = value + 0.0
     return exact

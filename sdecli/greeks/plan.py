@@ -11,13 +11,17 @@ from sdecli.doubts import Code
 from sdecli.estimators.base import Estimate, Problem
 from sdecli.estimators.control import Controls, fit_controls
 from sdecli.estimators.design import Blend, Design, why_not_conditional
-from sdecli.estimators.sampler import PayoffSampler, payoff_size, rests_on_few
+from sdecli.estimators.sampler import PayoffSampler, payoff_size, rests_on_few, spread
 from sdecli.execution.blocks import Context
 from sdecli.formulas.expression import names_in
 from sdecli.greeks.names import MATURITY, START, TODAY
-from sdecli.greeks.scenario import Direction, Scenario
+from sdecli.greeks.scenario import Direction, Scenario, direction_of
 from sdecli.greeks.stencil import Weights
 from sdecli.greeks.tracks import scales_with_start, scenario_sampler
+from sdecli.products.option import FORWARD
+from sdecli.products.timeline import Grid
+from sdecli.products.vanilla import Vanilla
+from sdecli.schemes.heston.variance import NEGLIGIBLE_XI
 from sdecli.simulation.moments import Moments
 
 # A pilot walks about ten scenarios for each of the Greek's two, so it must be far smaller. Under
@@ -27,6 +31,7 @@ _LEAST_SEARCHED_PATHS = 32_768  # Controls can meet a tolerance on far fewer tha
 _QUADRATURE_PATHS = 4096, 1 << 18  # A sparse grid may have too few nodes to sample on, or too many.
 _UNDERFLOW = 1e-60  # Conditioning gives such values where no path comes near to paying.
 _ROUNDING = 1e-14  # of a path's value. A narrow bump would pass rounding off as a Greek.
+_LEAST_SPREAD = 1e-7  # of the start; less is a scheme's stand-in for no noise at all
 
 
 class Difference(NamedTuple):
@@ -51,6 +56,14 @@ def _power_of_two(paths: float, least: int, most: int) -> int:
     return 1 << math.ceil(math.log2(min(max(paths, least), most)))
 
 
+def _nudge(direction: Direction) -> float:
+    """What a simulation adds to its shifts: at xi = 0, a scheme uses its noise another way."""
+    model, parameter = direction.model, direction.parameter
+    declared = model.declared().get(parameter)
+    is_at_edge = declared and declared.rule.low == min(direction.given) == 0
+    return 2 * NEGLIGIBLE_XI if is_at_edge and parameter != model.bumping.vega_parameter else 0.0
+
+
 def parts_of(problem: Problem, design: Design, estimate: Estimate) -> list[tuple[Blend, int]]:
     """The samples whose means add up to the price: one, or one for each multilevel level."""
     grid = estimate.grid
@@ -62,7 +75,7 @@ def parts_of(problem: Problem, design: Design, estimate: Estimate) -> list[tuple
         assert coarser is not None
         parts.append(({grid: 1.0, coarser: -1.0}, level["level_paths"]))
         grid = coarser
-    paths = estimate.paths // (1 + design.antithetic)
+    paths = estimate.paths // len(design.mirrors)
     if estimate.error_estimate is not None and not (design.sobol or parts):
         paths = max(paths, _LEAST_SEARCHED_PATHS)
     return [(design.blend(problem, grid), paths), *parts]
@@ -75,6 +88,7 @@ class Plan:
     problem: Problem
     design: Design
     controls: Controls | None
+    grid: Grid  # the price's
     parts: list[tuple[Blend, int]]
     context: Context
     jumps: tuple[float, ...]  # by product: about the size of a jump that no conditioning smooths
@@ -90,19 +104,25 @@ class Plan:
         controls = fit_controls(problem, grid, conditional, False) if design.control else None
         design = replace(design, conditional=conditional, sobol=sobol)
         jumps = tuple(
-            payoff_size(single, grid)
-            if single.product.hints(problem.model).is_discontinuous and not conditional
-            else 0.0
+            payoff_size(single, grid) if single.hints.is_discontinuous and not conditional else 0.0
             for single in problem.singles()
         )
-        return cls(problem, design, controls, parts, context, jumps)
+        return cls(problem, design, controls, grid, parts, context, jumps)
 
     @property
     def base(self) -> Scenario:
         return Scenario(self.problem.model, self.problem.products)
 
+    @functools.cached_property
+    def spread(self) -> float:
+        """The standard deviation of the first state at maturity, or 0 if it has none."""
+        model, maturity = self.problem.model, self.grid.maturity
+        final = Vanilla(maturity=maturity, type=FORWARD)
+        found = spread(self.problem, self.grid, final, "spread") / model.rates.discount(maturity)
+        return found if _LEAST_SPREAD * abs(model.initial) < found < math.inf else 0.0
+
     def direction(self, parameter: str) -> Direction:
-        return Direction(self.base, parameter, (self.problem.scheme,))
+        return direction_of(self.base, parameter, (self.problem.scheme,))
 
     @property
     def _pilot_share(self) -> float:
@@ -124,7 +144,7 @@ class Plan:
         """Sample the differences on common paths. A mean is NaN if some of its paths blew up."""
         if not differences:
             return []
-        bumped = functools.cache(lambda direction, shift: direction.at(shift + direction.nudge))
+        bumped = functools.cache(lambda direction, shift: direction.at(shift + _nudge(direction)))
         sums = [
             (product, [(bumped(direction, shift), w) for shift, w in weights.items()])
             for product, direction, weights in differences
@@ -141,15 +161,13 @@ class Plan:
 
     def may_jump(self, product: int, direction: Direction) -> bool:
         """Whether the bump makes some paths' values jump, by the payoff, rejection or a rate."""
-        problem, grid = self.problem, next(iter(self.parts[0][0]))
-        is_scaled = direction.parameter == START and scales_with_start(
-            problem.model, problem.scheme
-        )
-        is_drawn_anew = problem.stepper(grid).by_rejection and not is_scaled
-        read = names_in(*(process.rate for process in problem.model.randomness.counting_processes))
-        changes_counts = bool(problem.model.randomness.counting_processes) and (
-            direction.parameter in (MATURITY, TODAY, *read)
-            or not read.isdisjoint(problem.model.states)
+        model, scheme = self.problem.model, self.problem.scheme
+        is_scaled = direction.parameter == START and scales_with_start(model, scheme)
+        is_drawn_anew = self.problem.stepper(self.grid).by_rejection and not is_scaled
+        rates = [process.rate for process in model.randomness.counting_processes]
+        read = names_in(*rates)
+        changes_counts = bool(rates) and (
+            direction.parameter in (MATURITY, TODAY, *read) or not read.isdisjoint(model.states)
         )
         return is_drawn_anew or changes_counts or self.jumps[product] > 0
 

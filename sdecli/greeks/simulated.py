@@ -1,30 +1,37 @@
 """Greeks by differences on common random numbers, on the grids and paths that gave the price."""
 
-import contextlib
 import math
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from sdecli.doubts import Code, Doubt, Note
 from sdecli.errors import RowError
 from sdecli.estimators.base import Estimate, Problem
 from sdecli.estimators.design import Design
 from sdecli.estimators.half_step import half_step_note
-from sdecli.estimators.sampler import payoff_size, spread, unseen_error
+from sdecli.estimators.sampler import payoff_size, unseen_error
 from sdecli.execution.blocks import Context
-from sdecli.greeks.names import START, Greek
+from sdecli.formulas.expression import names_in
+from sdecli.formulas.smoothness import JUMPING, of_time_alone
+from sdecli.formulas.solution import follows_bump
+from sdecli.formulas.switches import switch_times
+from sdecli.greeks.names import MATURITY, START, Greek
 from sdecli.greeks.plan import Difference, Measured, Plan, parts_of
+from sdecli.greeks.scenario import Direction
 from sdecli.greeks.widths import NEGLIGIBLE, Bump, choose_bumps, forward_where_as_good
-from sdecli.products.option import FORWARD
-from sdecli.products.timeline import MOST_STEPS, Grid
-from sdecli.products.vanilla import Vanilla
+from sdecli.models.options import Choice
+from sdecli.products.timeline import MOST_STEPS
 
 # Products that share tracks are each paid on all the others' bumps, at a cost that grows as their
 # number squared. So a walk takes one for each 32 ns of its steps, and at least 8.
 _SHARING_NANOSECONDS, _LEAST_SHARING = 32, 8
-_LEAST_SPREAD = 1e-7  # of the start; less is a scheme's stand-in for no noise at all
+_OFF_GRID = "the equation switches in t at times that could not all be put on the grid"
+_FIXED_SOLUTION = (
+    "model.exact does not move with the bump, so write it in the state's name and the "
+    "parameters, or name another scheme"
+)
 _WORDS = {
     Code.FEW_PATHS: "a few paths carry {}, so its error bar is unreliable",
     Code.NO_SCATTER: "{} was the same on every path; rarer ones may differ",
@@ -39,51 +46,61 @@ class Sensitivities:
     notes: list[Note] = field(default_factory=list)
 
 
-class _Wanted(NamedTuple):
+class _Bumped(NamedTuple):
+    """One Greek of one product, with the bump that is to measure it."""
+
     greek: Greek
     product: int
     bump: Bump
 
-    def difference(self, plan: Plan) -> Difference:
-        direction = plan.direction(self.greek.parameter)
-        return Difference(self.product, direction, self.bump.weights(self.greek.order))
+
+def _measure(plan: Plan, wanted: Iterable[_Bumped]) -> list[Measured]:
+    return plan.measure(
+        [Difference(i, plan.direction(g.parameter), b.weights(g.order)) for g, i, b in wanted]
+    )
 
 
-def _deviation(problem: Problem, grid: Grid) -> float:
-    """The standard deviation of the first state at maturity, or 0 if it has none."""
-    final = Vanilla(maturity=grid.maturity, type=FORWARD)
-    found = spread(problem, grid, final, "spread") / problem.model.rates.discount(grid.maturity)
-    return found if _LEAST_SPREAD * abs(problem.model.initial) < found < math.inf else 0.0
+def _check_formulas(direction: Direction) -> None:
+    """Raise a RowError if a simulation of the user's equation could not follow the bump."""
+    model, parameter = direction.model, direction.parameter
+    if (equation := model.equation) is None:
+        return
+    if parameter == START and model.randomness.has_random_start:
+        raise RowError("the start is random; add a parameter to it, and name that in greeks")
+    timed = of_time_alone([*equation.coefficients, equation.discount], equation.moving)
+    tests = [operation for operation in timed if operation.function in JUMPING]
+    if parameter in (MATURITY, *names_in(*tests)):
+        switches = switch_times(tests, model.parameters, (), direction.maturity)
+        if not switches.is_complete:
+            raise RowError(_OFF_GRID)
+    is_solved = equation.solution is not None and Choice("exact") in direction.schemes
+    if is_solved and parameter != MATURITY:
+        side, width = next(direction.sides(1e-4 * direction.size(0.0)), (1, 0.0))
+        moved = direction.at((side or 1) * width).model
+        pair: Any = [each.schedule.over(0.0, 0.0) for each in (model, moved)]
+        if not follows_bump(*((each.equation, each.parameters) for each in pair)):
+            raise RowError(_FIXED_SOLUTION)
 
 
-def _chosen(
-    plan: Plan, grid: Grid, greeks: Sequence[Greek], results: list[Sensitivities]
-) -> Iterator[_Wanted]:
-    for parameter in dict.fromkeys(greek.parameter for greek in greeks):
-        own = [greek for greek in greeks if greek.parameter == parameter]
-        deviation = _deviation(plan.problem, grid) if parameter == START or any(plan.jumps) else 0.0
-        orders = sorted({greek.order for greek in own})
-        direction = plan.direction(parameter)
-        try:
-            direction.check_formulas()
-            bumps = choose_bumps(plan, direction, orders, deviation)
-            if orders == [1]:
-                bumps = [[b] for b in forward_where_as_good(plan, direction, [b for (b,) in bumps])]
-        except RowError as error:
-            for result in results:
-                result.notes += [f"no {greek.name}: {error}" for greek in own]
-            continue
-        for product, by_order in enumerate(bumps):
-            yield from (
-                _Wanted(greek, product, by_order[orders.index(greek.order)]) for greek in own
-            )
+def _bumps_in(plan: Plan, parameter: str, greeks: Sequence[Greek]) -> list[_Bumped]:
+    """Each product's bump for each of these Greeks, which are all in the one parameter."""
+    direction, orders = plan.direction(parameter), sorted({greek.order for greek in greeks})
+    _check_formulas(direction)
+    spread = plan.spread if parameter == START or any(plan.jumps) else 0.0
+    bumps = choose_bumps(plan, direction, orders, spread)
+    if orders == [1]:
+        bumps = [[b] for b in forward_where_as_good(plan, direction, [b for (b,) in bumps])]
+    return [
+        _Bumped(greek, product, by_order[orders.index(greek.order)])
+        for product, by_order in enumerate(bumps)
+        for greek in greeks
+    ]
 
 
 def _shows_bias(plan: Plan, bump: Bump, found: Measured) -> bool:
     noise = max(found.noise, found.jump_error) / math.sqrt(plan.replications)
-    return (
-        bump.bias > max(noise, NEGLIGIBLE * abs(found.mean)) and found.doubt is not Code.NO_SCATTER
-    )
+    is_beyond_noise = bump.bias > max(noise, NEGLIGIBLE * abs(found.mean))
+    return is_beyond_noise and found.doubt is not Code.NO_SCATTER
 
 
 def _second_try(plan: Plan, bump: Bump, found: Measured) -> Bump | None:
@@ -95,76 +112,80 @@ def _second_try(plan: Plan, bump: Bump, found: Measured) -> Bump | None:
     return None
 
 
-def _badness(pair: tuple[_Wanted, Measured]) -> tuple[bool, float]:
+def _badness(pair: tuple[_Bumped, Measured]) -> tuple[bool, float]:
     """Ranks two tries. Bias weighs more than noise, which the error bar shows."""
-    wanted, found = pair
-    return found.doubt is Code.FEW_PATHS, math.hypot(4 * wanted.bump.bias, found.noise)
+    bumped, found = pair
+    return found.doubt is Code.FEW_PATHS, math.hypot(4 * bumped.bump.bias, found.noise)
 
 
-def _measured(plan: Plan, wanted: list[_Wanted]) -> list[tuple[_Wanted, Measured]]:
-    pairs = [*zip(wanted, plan.measure([each.difference(plan) for each in wanted]), strict=True)]
+def _best_of_two_tries(plan: Plan, wanted: list[_Bumped]) -> list[tuple[_Bumped, Measured]]:
+    pairs = [*zip(wanted, _measure(plan, wanted), strict=True)]
     again = {
         place: each._replace(bump=bump)
         for place, (each, found) in enumerate(pairs)
         if (bump := _second_try(plan, each.bump, found))
     }
-    retried = plan.measure([each.difference(plan) for each in again.values()])
-    for (place, each), found in zip(again.items(), retried, strict=True):
+    for (place, each), found in zip(again.items(), _measure(plan, again.values()), strict=True):
         pairs[place] = min(pairs[place], (each, found), key=_badness)
     return pairs
 
 
-def _rare_path_error(plan: Plan, grid: Grid, wanted: _Wanted) -> float:
+def _rare_path_error(plan: Plan, greek: Greek, product: int) -> float:
     """What unseen paying paths add to a Greek, if they come and go over the parameter's size."""
-    product, deviation = plan.problem.products[wanted.product], _deviation(plan.problem, grid)
-    if not deviation or product.hints(plan.problem.model).is_void:
+    single = plan.problem.singles()[product]
+    if not plan.spread or single.hints.is_void:
         return 0.0
-    single = replace(plan.problem, products=(product,))
-    scale = plan.direction(wanted.greek.parameter).size(deviation)
-    return float(
-        unseen_error(payoff_size(single, grid), plan.parts[0][1]) / scale**wanted.greek.order
-    )
+    unseen = unseen_error(payoff_size(single, plan.grid), plan.parts[0][1])
+    return float(unseen / plan.direction(greek.parameter).size(plan.spread) ** greek.order)
 
 
-def _record(
-    result: Sensitivities, plan: Plan, grid: Grid, wanted: _Wanted, found: Measured
-) -> None:
-    name, bias = wanted.greek.name, wanted.bump.bias
+def _record(result: Sensitivities, plan: Plan, bumped: _Bumped, found: Measured) -> None:
+    name, bias = bumped.greek.name, bumped.bump.bias
     if not math.isfinite(found.mean + found.noise):
         result.notes.append(f"no {name}: bumped paths blow up")
         return
-    is_slight = found.doubt is Code.NO_SCATTER or bias <= NEGLIGIBLE * abs(found.mean)
-    error = max(found.noise, found.jump_error, bias * is_slight)
+    error = max(found.noise, found.jump_error)
+    if found.doubt is Code.NO_SCATTER or bias <= NEGLIGIBLE * abs(found.mean):
+        error = max(error, bias)  # It gets no note of its own.
     if found.needs_rare_paths:
-        error = max(error, _rare_path_error(plan, grid, wanted))
+        error = max(error, _rare_path_error(plan, bumped.greek, bumped.product))
     result.columns |= {name: found.mean + 0.0, f"{name}_se": error}
-    if _shows_bias(plan, wanted.bump, found):
+    if _shows_bias(plan, bumped.bump, found):
         text = f"the bump may bias {name} by {bias:.1e}, beyond its error bar"
         result.notes.append(Doubt(Code.BUMP_BIAS, text, name))
     if found.doubt:
         result.notes.append(Doubt(found.doubt, _WORDS[found.doubt].format(name), name))
 
 
-def _half_step_moves(plan: Plan, grid: Grid, wanted: Sequence[_Wanted]) -> Iterator[Measured]:
-    pilot = plan.pilot("half step")
-    pilot = replace(pilot, parts=[(plan.design.halving(plan.problem, grid), pilot.parts[0][1])])
-    with contextlib.suppress(RowError):
-        yield from pilot.measure([each.difference(plan) for each in wanted])
+def _half_step_moves(plan: Plan, wanted: Iterable[_Bumped]) -> list[Measured]:
+    """How each Greek moves as the step is halved, on a pilot; or nothing if that cannot be run."""
+    if plan.problem.is_unbiased or plan.grid.steps >= MOST_STEPS // 16:
+        return []
+    pilot, halving = plan.pilot("half step"), plan.design.halving(plan.problem, plan.grid)
+    try:
+        return _measure(replace(pilot, parts=[(halving, pilot.parts[0][1])]), wanted)
+    except RowError:
+        return []
 
 
-def _on_plan(
-    plan: Plan, grid: Grid, greeks: Sequence[Greek], check_step: bool
-) -> list[Sensitivities]:
-    results = [Sensitivities() for _ in plan.base.products]
-    pairs = _measured(plan, [*_chosen(plan, grid, greeks, results)])
-    for each, found in pairs:
-        _record(results[each.product], plan, grid, each, found)
-    if check_step and not plan.problem.is_unbiased and grid.steps < MOST_STEPS // 16:
-        moves = _half_step_moves(plan, grid, [each for each, _ in pairs])
-        for (each, found), move in zip(pairs, moves, strict=False):
-            error = max(found.noise, NEGLIGIBLE * abs(found.mean))
-            note = half_step_note(each.greek.name, move.mean, move.noise, error)
-            results[each.product].notes += [note] if note and math.isfinite(move.mean) else []
+def _on_plan(plan: Plan, greeks: Sequence[Greek], check_step: bool) -> list[Sensitivities]:
+    results, wanted = [Sensitivities() for _ in plan.problem.products], []
+    for parameter in dict.fromkeys(greek.parameter for greek in greeks):
+        own = [greek for greek in greeks if greek.parameter == parameter]
+        try:
+            wanted += _bumps_in(plan, parameter, own)
+        except RowError as error:
+            for result in results:
+                result.notes += [f"no {greek.name}: {error}" for greek in own]
+    pairs = _best_of_two_tries(plan, wanted)
+    for bumped, found in pairs:
+        _record(results[bumped.product], plan, bumped, found)
+    moves = _half_step_moves(plan, (bumped for bumped, _ in pairs)) if check_step else []
+    for (bumped, found), move in zip(pairs, moves, strict=False):
+        noise = max(found.noise, NEGLIGIBLE * abs(found.mean))
+        note = half_step_note(bumped.greek.name, move.mean, move.noise, noise)
+        if note and math.isfinite(move.mean):
+            results[bumped.product].notes.append(note)
     return results
 
 
@@ -198,8 +219,7 @@ def simulated_greeks(
         fixed = tuple(problem.products[place].bumping(problem.model).held for place in places)
         try:
             plan = Plan.of(replace(problem, products=fixed), design, estimate, context)
-            plan = replace(plan, replications=replications)
-            found = _on_plan(plan, estimate.grid, greeks, check_step)
+            found = _on_plan(replace(plan, replications=replications), greeks, check_step)
         except RowError as error:
             found = [Sensitivities(notes=[f"no Greeks: {error}"]) for _ in places]
         results.update(zip(places, found, strict=True))

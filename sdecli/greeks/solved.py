@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 from sdecli.accuracy.extrapolation import Convergence, Move, remainder
 from sdecli.errors import RowError
 from sdecli.greeks.names import Greek, usual_name
-from sdecli.greeks.scenario import Direction, Scenario
+from sdecli.greeks.scenario import Scenario, direction_of
 from sdecli.greeks.stencil import stencil
 from sdecli.pde.problem import PdeValue, Sizes
 
@@ -22,7 +22,7 @@ _SAFETY = 2.0  # Coarse grids often show a better ratio than the finer ones will
 def _on_grid(base: Scenario, greek: Greek, solve: Solve, sizes: Sizes, share: float) -> float:
     if name := usual_name(base.model, greek):
         return float(getattr(solve(base, sizes), name))
-    direction = Direction(base, greek.parameter)
+    direction = direction_of(base, greek.parameter)
     side, width = next(direction.sides(_WIDTH * direction.size(0.0)))
     weights = stencil(greek.order, share * width, side)
     return sum(w * solve(direction.at(shift), sizes).price for shift, w in weights.items())

@@ -63,7 +63,8 @@ def _rescaled(observation: Observation, factor: float, logarithmic: bool) -> Obs
         read = {name: row for name, row in rows.items() if row in scalings}
         for row in read.values():
             copy = scalings[row].on(scaled=f"scaled {row}").at(call.when)
-            copies += [copy] * (copy not in copies)
+            if copy not in copies:
+                copies.append(copy)
         calls.append(call.on(**{name: f"scaled {row}" for name, row in read.items()}))
     return replace(observation, calls=copies + calls)
 
@@ -132,13 +133,12 @@ def scenario_sampler(
             model = model.starting_at(base.model.initial)
         sharing[scenario._replace(model=model, products=())].append(scenario)
 
-    sides = (False, True) if design.antithetic else (False,)
+    runs = [(g, side, w / len(design.mirrors)) for g, w in blend.items() for side in design.mirrors]
     outputs = len(base.products) + len(controls.payoffs if controls else ())  # of each scenario
     most = outputs * max(map(len, sharing.values()))
     tracks: list[Track] = []
     values: dict[Scenario, list[list[Term]]] = {}  # by product
     for shared, scenarios in sharing.items():
-        runs = [(grid, side, w / len(sides)) for grid, w in blend.items() for side in sides]
         views = []
         for first, scenario in zip(itertools.count(0, outputs), scenarios, strict=False):
             payoffs, by_product = _bumped_controls(controls, base, scenario, first)

@@ -7,6 +7,7 @@ measure, and falls fourfold at each halving.
 
 import itertools
 import math
+from collections import defaultdict
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -99,43 +100,41 @@ def _descend(
     plan: Plan, direction: Direction, orders: Sequence[int], side: int, widest: float
 ) -> list[list[list[Bump]]]:
     """Bumps by product and order, whose widths are halved until one of each is accurate."""
-    pilot, products = plan.pilot("bumps"), range(len(plan.base.products))
-    ladders: list[list[list[_Rung]]] = [[[] for _ in orders] for _ in products]
-    bumps: list[list[list[Bump]]] = [[[] for _ in orders] for _ in products]
+    pilot, products = plan.pilot("bumps"), range(len(plan.problem.products))
+    ladders: dict[tuple[int, int], list[_Rung]] = defaultdict(list)
+
+    def bumps(product: int) -> list[list[Bump]]:
+        return [_bumps(ladders[product, n], n, side, plan.noise_ratio) for n in orders]
+
     first, waiting = 0, [*products]
     while waiting and first < _MOST_RUNGS:
         widths = [widest / 2**rung for rung in range(first, first + _RUNGS)]
+        rungs = [*itertools.product(waiting, orders, widths)]
         differences = [
             Difference(product, direction, weights(order, width, side))
-            for product, order, width in itertools.product(waiting, orders, widths)
+            for product, order, width in rungs
             for weights in (stencil, halving)
         ]
         try:
             found = iter(pilot.measure(differences))
         except RowError:  # The scheme may not apply so far away.
             first += 2
-            if first >= _MOST_RUNGS or ladders[0][0]:
+            if first >= _MOST_RUNGS or ladders:
                 raise
             continue
-        for product in waiting:
-            for ladder in ladders[product]:
-                ladder += [_Rung(width, next(found), next(found)) for width in widths]
-            bumps[product] = [
-                _bumps(ladder, order, side, plan.noise_ratio)
-                for ladder, order in zip(ladders[product], orders, strict=True)
-            ]
-        waiting = [p for p in waiting if not all(_has_accurate(each) for each in bumps[p])]
+        for product, order, width in rungs:
+            ladders[product, order].append(_Rung(width, next(found), next(found)))
+        waiting = [product for product in waiting if not all(map(_accurate, bumps(product)))]
         first += _RUNGS
-    return bumps
+    return [*map(bumps, products)]
 
 
-def _has_accurate(bumps: Sequence[Bump]) -> bool:
-    return any(bump.is_accurate for bump in bumps)
+def _accurate(bumps: Sequence[Bump]) -> Bump | None:
+    return next((bump for bump in bumps if bump.is_accurate), None)
 
 
 def _best(bumps: Sequence[Bump]) -> Bump:
-    accurate = next((bump for bump in bumps if bump.is_accurate), None)
-    return accurate or min(bumps, key=lambda bump: math.hypot(bump.bias, bump.noise))
+    return _accurate(bumps) or min(bumps, key=lambda bump: math.hypot(bump.bias, bump.noise))
 
 
 def _best_together(ladders: Sequence[list[Bump]]) -> list[Bump]:
@@ -174,8 +173,8 @@ def forward_where_as_good(plan: Plan, direction: Direction, bumps: Sequence[Bump
     chosen, pilot = [*bumps], plan.pilot("bumps")
     # Sobol points would see the small jumps of a scheme's branches, which a narrow bump misses.
     # So would a continuous barrier, whose chance of survival is steep in the variance.
-    model, products, *_ = plan.base
-    if plan.design.sobol or any(map(math.isfinite, products[0].bumping(model).smooth_starts)):
+    edges = plan.problem.product.bumping(plan.problem.model).smooth_starts
+    if plan.design.sobol or any(map(math.isfinite, edges)):
         return chosen
     smooth = {
         i: b for i, b in enumerate(bumps) if b.is_accurate and not plan.may_jump(i, direction)
@@ -193,9 +192,7 @@ def forward_where_as_good(plan: Plan, direction: Direction, bumps: Sequence[Bump
     tried = pilot.measure([Difference(i, direction, b.weights(1)) for i, b in narrow.items()])
     least, most = _SAME_NOISE
     for (product, bump), found in zip(narrow.items(), tried, strict=True):
-        if (
-            least < plan.noise_ratio * found.noise / bump.noise < most
-            and found.doubt is not Code.FEW_PATHS
-        ):
+        is_as_noisy = least < plan.noise_ratio * found.noise / bump.noise < most
+        if is_as_noisy and found.doubt is not Code.FEW_PATHS:
             chosen[product] = bump
     return chosen
