@@ -1,9 +1,9 @@
 """Every kind of experiment, and the assembly of its results."""
 
 import importlib
+import itertools
 import math
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Iterable, Sequence
 
 from sdecli.execution.jobs import ROW_COUNT, Columns, Job, Outcome, Row
 from sdecli.experiments.kind import LAST_COLUMNS, Kind, Results
@@ -26,19 +26,23 @@ def assemble(spec: Spec, jobs: Sequence[Job], outcomes: Sequence[Outcome]) -> Re
     """Results with their `columns` in order, and no figure that is not finite marked `ok`."""
     kind = kind_named(spec.experiment)
     results = kind.finish(spec, jobs, outcomes)
-    results.columns = {key: _column(results.rows, key) for key in _column_order(spec, kind)}
+    results.columns = _columns(results.rows, _column_order(spec, kind))
     add_published(results, spec.published)
     for key in (*kind.columns, *kind.greek_columns(spec.greeks)):
         _blank_not_finite(results.columns, key)
     return results
 
 
-def _column(rows: Sequence[Row], key: str) -> list[Any]:
-    cells: list[Any] = []
-    for row in rows:
-        cell = row.get(key)
-        cells += cell if isinstance(cell, list) else [cell] * row.get(ROW_COUNT, 1)
-    return cells
+def _columns(rows: Sequence[Row], keys: Iterable[str]) -> Columns:
+    """These keys' cells, with each row that stands for several spread over as many."""
+    columns = {key: [*map(dict.get, rows, itertools.repeat(key))] for key in keys}
+    if not any(ROW_COUNT in row for row in rows):
+        return columns
+    for key, cells in columns.items():
+        columns[key] = []
+        for row, cell in zip(rows, cells, strict=True):
+            columns[key] += cell if isinstance(cell, list) else [cell] * row.get(ROW_COUNT, 1)
+    return columns
 
 
 def _blank_not_finite(columns: Columns, key: str) -> None:

@@ -46,7 +46,7 @@ class Grid:
     def maturity(self) -> float:
         return self.stretches[-1].end
 
-    @property
+    @functools.cached_property
     def longest_step(self) -> float:
         return max(stretch.h for stretch in self.stretches)
 

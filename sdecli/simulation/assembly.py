@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from sdecli.analytic.rates import Curve, mean_rate
-from sdecli.compiled.jit import Floats, Floats2
+from sdecli.compiled.jit import Floats, Floats2, address_of
 from sdecli.compiled.stage import Call
 from sdecli.compiled.tracing import LANES
 from sdecli.errors import RowError
@@ -58,6 +58,10 @@ class Assembly:
     _uses: list[Use] = field(default_factory=list)
     _constants: list[dict[str, Any]] = field(default_factory=list)  # of each use
     is_whole = True  # Only a whole walk's wiring can be checked.
+
+    def copy(self) -> "Assembly":
+        """One that can be added to without changing this one."""
+        return Assembly(*(part.copy() for part in vars(self).values()))
 
     def add(self, call: Call, owner: Owner, clock: Clock) -> None:
         """Add a call at all the steps after which it is due."""
@@ -142,7 +146,7 @@ class Machine:
         out = np.empty((len(self.program.outputs), count + spare))
         # Rows start on cache lines, so that no vector load straddles two.
         memory = np.zeros(self.rows * LANES + 8)
-        tile = memory[-memory.ctypes.data % 64 // 8 :][: self.rows * LANES].reshape(-1, LANES)
+        tile = memory[-address_of(memory) % 64 // 8 :][: self.rows * LANES].reshape(-1, LANES)
         counts = np.empty((2, len(self.failures)), np.int64)
         if failed := walk(
             self.program, first // LANES, np.ascontiguousarray(given), out, tile, counts

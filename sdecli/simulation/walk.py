@@ -2,35 +2,38 @@
 
 import functools
 import math
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, fields
+from typing import Any, cast
 
 from sdecli.compiled.jit import Floats2, Floats3
-from sdecli.compiled.stage import Call, When
 from sdecli.models.base import Model
 from sdecli.models.options import Choice
-from sdecli.noise import sobol
-from sdecli.noise.brownian import bridged, coarse_increments, summing_increments
-from sdecli.noise.jumps import JUMP_DIMENSIONS, JUMP_NOISE, jump_draws, jumping
+from sdecli.noise.brownian import coarse_increments
+from sdecli.noise.jumps import JUMP_NOISE, jumping
 from sdecli.noise.levy import LevyArea
-from sdecli.noise.starts import MOST_START_DIMENSIONS, start_draws, start_row
-from sdecli.noise.streams import normal_draws, seeding
+from sdecli.noise.starts import start_row
+from sdecli.noise.streams import seeding
 from sdecli.products.observation import CUM_LEVEL, DATE_NOISE, OPTIONAL_ROWS, Observer, Scene
-from sdecli.products.timeline import Grid, Timeline
+from sdecli.products.timeline import Grid
 from sdecli.schemes.base import Stepper
 from sdecli.schemes.registry import stepper_of
 from sdecli.simulation.assembly import Assembly, Machine
 from sdecli.simulation.clock import Clock, pieces_of
 from sdecli.simulation.dividends import paying_dividends
+from sdecli.simulation.noise import MOST_SEGMENTS, Noise, assembled, noise_row
 from sdecli.simulation.wiring import Key
 
-_MOST_SEGMENTS = 64  # Finer moves gain nothing from Sobol points, and are drawn pseudo-randomly.
-_MOST_JOINED_PIECES = 8  # Joining looks no further back.
-_NOISE = "noise"
+
+class _PlainData:
+    """It is pickled without what it has cached, which may hold this process's addresses."""
+
+    def __getstate__(self) -> dict[str, object]:
+        return {field.name: getattr(self, field.name) for field in fields(cast(Any, self))}
 
 
 @dataclass(frozen=True)
-class Track:
+class Track(_PlainData):
     """A model stepped by one scheme on one grid, with what observes its paths."""
 
     model: Model
@@ -39,13 +42,13 @@ class Track:
     observer: Observer
     mirrored: bool = False
 
-    @property
+    @functools.cached_property
     def stepper(self) -> Stepper:
         return stepper_of(self.model, self.scheme, self.grid.longest_step)
 
 
 @dataclass(frozen=True)
-class Walk:
+class Walk(_PlainData):
     """Tracks on one Brownian path. Their grids must nest, and each has as many outputs.
 
     A role's random numbers depend on the label and on the number of steps alone.
@@ -61,9 +64,9 @@ class Walk:
         """The number of steps of the finest grid, on which the noise is drawn."""
         return math.lcm(*(track.grid.steps for track in self.tracks))
 
-    @functools.cached_property
+    @property
     def levy_areas(self) -> tuple[LevyArea, ...]:
-        return (*dict.fromkeys(area for track in self.tracks for area in track.stepper.levy_areas),)
+        return _levy_areas(track.stepper for track in self.tracks)
 
     @functools.cached_property
     def roles(self) -> tuple[str, ...]:
@@ -80,6 +83,25 @@ class Walk:
         scene = Scene(track.model, track.grid, track.stepper, True)
         return any(DATE_NOISE in each.starts for each in track.observer.observations(scene))
 
+    @property
+    def noise(self) -> Noise:
+        first, steppers = self.tracks[0], [track.stepper for track in self.tracks]
+        coarse = [t.stepper for t in self.tracks if t.mirrored or t.grid.steps < self.steps]
+        pieces = pieces_of(first.grid, first.model.schedule.breaks)
+        return Noise(
+            self.label,
+            self.steps,
+            self.roles,
+            self.sobol,
+            has_jumps=any(track.model.jumps for track in self.tracks),
+            has_hazards=any(stepper.hazards for stepper in steppers),
+            start_draws=max(stepper.start_draws for stepper in steppers),
+            levy_areas=self.levy_areas,
+            summed_areas=_levy_areas(coarse),
+            summed_roles=tuple(_with_areas(self, coarse)) if coarse else (),
+            runs=tuple(piece.steps for piece in pieces) if first.grid.steps == self.steps else (),
+        )
+
     @functools.cached_property
     def outputs(self) -> int:
         return sum(track.observer.outputs for track in self.tracks)
@@ -88,46 +110,27 @@ class Walk:
     def nanoseconds(self) -> float:
         """A rough cost of one path. It depends on no clock, so work divides the same anywhere."""
         steps = sum(track.grid.steps * track.stepper.nanoseconds for track in self.tracks)
-        points = 2.5 * len(self.roles) * min(self.steps, _MOST_SEGMENTS) if self.sobol else 0
+        points = 2.5 * len(self.roles) * min(self.steps, MOST_SEGMENTS) if self.sobol else 0
         return 5 + steps + points + 1.5 * self.outputs
+
+    @functools.cached_property
+    def _machine(self) -> Machine:
+        return _machine(self, is_given=False)
 
     def run(self, first: int, count: int) -> Floats3:
         """The observers' outputs by track, output and path. `first` is a multiple of LANES."""
-        return self._by_track(_machine(self, False).run(first, count))
+        return self._by_track(self._machine.run(first, count))
 
     def run_on(self, normals: Floats2) -> Floats3:
         """As `run`, for given bridge normals by dimension and path."""
-        return self._by_track(_machine(self, True).run(0, normals.shape[1], normals))
+        return self._by_track(_machine(self, is_given=True).run(0, normals.shape[1], normals))
 
     def _by_track(self, out: Floats2) -> Floats3:
         return out.reshape(len(self.tracks), len(out) // len(self.tracks), -1)
 
 
-def _noise(walk: Walk, is_given: bool) -> Iterator[Call]:
-    """The calls that fill the rows of noise, from streams, Sobol points or given normals."""
-    roles, steps, segments = walk.roles, walk.steps, walk.steps if is_given else 0
-    has_jumps = any(track.model.jumps for track in walk.tracks)
-    draws = max(track.stepper.start_draws for track in walk.tracks)
-    taken = JUMP_DIMENSIONS if has_jumps else min(draws, MOST_START_DIMENSIONS)
-    if walk.sobol and (roles or taken) and not is_given:
-        segments = min(steps, _MOST_SEGMENTS, (sobol.MOST_DIMENSIONS - taken) // max(len(roles), 1))
-        yield sobol.sobol_points(taken + segments * len(roles), steps, walk.label)
-    if has_jumps:
-        yield from jump_draws(walk.sobol, steps, walk.label)
-    if any(track.stepper.hazards for track in walk.tracks):
-        yield seeding("jump_stream", "jumps", steps, walk.label)
-    if draws:
-        yield start_draws(draws, taken * walk.sobol, steps, walk.label)
-    if segments < steps:
-        yield from normal_draws(roles, steps, steps, walk.label)
-    for place, role in enumerate(roles if segments else (), taken):
-        yield from bridged(role, place, len(roles), steps, segments, not is_given)
-    yield from (area.drawing() for area in walk.levy_areas)
-    coarse = [track.stepper for track in walk.tracks if track.mirrored or track.grid.steps < steps]
-    for levy_area in dict.fromkeys(area for stepper in coarse for area in stepper.levy_areas):
-        yield levy_area.summing()
-    for role, area in _with_areas(walk, coarse):
-        yield summing_increments(role, area)
+def _levy_areas(steppers: Iterable[Stepper]) -> tuple[LevyArea, ...]:
+    return tuple(dict.fromkeys(area for stepper in steppers for area in stepper.levy_areas))
 
 
 def _with_areas(walk: Walk, steppers: list[Stepper]) -> list[tuple[str, str | None]]:
@@ -151,7 +154,7 @@ def _add_track(assembly: Assembly, walk: Walk, number: int, since: float) -> lis
     shared = {*JUMP_NOISE, *map(start_row, range(stepper.start_draws))}
 
     def owner(name: str) -> Key:
-        return _NOISE if name in shared else number, name
+        return noise_row(name) if name in shared else (number, name)
 
     if track.mirrored or clock.ratio > 1:
         for levy_area in stepper.levy_areas:
@@ -207,32 +210,16 @@ def _add_track(assembly: Assembly, walk: Walk, number: int, since: float) -> lis
     return outputs
 
 
-def assemble(
-    walk: Walk, assembly: Assembly, is_given: bool = False, since: float = 0.0
-) -> list[tuple[Key, int]]:
-    """Add the noise and the tracks, and return their outputs. Jumps come after the time `since`."""
-    finest = Clock(Timeline(1.0).grid(walk.steps))
-
-    def owner(name: str) -> Key:
-        return _NOISE, name
-
-    # Draws join a step's loop only if they are due together, so they are cut where the step is.
-    track = walk.tracks[0]
-    runs = [piece.steps for piece in pieces_of(track.grid, track.model.schedule.breaks)]
-    may_cut = track.grid.steps == walk.steps and 1 < len(runs) <= _MOST_JOINED_PIECES
-    for call in _noise(walk, is_given):
-        if may_cut and call.draws and call.when is When.STEPS and call.times == 1:
-            for run in runs:
-                assembly.add_run(call, owner, finest, run, run.start - 1, run.start - 1)
-        else:
-            assembly.add(call, owner, finest)
+def add_tracks(walk: Walk, assembly: Assembly, since: float = 0.0) -> list[tuple[Key, int]]:
+    """Add the tracks after the noise, and return their outputs. Jumps start at time `since`."""
     numbers = range(len(walk.tracks))
     return [row for number in numbers for row in _add_track(assembly, walk, number, since)]
 
 
 @functools.lru_cache(maxsize=16)
 def _machine(walk: Walk, is_given: bool) -> Machine:
-    outputs = assemble(walk, assembly := Assembly(), is_given)
-    inputs: dict[Key, int] = {(_NOISE, "points"): walk.steps * len(walk.roles)} if is_given else {}
+    assembly = assembled(walk.noise._replace(is_given=is_given)).copy()
+    outputs = add_tracks(walk, assembly)
+    inputs = {noise_row("points"): walk.steps * len(walk.roles)} if is_given else {}
     ended = [key for key in assembly.ended if key]
     return assembly.machine(inputs, outputs, ended if ended == assembly.ended else ())

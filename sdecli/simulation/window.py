@@ -8,7 +8,7 @@ from sdecli.compiled.jit import Floats2
 from sdecli.compiled.stage import Call
 from sdecli.simulation.assembly import Assembly, Owner, keys_of
 from sdecli.simulation.clock import Clock, cut
-from sdecli.simulation.walk import Walk, assemble
+from sdecli.simulation.walk import Walk, add_tracks
 from sdecli.simulation.wiring import Key
 
 Snapshot = dict[Key, Floats2]  # each row or stack, by depth and path
@@ -50,7 +50,8 @@ class Window:
     def __init__(self, walk: Walk, steps: range) -> None:
         (track,) = walk.tracks
         grid, assembly = track.grid, _Partial(steps=steps)
-        outputs = assemble(walk, assembly, since=grid.time_after(max(steps.start - 1, 0)))
+        walk.noise.add_to(assembly)
+        outputs = add_tracks(walk, assembly, since=grid.time_after(max(steps.start - 1, 0)))
         self._starts = assembly.starts
         self._inputs = {key: n for key, n in assembly.depths.items() if key in assembly.read}
         self._outputs = outputs if steps.stop > grid.steps else [*assembly.depths.items()]

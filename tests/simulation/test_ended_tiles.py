@@ -10,7 +10,7 @@ from sdecli.models.options import Choice
 from sdecli.products.base import Payoffs
 from sdecli.products.vanilla import Vanilla
 from sdecli.simulation.assembly import Assembly
-from sdecli.simulation.walk import Track, Walk, assemble, observer_row
+from sdecli.simulation.walk import Track, Walk, add_tracks, observer_row
 
 EXIT = {"model": {"state": {"x": 0}, "equations": "dx = dW", "discount": 0.1}, "tolerance": 1}
 EXIT |= {"payoff": {"stop": "abs(x) >= 1", "coupon": "x^2*dt", "pays": "t"}}
@@ -30,13 +30,16 @@ def walk_of(maturity, *others, sobol=False):
 )
 def test_the_outputs_are_those_of_a_walk_to_maturity(maturity, others, sobol):
     walk = walk_of(maturity, *others, sobol=sobol)
-    outputs = assemble(walk, assembly := Assembly())
+    walk.noise.add_to(assembly := Assembly())
+    outputs = add_tracks(walk, assembly)
     whole = assembly.machine({}, outputs).run(0, 2048)
     assert np.array_equal(walk.run(0, 2048).reshape(whole.shape), whole)
 
 
 def test_no_step_is_taken_long_after_the_last_stop():
     walk = walk_of(100)
-    assemble(replace(walk, tracks=walk.tracks[1:]), assembly := Assembly())
+    walk = replace(walk, tracks=walk.tracks[1:])
+    walk.noise.add_to(assembly := Assembly())
+    add_tracks(walk, assembly)
     machine = assembly.machine({}, [((0, "level"), 1)], [observer_row("ended")])
     assert 1 < machine.run(0, 1024).var() < 20  # At maturity it would be 100.
