@@ -240,7 +240,17 @@ class Typed(Product):
         return Observation(calls, {"paid": 0.0, "ended": 0.0}, ended=ended)
 
     def pay(self, scene: Scene) -> list[Call]:
-        return [self._call(typed_stages.pay, scene)]
+        return self._around_dividends(self._call(typed_stages.pay, scene), "value", scene)
+
+    def _around_dividends(self, call: Call, row: str, scene: Scene) -> list[Call]:
+        """Calls that set an American's `row` just before or after a dividend, whichever pays more.
+
+        An update, coupon or stop has already seen the spot after it, so then that is too late.
+        """
+        if self.exercise != "american" or not scene.dividends or self._acts_on_dates:
+            return [call]
+        keeping, choosing = typed_stages.keep_payment(row), typed_stages.take_larger_payment(row)
+        return [*scene.across_dividends([call]), keeping, call, choosing]
 
     def offer(self, scene: Scene, times: Floats) -> Offer:
         call, dates = self._call(typed_stages.offer, scene), np.append(0, scene.grid.date_times())
@@ -249,9 +259,9 @@ class Typed(Product):
             ticks = np.round(times * call.constants["ticks"]) / call.constants["ticks"]
             times = np.where(abs(ticks - times) <= HAIR * times, ticks, times)
         memory = tuple(f"memory{i}" for i in range(len(self.formulas.memory)))
-        return Offer(
-            [call.using(times=times, gaps=gaps)], memory, self._is_discontinuous(scene.model)
-        )
+        calls = self._around_dividends(call.using(times=times, gaps=gaps), "offer", scene)
+        misses_dividends = bool(scene.dividends) and self._acts_on_dates
+        return Offer(calls, memory, self._is_discontinuous(scene.model) or misses_dividends)
 
     def controls(self, model: Model) -> list[Control]:
         return Vanilla(maturity=self.maturity).controls(model)

@@ -107,6 +107,16 @@ def offer(row: Rows, c: Constants, variant: Variant) -> None:
     row.in_force = 1.0 - row.ended
 
 
+@stage
+def keep_payment(row: Rows, c: Constants, name: str) -> None:
+    row.kept_payment = row[name]
+
+
+@stage
+def take_larger_payment(row: Rows, c: Constants, name: str) -> None:
+    row[name] = select(row.kept_payment > row[name], row.kept_payment, row[name])
+
+
 def _keep_if_sound(row: Rows, names: Named, is_end: float) -> None:
     values = [is_end, *names.values()]
     is_sound = carry_nan(row.ended, row.paid, *values) == 0.0
