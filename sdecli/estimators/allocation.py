@@ -9,9 +9,9 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 from sdecli.compiled.tracing import LANES
-from sdecli.estimators.base import Estimate, Goal, Problem, Search
-from sdecli.estimators.control import Controls, pilot_size
-from sdecli.estimators.design import Design
+from sdecli.estimators.base import Estimate, Goal, Search
+from sdecli.estimators.control import pilot_size
+from sdecli.estimators.design import Blend, Sampling
 from sdecli.estimators.sampler import (
     FEW_PATHS,
     FEW_PATHS_DOUBT,
@@ -36,26 +36,32 @@ _OVERSHOOT = 1.02  # Aiming at the very limit would take ever smaller rounds.
 _HOPELESS = 1e30  # An error further than this from its goal would make a forecast overflow.
 
 
+# Sums a sampler up to so many paths, as `Context.total` and `Goal.total` do.
+Total = Callable[[PayoffSampler, int, Moments | None], Moments]
+
+
 class Sample:
-    """A sampler's series on more and more paths, which `total` sums. The first is the figure."""
+    """A series for each blend of one product, on more and more paths."""
 
-    def __init__(
-        self,
-        problem: Problem,
-        sampler: PayoffSampler,
-        paths: int,
-        total: Callable[[PayoffSampler, int, Moments | None], Moments],
-    ) -> None:
-        self.problem, self.sampler, self._total = problem, sampler, total
-        self._sum(paths, None)
+    def __init__(self, sampling: Sampling, blends: list[Blend], paths: int, total: Total) -> None:
+        self._blends, self._total = blends, total
+        self._start(sampling, paths)
 
-    def _sum(self, paths: int, so_far: Moments | None) -> None:
-        self.moments = self._total(self.sampler, paths, so_far)
+    def _start(self, sampling: Sampling, paths: int) -> None:
+        self.sampling, self.sampler = sampling, sampling.sampler(*self._blends)
+        self.moments = self._total(self.sampler, paths, None)
         self.moments.require_finite()
 
     def extend_to(self, paths: float) -> None:
         if paths > self.paths:
-            self._sum(self.rounded(paths), self.moments)
+            self.moments = self._total(self.sampler, self.rounded(paths), self.moments)
+            self.moments.require_finite()
+
+    def refit_for(self, paths: int) -> None:
+        """Start afresh if so many paths deserve better slopes, and little is lost by that."""
+        problem, controls = self.sampling.problem, self.sampling.controls
+        if controls and pilot_size(paths) > controls.paths and paths >= 4 * self.paths:
+            self._start(self.sampling.design.fitted(problem, controls.grid, paths), paths)
 
     def rounded(self, paths: float) -> int:
         """Sobol points round down to a power of two, and other paths up to whole tiles."""
@@ -74,7 +80,7 @@ class Sample:
 
     @functools.cached_property
     def _payoff_size(self) -> float:
-        return payoff_size(self.problem, self.sampler.walk.tracks[0].grid)
+        return payoff_size(self.sampling.problem, self.sampler.walk.tracks[0].grid)
 
     def error(self, series: int = 0) -> float:
         """The standard error, with room for payoffs and jumps too rare to have come up yet."""
@@ -82,7 +88,7 @@ class Sample:
         if sampler.series[series].is_rare or rests_on_few(self.moments, series):
             payoffs = unseen_error(self._payoff_size, self.paths)
         if probability := sampler.rare_jump_probability(self.paths):
-            size = max(self._payoff_size, jump_scale(self.problem.model))
+            size = max(self._payoff_size, jump_scale(self.sampling.problem.model))
             jumps = min(probability, math.sqrt(probability / self.paths)) * size
         return math.hypot(sampler.error(self.moments, series), payoffs, jumps)
 
@@ -110,41 +116,16 @@ class Sample:
         return not (is_constant or is_slight) and rests_on_few(self.moments, 0, _ENOUGH_PATHS)
 
 
-class PriceOnGrid:
-    """Samples a price on the grid that a search chose. Its controls are fitted on `first`."""
-
-    def __init__(
-        self, problem: Problem, design: Design, controls: Controls | None, first: Grid, grid: Grid
-    ) -> None:
-        self._problem, self._design, self._controls = problem, design, controls
-        self._first, self._grid, self._fitted_for = first, grid, 0
-
-    def _sampler(self) -> PayoffSampler:
-        return self._design.price_sampler(self._problem, self._grid, self._controls)
-
-    def first_look(self, goal: Goal) -> Search[Sample]:
-        """A sample with enough paths to see the payoff's tail, if time allows."""
-        problem, sampler = self._problem, self._sampler()
-        is_bounded = self._controls and self._controls.bounded[0]
-        for_tail = 0 if is_bounded else paths_to_see_tail(problem.model, problem.product)
-        wanted = (1 << math.ceil(math.log2(max(for_tail, FIRST_PATHS))), FIRST_PATHS)
-        paths = next((n for n in wanted if n * sampler.walk.nanoseconds < goal.affordable()), LANES)
-        if paths > FIRST_PATHS:
-            yield paths * sampler.walk.nanoseconds
-        return Sample(problem, sampler, paths, goal.total)
-
-    def extended(self, sample: Sample, paths: int, goal: Goal) -> Sample:
-        """The sample on more paths. Better slopes are worth a fresh start that loses little."""
-        has_better_slopes = self._controls and pilot_size(paths) > pilot_size(self._fitted_for)
-        if has_better_slopes and paths >= 4 * sample.paths:
-            self._controls = self._design.controls(self._problem, self._first, paths)
-            self._fitted_for = paths
-            return Sample(self._problem, self._sampler(), paths, goal.total)
-        sample.extend_to(paths)
-        return sample
-
-    def estimate(self, sample: Sample) -> Estimate:
-        return self._design.estimate(self._grid, sample.sampler, self._controls, sample.moments)
+def first_look(sampling: Sampling, grid: Grid, goal: Goal) -> Search[Sample]:
+    """A sample of the price, with enough paths to see the payoff's tail if time allows."""
+    problem, controls, cost = sampling.problem, sampling.controls, sampling.path_cost(grid)
+    is_bounded = controls and controls.bounded[0]
+    for_tail = 0 if is_bounded else paths_to_see_tail(problem.model, problem.product)
+    wanted = (1 << math.ceil(math.log2(max(for_tail, FIRST_PATHS))), FIRST_PATHS)
+    paths = next((count for count in wanted if count * cost < goal.affordable()), LANES)
+    if paths > FIRST_PATHS:
+        yield paths * cost
+    return Sample(sampling, [sampling.blend(grid)], paths, goal.total)
 
 
 def noise_of(samples: Sequence[Sample]) -> float:
@@ -194,7 +175,7 @@ def concluded(estimate: Estimate, samples: Sequence[Sample], error: float, goal:
     is_unreliable = noisiest(samples).is_unreliable(goal.tolerance)
     notes = [note for note in estimate.notes if is_unreliable or note != FEW_PATHS_DOUBT]
     first = samples[0]
-    if first.problem.model.randomness.counting_processes:
+    if first.sampling.problem.model.randomness.counting_processes:
         # The error has room for rare jumps, but what a typed one pays is only a guess.
         notes += first.sampler.rare_jump_doubts(first.paths)
     missed = is_unreliable or not error <= goal.tolerance

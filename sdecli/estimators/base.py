@@ -133,8 +133,11 @@ class Goal:
     def bias_allowed(self) -> float:
         return self._BIAS_SHARE * self.tolerance
 
-    def noise_allowed(self, bias: float, caution: float = 1.0) -> float:
-        """The standard error that fits beside this bias, if it will be stated times `caution`."""
+    def noise_allowed(self, bias: float = math.inf, caution: float = 1.0) -> float:
+        """The standard error that fits beside this bias, if it will be stated times `caution`.
+
+        A bias that is not yet known takes its whole share.
+        """
         share = bias / self.tolerance
         noise = math.sqrt(self._TOTAL_SHARE**2 - min(share, self._BIAS_SHARE) ** 2)
         # A bias beyond its share may still leave room, which more paths can reach.

@@ -6,8 +6,7 @@ from dataclasses import replace
 from sdecli.accuracy.extrapolation import HALF_ORDER_RATIO, Convergence, Move, Remainder, remainder
 from sdecli.estimators.allocation import Sample
 from sdecli.estimators.base import Goal, Problem, Search
-from sdecli.estimators.control import Controls
-from sdecli.estimators.design import Design, why_not_conditional
+from sdecli.estimators.design import Sampling, why_not_conditional
 from sdecli.estimators.sampler import FIRST_PATHS
 from sdecli.models.options import Choice
 from sdecli.products.base import Payout
@@ -24,13 +23,14 @@ _MOST_UNSEEN_HALVINGS, _HIGHEST_UNSEEN_RATIO = 4, 2.5
 _PLATEAU_RATIO = 1.2  # An order below 1/4 is more often a plateau on coarse grids than the limit.
 
 
-def expected_convergence(problem: Problem, design: Design, grid: Grid) -> Convergence:
+def expected_convergence(sampling: Sampling, grid: Grid) -> Convergence:
     """The best order that the bias can have, and the ratio to assume until pilots show one.
 
     That ratio is first order's, except where the order is known to drop or nothing is known.
     """
+    problem = sampling.problem
     scheme, variance = scheme_of(problem.model, problem.scheme), problem.model.variance
-    order, ratio = design.weak_order(problem) + design.richardson, 2.0
+    order, ratio = sampling.weak_order + sampling.design.richardson, 2.0
     equation = problem.model.equation
     is_proven = family_of(problem.model).has_proven_orders or (equation and equation.is_smooth)
     if problem.scheme.formulas or not is_proven:
@@ -44,31 +44,26 @@ def expected_convergence(problem: Problem, design: Design, grid: Grid) -> Conver
 
 
 def choose_grid(
-    problem: Problem,
-    design: Design,
-    controls: Controls | None,
-    first: Grid,
-    goal: Goal,
-    price_paths: float | None = None,
+    sampling: Sampling, first: Grid, goal: Goal, price_paths: float | None = None
 ) -> Search[tuple[Grid, float]]:
     """A refinement of `first` whose bias fits the goal if time allows, and a bound on that bias.
 
     `price_paths` is about how many the price will take, if that is known without a trial.
     """
+    problem, design = sampling.problem, sampling.design
     if problem.is_unbiased:
         return (dates_only := problem.timeline.grid()), truncation_bias(problem, dates_only)
     stand_in = problem.hints.stand_in
     if stand_in is None or first.steps < _MANY_DATES or design.richardson:
-        pilots = _Pilots(problem, design, controls, first, goal, first.steps, price_paths)
-        return (yield from pilots.search())
+        return (yield from _Pilots(sampling, first, goal, first.steps, price_paths).search())
     # The stand-in starts from a grid whose halvings come close below the dates' own.
     similar = replace(problem, products=(stand_in,))
     halvings = max(int(math.log2(first.steps / similar.coarsest_grid().steps)), 0)
     grid = similar.timeline.grid(first.steps >> halvings)
     if why_not_conditional(similar, grid):
         design = replace(design, conditional=False)
-    pilots = _Pilots(similar, design, controls, grid, goal, first.steps, price_paths)
-    found, bias = yield from pilots.search()
+    sampling = Sampling(similar, design, sampling.controls)
+    found, bias = yield from _Pilots(sampling, grid, goal, first.steps, price_paths).search()
     return problem.timeline.grid(found.steps), bias
 
 
@@ -80,23 +75,14 @@ class _Pilots:
     """
 
     def __init__(
-        self,
-        problem: Problem,
-        design: Design,
-        controls: Controls | None,
-        grid: Grid,
-        goal: Goal,
-        least_steps: int,
-        price_paths: float | None,
+        self, price: Sampling, grid: Grid, goal: Goal, least_steps: int, price_paths: float | None
     ) -> None:
-        self.problem, self.design, self.controls, self.goal = problem, design, controls, goal
-        self.least_steps, self.sharpest = least_steps, design.sharpest(problem, grid)
-        self.convergence, self.was_on_plateau = expected_convergence(problem, design, grid), False
-        self.noise_allowed = goal.noise_allowed(math.inf)
-        if price_paths is None and self.sharpest != design:
-            sampler = design.price_sampler(problem.labelled("trial"), grid, controls)
-            trial = Sample(problem, sampler, FIRST_PATHS, goal.total)
-            price_paths = trial.paths_for(self.noise_allowed)
+        self.price, self.goal, self.least_steps = price, goal, least_steps
+        self.pilot = price.sharpest(grid).labelled("pilot")
+        self.convergence, self.was_on_plateau = expected_convergence(price, grid), False
+        if price_paths is None and self.pilot.design != price.design:
+            trial = Sample(price.labelled("trial"), [price.blend(grid)], FIRST_PATHS, goal.total)
+            price_paths = trial.paths_for(goal.noise_allowed())
         self._trial_paths = price_paths
         self._sample_on(grid, FIRST_PATHS)
 
@@ -106,7 +92,8 @@ class _Pilots:
             moves = [Move(self.sample.moments.mean(i), self.sample.error(i)) for i in (0, 1)]
             bias = remainder(moves, self.convergence)
             if found := self._seen_to_fit(bias, moves) or self._extrapolated(bias):
-                yield self._price_cost(found[0])
+                growth = max(self.least_steps / found[0].steps, 1)
+                yield growth * self._price_paths * self.price.path_cost(found[0])
                 return found
             if self._is_last(bias):
                 return self.grid.refined(4), bias.bound
@@ -119,11 +106,9 @@ class _Pilots:
 
     def _sample_on(self, grid: Grid, paths: int) -> None:
         """Start a sample whose series are the two moves and the finest price."""
-        problem, design = self.problem.labelled("pilot"), self.sharpest
-        moves = design.halving(problem, grid), design.halving(problem, grid.refined(2))
-        blends = [*moves, design.blend(problem, grid.refined(4))]
-        sampler = design.sampler(problem, blends, self.controls)
-        self.grid, self.sample = grid, Sample(problem, sampler, paths, self.goal.total)
+        pilot = self.pilot
+        blends = [pilot.move(grid), pilot.move(grid.refined(2)), pilot.blend(grid.refined(4))]
+        self.grid, self.sample = grid, Sample(pilot, blends, paths, self.goal.total)
 
     def _seen_to_fit(self, bias: Remainder, moves: list[Move]) -> tuple[Grid, float] | None:
         """The coarsest of the three grids whose bias fits, with its bound."""
@@ -143,8 +128,8 @@ class _Pilots:
         elif bias.is_resolved:
             alternative = self._next_cost(bias)
         else:
-            alternative = self._cost_to_go(bias) - self._rough_price_cost(0)
-        if self._rough_price_cost(halvings) - self._rough_price_cost(0) > alternative:
+            alternative = self._cost_to_go(bias) - self._price_cost(0)
+        if self._price_cost(halvings) - self._price_cost(0) > alternative:
             return None
         return self.grid.refined(4 << halvings), bias.bound / ratio**halvings
 
@@ -169,14 +154,10 @@ class _Pilots:
     def _price_paths(self) -> float:
         """About the paths that the price will take. A pilot of its own design needs no trial."""
         if self._trial_paths is None:
-            return self.sample.paths_for(self.noise_allowed, series=2)
+            return self.sample.paths_for(self.goal.noise_allowed(), series=2)
         return self._trial_paths
 
-    def _price_cost(self, grid: Grid) -> float:
-        walk = self.design.price_sampler(self.problem, grid, self.controls).walk
-        return self._price_paths * walk.nanoseconds * max(self.least_steps / grid.steps, 1)
-
-    def _rough_price_cost(self, halvings: float) -> float:
+    def _price_cost(self, halvings: float) -> float:
         """The cost of a price so many halvings past the finest grid. That is half of a pilot's."""
         growth = max(2**halvings, self.least_steps / (4 * self.grid.steps))
         return float(growth * self._price_paths * self.sample.cost / 2)
@@ -194,7 +175,7 @@ class _Pilots:
             bound = max(size - noise, 0) + 2 * noise / math.sqrt(more)
             halvings = math.log(max(bound / self.goal.bias_allowed, 1), ratio)
             pilots = self.sample.cost * self.sample.paths * (more - 1)
-            return pilots + self._rough_price_cost(min(halvings, _MOST_UNSEEN_HALVINGS + 2))
+            return pilots + self._price_cost(min(halvings, _MOST_UNSEEN_HALVINGS + 2))
 
         return min(cost(4**rounds) for rounds in range(1, 8))
 

@@ -28,7 +28,7 @@ _ROUNDING = 1e-10  # Scatter under this share of a value is rounding, and no slo
 
 def pilot_size(paths: float) -> int:
     """The paths on which to fit slopes for a price of this many. Too few would add noise."""
-    return max(_PILOT_SIZES[0], *(n * (n * _LEAST_RATIO <= paths) for n in _PILOT_SIZES))
+    return max((n for n in _PILOT_SIZES if n * _LEAST_RATIO <= paths), default=_PILOT_SIZES[0])
 
 
 def _is_heavy(payoff: Payoff, model: Model) -> bool:
@@ -48,6 +48,8 @@ class Controls:
     bounded: tuple[bool, ...]  # by product: a parity has taken its tail out
     leave_rare: tuple[bool, ...]  # by product: in the pilot they cancelled all but a few paths
     are_forwards: bool
+    grid: Grid  # the pilot's
+    paths: int  # the pilot's
 
 
 def fit_controls(
@@ -58,11 +60,8 @@ def fit_controls(
     offered = [product.controls(model) for product in products]
     if not any(offered):
         raise Skipped("a control needs a known mean, and this model or payoff has none; use sobol")
-    extra = (
-        variance_controls(model.variance, problem.timeline)
-        if with_variance and model.variance
-        else []
-    )
+    variance = model.variance if with_variance else None
+    extra = variance_controls(variance, problem.timeline) if variance else []
     parities = [bounding_parity(product, model) for product in products]
     fitted = [[c for c in each if not _is_heavy(c.payoff, model)] + extra for each in offered]
     chosen = [c for each in (filter(None, parities), *fitted) for c in each]
@@ -90,7 +89,9 @@ def fit_controls(
         leave_rare.append(_is_rare(residual, values))
     bounded = tuple(parity is not None for parity in parities)
     are_forwards = all(control.is_forward for control in chosen)
-    return Controls(tuple(payoffs), tuple(terms), bounded, tuple(leave_rare), are_forwards)
+    return Controls(
+        tuple(payoffs), tuple(terms), bounded, tuple(leave_rare), are_forwards, grid, size
+    )
 
 
 def _is_rare(residual: Floats, values: Floats) -> bool:

@@ -15,7 +15,7 @@ from dataclasses import replace
 from sdecli.accuracy.extrapolation import Move
 from sdecli.doubts import Code, Doubt
 from sdecli.estimators.base import Estimate, Goal, Problem
-from sdecli.estimators.design import Design, why_not_conditional
+from sdecli.estimators.design import Design, Sampling, why_not_conditional
 from sdecli.estimators.sampler import FIRST_PATHS, PayoffSampler
 from sdecli.formulas.expression import DT, TIME
 from sdecli.formulas.smoothness import has_jumps
@@ -98,7 +98,7 @@ def gap_to_better_scheme(problem: Problem, estimate: Estimate, goal: Goal) -> fl
     grid = problem.timeline.grid(steps)
     conditional = why_not_conditional(better, grid) is None
     design = Design(conditional=conditional, control=bool(problem.product.controls(model)))
-    (opinion,) = _means(design.price_sampler(better, grid, design.controls(better, grid)), goal)
+    (opinion,) = _means(design.fitted(better, grid).sampler({grid: 1.0}), goal)
     own_noise = estimate.std_error or 0.0
     own_bias = math.sqrt(max((estimate.error_estimate or 0.0) ** 2 - own_noise**2, 0.0))
     gap = Move(estimate.price - opinion.change, math.hypot(opinion.noise, own_noise))
@@ -149,9 +149,9 @@ def _stepped_over(problem: Problem, grid: Grid, goal: Goal) -> float:
     # The search took out any bias in the root of the step, so that is no news.
     richardson = int(problem.weak_order == 0.5)
     design = Design(sobol=not problem.stepper(grid).by_rejection, richardson=richardson)
-    fine = design.blend(problem, grid.refined(_STEPS_TO_SEE_A_PULSE // grid.steps + 2))
-    gap = fine | {coarse: -weight for coarse, weight in design.blend(problem, grid).items()}
-    moments = goal.context.total(design.sampler(problem.labelled("pulse"), [gap]), FIRST_PATHS)
+    sampling = Sampling(problem.labelled("pulse"), design)
+    gap = sampling.move(grid, _STEPS_TO_SEE_A_PULSE // grid.steps + 2)
+    moments = goal.context.total(sampling.sampler(gap), FIRST_PATHS)
     size = abs(moments.mean(0))
     return size if size > goal.tolerance + _CLEAR * moments.std_error(0) else 0.0
 
@@ -168,9 +168,9 @@ def placement_error(problem: Problem, estimate: Estimate, goal: Goal) -> float:
         s.steps <= max(s.dates, 1) and 2 * s.h > grid.longest_step for s in grid.stretches
     )
     own = grid.refined(1 + is_pinned)
-    others = [shifted(own, *shift) for shift in _SHIFTS]
+    gaps = [{shifted(own, *shift): 1.0, own: -1.0} for shift in _SHIFTS]
     design = Design(sobol=not problem.stepper(grid).by_rejection)
-    sampler = design.sampler(problem.labelled("shifted"), [{g: 1.0, own: -1.0} for g in others])
+    sampler = Sampling(problem.labelled("shifted"), design).sampler(*gaps)
     clear = [0.0, *(move.change for move in _means(sampler, goal) if move.least(_CLEAR) > 0)]
     error = (1 + is_pinned) * (max(clear) - min(clear)) / _SPREAD
     return error if error > (estimate.error_estimate or 0.0) else 0.0

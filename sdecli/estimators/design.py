@@ -1,7 +1,8 @@
 """How paths are drawn and combined: mirrored, conditioned, from Sobol points, extrapolated."""
 
-from collections.abc import Sequence
+import functools
 from dataclasses import dataclass, replace
+from typing import Self
 
 from sdecli.errors import Skipped
 from sdecli.estimators.base import Estimate, Problem
@@ -75,85 +76,90 @@ class Design:
         if self.richardson and problem.is_unbiased:
             raise Skipped("an exact scheme has no bias to extrapolate")
 
-    def sharpest(self, problem: Problem, grid: Grid) -> "Design":
-        """The design with the same expectation and the least noise, for pilots."""
-        return replace(
-            self,
-            antithetic=False,
-            conditional=self.conditional or may_refine_conditioned(problem, grid.refined(4)),
-            sobol=not problem.stepper(grid).by_rejection,
-        )
-
-    def weak_order(self, problem: Problem) -> float:
-        return problem.weak_order if self.order is None else self.order
-
-    def blend(self, problem: Problem, grid: Grid) -> Blend:
-        """The price as a weighted sum over the grid and its halvings, by Richardson's weights."""
-        weights = {grid: 1.0}
-        for level in range(self.richardson):
-            gain = 2 ** (self.weak_order(problem) + level)
-            finer = {coarse.refined(2): weight for coarse, weight in weights.items()}
-            weights = _combine((gain / (gain - 1), finer), (-1 / (gain - 1), weights))
-        return weights
-
-    def halving(self, problem: Problem, grid: Grid) -> Blend:
-        """The weights of the change in the price as this grid's step is halved."""
-        finer = self.blend(problem, grid.refined(2))
-        return _combine((1, finer), (-1, self.blend(problem, grid)))
-
-    def controls(self, problem: Problem, grid: Grid, paths: float = 0) -> Controls | None:
+    def fitted(self, problem: Problem, grid: Grid, paths: float = 0) -> "Sampling":
+        """The sampling of a problem, with any controls fitted for a price of this many paths."""
         if not self.control:
-            return None
-        return fit_controls(
-            problem, grid, self.conditional, self.conditional and problem.is_unbiased, paths
-        )
+            return Sampling(problem, self)
+        with_variance = self.conditional and problem.is_unbiased
+        controls = fit_controls(problem, grid, self.conditional, with_variance, paths)
+        return Sampling(problem, self, controls)
 
-    def sampler(
-        self, problem: Problem, blends: Sequence[Blend], controls: Controls | None = None
-    ) -> PayoffSampler:
+
+@dataclass(frozen=True)
+class Sampling:
+    """A problem, with the design that samples it and the controls that were fitted to it."""
+
+    problem: Problem
+    design: Design
+    controls: Controls | None = None
+
+    def labelled(self, purpose: str) -> Self:
+        """The same on independent random numbers."""
+        return replace(self, problem=self.problem.labelled(purpose))
+
+    def sampler(self, *blends: Blend) -> PayoffSampler:
         """One series for each product and blend, all on the same Brownian paths."""
+        problem, design, controls = self.problem, self.design, self.controls
         grids = sorted({grid for blend in blends for grid in blend}, key=lambda grid: grid.steps)
         observer = Payoffs((*problem.products, *(controls.payoffs if controls else ())))
         tracks = tuple(
-            Track(problem.model, problem.scheme, grid, observer, side)
+            Track(problem.model, problem.scheme, grid, observer, mirrored)
             for grid in grids
-            for side in self.mirrors
+            for mirrored in design.mirrors
         )
         series = []
         for product in range(len(problem.products)):
             own = controls.terms[product] if controls else ()
             for blend in blends:
-                weights = (blend.get(track.grid, 0.0) / len(self.mirrors) for track in tracks)
+                weights = (blend.get(track.grid, 0.0) / len(design.mirrors) for track in tracks)
                 terms = tuple(Term(w, track, product, own) for track, w in enumerate(weights) if w)
                 # Rare paths pay on every grid, so they mostly cancel in a difference between grids.
                 is_rare = controls and controls.leave_rare[product] and sum(blend.values()) > 0.5
                 series.append(Series(terms, bool(is_rare)))
-        walk = Walk(tracks, problem.label, self.sobol, self.conditional)
-        return PayoffSampler(walk, tuple(series), is_smooth=self.conditional)
+        walk = Walk(tracks, problem.label, design.sobol, design.conditional)
+        return PayoffSampler(walk, tuple(series), is_smooth=design.conditional)
 
-    def price_sampler(
-        self, problem: Problem, grid: Grid, controls: Controls | None = None
-    ) -> PayoffSampler:
-        """A series for each product's price on this grid."""
-        return self.sampler(problem, [self.blend(problem, grid)], controls)
+    def blend(self, grid: Grid) -> Blend:
+        """The price as a weighted sum over the grid and its halvings, by Richardson's weights."""
+        weights = {grid: 1.0}
+        for level in range(self.design.richardson):
+            gain = 2 ** (self.weak_order + level)
+            finer = {coarse.refined(2): weight for coarse, weight in weights.items()}
+            weights = _combine((gain / (gain - 1), finer), (-1 / (gain - 1), weights))
+        return weights
+
+    def move(self, grid: Grid, factor: int = 2) -> Blend:
+        """The weights of the change in the price as each step is cut into `factor`."""
+        return _combine((1, self.blend(grid.refined(factor))), (-1, self.blend(grid)))
+
+    @functools.cached_property
+    def weak_order(self) -> float:
+        return self.design.order or self.problem.weak_order
+
+    def path_cost(self, grid: Grid) -> float:
+        """The planned nanoseconds of one path of the price."""
+        return self.sampler(self.blend(grid)).walk.nanoseconds
+
+    def sharpest(self, grid: Grid) -> "Sampling":
+        """The sampling with the same expectation and the least noise, for pilots."""
+        problem, design = self.problem, self.design
+        conditional = design.conditional or may_refine_conditioned(problem, grid.refined(4))
+        sobol = not problem.stepper(grid).by_rejection
+        design = replace(design, antithetic=False, conditional=conditional, sobol=sobol)
+        return Sampling(problem, design, self.controls)
 
     def estimate(
-        self,
-        grid: Grid,
-        sampler: PayoffSampler,
-        controls: Controls | None,
-        moments: Moments,
-        product: int = 0,
+        self, grid: Grid, sampler: PayoffSampler, moments: Moments, product: int = 0
     ) -> Estimate:
-        """One product's price and standard error, from the moments of `price_sampler`."""
+        """One product's price and standard error, from a sample of the grid's blend."""
         moments.require_finite([product])
         return Estimate(
             moments.mean(product),
             sampler.error(moments, product),
             grid,
-            paths=moments.count * len(self.mirrors),
-            degrees=(SCRAMBLINGS if self.sobol else moments.count) - 1,
-            is_bounded=bool(controls and controls.bounded[product]),
+            paths=moments.count * len(self.design.mirrors),
+            degrees=(SCRAMBLINGS if self.design.sobol else moments.count) - 1,
+            is_bounded=bool(self.controls and self.controls.bounded[product]),
             notes=scatter_doubts(moments, product),
         )
 

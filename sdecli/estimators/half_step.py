@@ -6,7 +6,7 @@ from sdecli.compiled.tracing import LANES
 from sdecli.doubts import Code, Doubt
 from sdecli.errors import RowError
 from sdecli.estimators.base import Estimate, Problem
-from sdecli.estimators.design import Design
+from sdecli.estimators.design import Design, Sampling
 from sdecli.execution.blocks import Context
 from sdecli.products.timeline import MOST_STEPS
 
@@ -33,8 +33,8 @@ def check_prices(
     grid = estimates[0].grid
     if problem.is_unbiased or grid.steps > MOST_STEPS // 2:
         return
-    pilot, problem = design.sharpest(problem, grid), problem.labelled("half step")
-    sampler = pilot.sampler(problem, [pilot.halving(problem, grid)])
+    pilot = Sampling(problem.labelled("half step"), design).sharpest(grid)
+    sampler = pilot.sampler(pilot.move(grid))
     try:
         moments = context.total(sampler, pilot_paths(estimates[0].paths))
     except RowError:

@@ -7,6 +7,7 @@ from sdecli.accuracy.extrapolation import Move, remainder
 from sdecli.errors import Skipped
 from sdecli.estimators.allocation import (
     Sample,
+    Total,
     concluded,
     noise_of,
     noisiest,
@@ -15,7 +16,7 @@ from sdecli.estimators.allocation import (
 )
 from sdecli.estimators.base import Estimate, Estimator, Goal, Problem, Search
 from sdecli.estimators.bias import expected_convergence
-from sdecli.estimators.design import Blend, Design, require_normals
+from sdecli.estimators.design import Design, Sampling, require_normals
 from sdecli.estimators.sampler import FIRST_PATHS, scatter_doubts
 from sdecli.execution.blocks import Context
 from sdecli.execution.jobs import Row
@@ -24,9 +25,11 @@ from sdecli.products.timeline import MOST_STEPS, Grid
 _PILOT_PATHS = 1024  # A level's first, whose variance sets its share of the rest.
 
 
-def _blend(grids: list[Grid], level: int) -> Blend:
-    """The price on the coarsest grid, or a finer one's correction to the one before it."""
-    return {grids[level]: 1.0, grids[level - 1]: -1.0} if level else {grids[0]: 1.0}
+def _level(sampling: Sampling, first: Grid, number: int, total: Total) -> Sample:
+    """The price on the first grid, or a finer one's correction to the one before it."""
+    grid = first.refined(2**number)
+    blend = {grid: 1.0, first.refined(2 ** (number - 1)): -1.0} if number else {grid: 1.0}
+    return Sample(sampling, [blend], _PILOT_PATHS, total)
 
 
 def _report(number: int, level: Sample) -> Row:
@@ -44,11 +47,11 @@ def _report(number: int, level: Sample) -> Row:
     }
 
 
-def _sum_up(levels: list[Sample], finest: Grid) -> Estimate:
+def _sum_up(levels: list[Sample]) -> Estimate:
     return Estimate(
         sum(level.moments.mean(0) for level in levels),
         math.hypot(*(level.moments.std_error(0) for level in levels)),
-        finest,
+        levels[-1].sampler.walk.tracks[-1].grid,
         levels[0].paths,
         notes=scatter_doubts(noisiest(levels).moments, 0),
         levels=[_report(number, level) for number, level in enumerate(levels)],
@@ -80,36 +83,30 @@ class Multilevel(Estimator):
 
     def on_grid(self, problem: Problem, grid: Grid, paths: int, context: Context) -> list[Estimate]:
         self._check(problem, grid)
-        grids, least = [grid], min(problem.coarsest_grid().steps, grid.steps // 2)
-        while (coarser := grids[0].halved()) and coarser.steps >= least:
-            grids.insert(0, coarser)
-        if len(grids) == 1:
+        first, count, least = grid, 1, min(problem.coarsest_grid().steps, grid.steps // 2)
+        while (coarser := first.halved()) and coarser.steps >= least:
+            first, count = coarser, count + 1
+        if count == 1:
             raise Skipped("these steps cannot be halved into levels; use an even multiple")
         estimates = []
         for single in problem.singles():
-            samplers = (self.design.sampler(single, [_blend(grids, n)]) for n in range(len(grids)))
-            levels = [Sample(single, sampler, _PILOT_PATHS, context.total) for sampler in samplers]
+            sampling = Sampling(single, self.design)
+            levels = [_level(sampling, first, number, context.total) for number in range(count)]
             wanted = [math.sqrt(level.moments.variance(0) / level.cost) for level in levels]
             for level, share in zip(levels, wanted, strict=True):
                 level.extend_to(paths * (min(share / wanted[0], 1) if wanted[0] else 1))
-            estimates.append(estimate := _sum_up(levels, grid))
+            estimates.append(estimate := _sum_up(levels))
             estimate.notes += levels[0].sampler.rare_jump_doubts(estimate.paths)
             if estimate.paths != paths:
-                estimate.notes.append("paths were rounded up to whole tiles")
+                estimate.notes.append(f"paths were rounded up to {estimate.paths:,}")
         return estimates
 
     def search(self, problem: Problem, first: Grid, goal: Goal) -> Search[Estimate]:
         yield 0.0
         self._check(problem, first)
-        allowed = goal.noise_allowed(math.inf)
-        convergence = expected_convergence(problem, self.design, first)
-        grids: list[Grid] = []
-        levels: list[Sample] = []
-
-        def add_level() -> None:
-            grids.append(first.refined(2 ** len(levels)))
-            sampler = self.design.sampler(problem, [_blend(grids, len(levels))])
-            levels.append(Sample(problem, sampler, _PILOT_PATHS, goal.total))
+        sampling, allowed = Sampling(problem, self.design), goal.noise_allowed()
+        convergence = expected_convergence(sampling, first)
+        levels = [_level(sampling, first, number, goal.total) for number in range(3)]
 
         def extend(wanted: list[float]) -> bool:
             paths = within_budget(levels, wanted, goal)
@@ -117,8 +114,6 @@ class Multilevel(Estimator):
                 level.extend_to(own)
             return bool(paths)
 
-        for _ in range(3):
-            add_level()
         extend([FIRST_PATHS] * 3)
         while True:
             moves = [Move(level.moments.mean(0), level.error()) for level in levels[1:]]
@@ -126,9 +121,9 @@ class Multilevel(Estimator):
             is_biased = bias.bound > goal.bias_allowed
             if is_biased and bias.is_resolved:
                 is_affordable = 2 * _PILOT_PATHS * levels[-1].cost < goal.affordable()
-                if not is_affordable or grids[-1].steps >= MOST_STEPS:
+                if not is_affordable or levels[-1].sampler.walk.steps >= MOST_STEPS:
                     break
-                add_level()
+                levels.append(_level(sampling, first, len(levels), goal.total))
                 continue
             wanted = paths_wanted(levels, allowed, goal)
             if is_biased and not wanted:  # It is the noise of the last two moves that is too much.
@@ -136,4 +131,4 @@ class Multilevel(Estimator):
             if not extend(wanted):
                 break
         error = math.hypot(bias.bound, noise_of(levels))
-        return concluded(_sum_up(levels, grids[-1]), levels, error, goal)
+        return concluded(_sum_up(levels), levels, error, goal)

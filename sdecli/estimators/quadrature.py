@@ -10,7 +10,7 @@ import numpy as np
 from sdecli.compiled.jit import Floats
 from sdecli.errors import Diverged, Skipped
 from sdecli.estimators.base import Problem
-from sdecli.estimators.design import Design, require_normals
+from sdecli.estimators.design import Design, Sampling, require_normals
 from sdecli.products.observation import DATE_NOISE
 from sdecli.products.timeline import Grid
 
@@ -50,7 +50,8 @@ class Quadrature:
         require_normals(problem, grid, "quadrature nodes")
         if problem.model.jumps:
             raise Skipped("quadrature nodes cannot count jumps; use conditional-sobol")
-        self.sampler = design.price_sampler(problem, grid)
+        sampling = Sampling(problem, design)
+        self.sampler = sampling.sampler(sampling.blend(grid))
         if DATE_NOISE in self.sampler.walk.roles:
             raise Skipped("this payoff is too rough for a sparse grid; use conditional-sobol")
         self.dimensions = self.sampler.walk.steps * len(self.sampler.walk.roles)

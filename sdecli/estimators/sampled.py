@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from sdecli.doubts import Code, Doubt
 from sdecli.estimators.base import Estimate, Estimator, Goal, Problem, Search
 from sdecli.estimators.bias import sharpened, truncation_bias
-from sdecli.estimators.design import Design
+from sdecli.estimators.design import Design, Sampling
 from sdecli.estimators.sampler import FIRST_PATHS, payoff_size, unseen_error
 from sdecli.estimators.tolerance import grid_then_paths
 from sdecli.execution.blocks import Context
@@ -33,13 +33,13 @@ class Sampled(Estimator):
             count = max(SCRAMBLINGS, 1 << (paths - 1).bit_length())
         elif design.antithetic:
             count = max(2, math.ceil(paths / 2))
-        controls = design.controls(problem, grid, count / 4)
-        sampler = design.price_sampler(problem, grid, controls)
+        sampling = design.fitted(problem, grid, count / 4)
+        sampler, controls = sampling.sampler(sampling.blend(grid)), sampling.controls
         moments = context.total(sampler, count)
         keeps_bias = not controls or (controls.are_forwards and problem.stepper(grid).keeps_mean)
         estimates = []
         for product, single in enumerate(problem.singles()):
-            estimates.append(estimate := design.estimate(grid, sampler, controls, moments, product))
+            estimates.append(estimate := sampling.estimate(grid, sampler, moments, product))
             notes, error = estimate.notes, estimate.std_error or 0.0
             if controls and controls.leave_rare[product] and not notes:
                 unseen = unseen_error(payoff_size(single, grid), count)
@@ -61,6 +61,6 @@ class Sampled(Estimator):
         if is_unbiased := problem.is_unbiased:
             first = problem.timeline.grid()
             problem = sharpened(problem, first, _CUT_SHARE * goal.bias_allowed)
-        path_cost = self.design.price_sampler(problem, first).walk.nanoseconds
+        path_cost = Sampling(problem, self.design).path_cost(first)
         yield FIRST_PATHS * path_cost * (1 if is_unbiased else _FIRST_PILOTS)
         return (yield from grid_then_paths(problem, self.design, first, goal))

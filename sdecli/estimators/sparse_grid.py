@@ -13,7 +13,7 @@ from dataclasses import dataclass, replace
 from sdecli.doubts import Code, Doubt, Note
 from sdecli.estimators.base import Estimate, Estimator, Goal, Problem, Search, finished
 from sdecli.estimators.bias import choose_grid
-from sdecli.estimators.design import Design
+from sdecli.estimators.design import Design, Sampling
 from sdecli.estimators.quadrature import NODES, Index, Quadrature, point_count, shifted
 from sdecli.estimators.sampler import FIRST_PATHS
 from sdecli.execution.blocks import Context
@@ -95,7 +95,9 @@ class SparseGrid(Estimator):
     def search(self, problem: Problem, first: Grid, goal: Goal) -> Search[Estimate]:
         yield 0.0
         Quadrature(problem, self.design, first)  # A problem that it refuses needs no pilots.
-        grid, bias = finished(choose_grid(problem, self.design, None, first, goal, _USUAL_POINTS))
+        grid, bias = finished(
+            choose_grid(Sampling(problem, self.design), first, goal, _USUAL_POINTS)
+        )
         rule = Quadrature(problem, self.design, grid)
         accuracy = goal.noise_allowed(bias) / 2
         price, error = _adapt(rule, accuracy, lambda: goal.context.seconds < goal.budget)

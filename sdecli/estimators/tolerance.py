@@ -6,7 +6,7 @@ It reads no reference. A `yield` only tells `race.py` how much work is still to 
 import math
 
 from sdecli.errors import Diverged, TooCoarse
-from sdecli.estimators.allocation import PriceOnGrid, concluded, paths_wanted, within_budget
+from sdecli.estimators.allocation import concluded, first_look, paths_wanted, within_budget
 from sdecli.estimators.base import Estimate, Estimator, Goal, Problem, Search
 from sdecli.estimators.bias import choose_grid
 from sdecli.estimators.cross_checks import cross_check
@@ -39,21 +39,21 @@ def reach(estimator: Estimator, problem: Problem, goal: Goal) -> Search[Estimate
 
 def grid_then_paths(problem: Problem, design: Design, first: Grid, goal: Goal) -> Search[Estimate]:
     """Halve the step until the bias fits, and then add paths until the noise fits beside it."""
-    controls = design.controls(problem, first)
-    grid, bias = yield from choose_grid(problem, design, controls, first, goal)
+    sampling = design.fitted(problem, first)
+    grid, bias = yield from choose_grid(sampling, first, goal)
     if bias > goal.tolerance:
         yield math.inf  # Any rival that may still get there goes first.
 
     allowed = goal.noise_allowed(bias, design.caution)
-    price = PriceOnGrid(problem, design, controls, first, grid)
-    sample = yield from price.first_look(goal)
+    sample = yield from first_look(sampling, grid, goal)
     while bias <= goal.tolerance + _HOPELESS_ERRORS * sample.error():
         wanted = paths_wanted([sample], allowed, goal)
         if not (granted := within_budget([sample], wanted, goal)):
             break
         (paths,) = granted
         yield (max(paths, sample.paths_for(allowed)) - sample.paths) * sample.cost
-        sample = price.extended(sample, paths, goal)
+        sample.refit_for(paths)
+        sample.extend_to(paths)
 
-    error = math.hypot(bias, design.caution * sample.error())
-    return concluded(price.estimate(sample), [sample], error, goal)
+    estimate = sampling.estimate(grid, sample.sampler, sample.moments)
+    return concluded(estimate, [sample], math.hypot(bias, design.caution * sample.error()), goal)

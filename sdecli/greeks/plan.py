@@ -9,8 +9,8 @@ from typing import NamedTuple
 from sdecli.compiled.tracing import LANES
 from sdecli.doubts import Code
 from sdecli.estimators.base import Estimate, Problem
-from sdecli.estimators.control import Controls, fit_controls
-from sdecli.estimators.design import Blend, Design, why_not_conditional
+from sdecli.estimators.control import fit_controls
+from sdecli.estimators.design import Blend, Design, Sampling, why_not_conditional
 from sdecli.estimators.sampler import PayoffSampler, payoff_size, rests_on_few, spread
 from sdecli.execution.blocks import Context
 from sdecli.formulas.expression import names_in
@@ -66,9 +66,9 @@ def _nudge(direction: Direction) -> float:
 
 def parts_of(problem: Problem, design: Design, estimate: Estimate) -> list[tuple[Blend, int]]:
     """The samples whose means add up to the price: one, or one for each multilevel level."""
-    grid = estimate.grid
+    grid, sampling = estimate.grid, Sampling(problem, design)
     if estimate.std_error is None:
-        return [(design.blend(problem, grid), _power_of_two(estimate.paths, *_QUADRATURE_PATHS))]
+        return [(sampling.blend(grid), _power_of_two(estimate.paths, *_QUADRATURE_PATHS))]
     parts = []
     for level in estimate.levels[:0:-1]:
         coarser = grid.halved()
@@ -78,16 +78,13 @@ def parts_of(problem: Problem, design: Design, estimate: Estimate) -> list[tuple
     paths = estimate.paths // len(design.mirrors)
     if estimate.error_estimate is not None and not (design.sobol or parts):
         paths = max(paths, _LEAST_SEARCHED_PATHS)
-    return [(design.blend(problem, grid), paths), *parts]
+    return [(sampling.blend(grid), paths), *parts]
 
 
-@dataclass(frozen=True)
-class Plan:
+@dataclass(frozen=True, kw_only=True)
+class Plan(Sampling):
     """How a price was sampled, so that its Greeks can be sampled in the same way."""
 
-    problem: Problem
-    design: Design
-    controls: Controls | None
     grid: Grid  # the price's
     parts: list[tuple[Blend, int]]
     context: Context
@@ -107,7 +104,7 @@ class Plan:
             payoff_size(single, grid) if single.hints.is_discontinuous and not conditional else 0.0
             for single in problem.singles()
         )
-        return cls(problem, design, controls, grid, parts, context, jumps)
+        return cls(problem, design, controls, grid=grid, parts=parts, context=context, jumps=jumps)
 
     @property
     def base(self) -> Scenario:
@@ -132,7 +129,7 @@ class Plan:
     def pilot(self, purpose: str) -> "Plan":
         """The same plan on a few paths, which are independent of the price's."""
         parts = [(blend, max(round(self._pilot_share * n), LANES)) for blend, n in self.parts]
-        return replace(self, problem=self.problem.labelled(purpose), parts=parts)
+        return replace(self.labelled(purpose), parts=parts)
 
     @property
     def noise_ratio(self) -> float:
@@ -152,7 +149,7 @@ class Plan:
         sums += [(product, [(self.base, 1.0)]) for product in range(len(self.base.products))]
         samples = []
         for blend, paths in self.parts:
-            sampler = scenario_sampler(self.problem, self.design, self.controls, blend, sums)
+            sampler = scenario_sampler(self, blend, sums)
             samples.append((sampler, self.context.total(sampler, paths)))
         return [
             self._read(difference, place, len(differences) + difference.product, samples)

@@ -161,7 +161,7 @@ def _half_step_moves(plan: Plan, wanted: Iterable[_Bumped]) -> list[Measured]:
     """How each Greek moves as the step is halved, on a pilot; or nothing if that cannot be run."""
     if plan.problem.is_unbiased or plan.grid.steps >= MOST_STEPS // 16:
         return []
-    pilot, halving = plan.pilot("half step"), plan.design.halving(plan.problem, plan.grid)
+    pilot, halving = plan.pilot("half step"), plan.move(plan.grid)
     try:
         return _measure(replace(pilot, parts=[(halving, pilot.parts[0][1])]), wanted)
     except RowError:

@@ -12,9 +12,8 @@ from dataclasses import dataclass, replace
 
 from sdecli.compiled.stage import Call, Constants, Rows, stage
 from sdecli.errors import RowError
-from sdecli.estimators.base import Problem
 from sdecli.estimators.control import Controls
-from sdecli.estimators.design import Blend, Design
+from sdecli.estimators.design import Blend, Sampling
 from sdecli.estimators.sampler import ControlTerm, PayoffSampler, Series, Term
 from sdecli.greeks.scenario import Scenario
 from sdecli.models.base import Model
@@ -118,13 +117,10 @@ def _bumped_controls(
 
 
 def scenario_sampler(
-    problem: Problem,
-    design: Design,
-    controls: Controls | None,
-    blend: Blend,
-    sums: Sequence[tuple[int, Weighted]],
+    sampling: Sampling, blend: Blend, sums: Sequence[tuple[int, Weighted]]
 ) -> PayoffSampler:
     """A sampler with a series for each sum: of one product's value, with a weight by scenario."""
+    problem, design, controls = sampling.problem, sampling.design, sampling.controls
     base = Scenario(problem.model, problem.products)
     sharing: dict[Scenario, list[Scenario]] = defaultdict(list)
     for scenario in dict.fromkeys([base, *(each for _, weights in sums for each, _ in weights)]):

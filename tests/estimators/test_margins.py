@@ -11,7 +11,7 @@ from sdecli.estimators import sparse_grid
 from sdecli.estimators.bias import expected_convergence
 from sdecli.estimators.control import pilot_size
 from sdecli.estimators.defaults import pick_estimator
-from sdecli.estimators.design import Design
+from sdecli.estimators.design import Design, Sampling
 from sdecli.estimators.quadrature import Quadrature
 from sdecli.estimators.sampler import scatter_doubts
 from sdecli.experiments import pricing
@@ -45,7 +45,9 @@ def test_the_ratio_assumed_of_qe_at_zero_is_just_under_the_real_one():
     fixed = {"estimators": "conditional-sobol", "steps": [8, 32], "paths": 2**19}
     coarse, fine = sdecli.run(config | fixed).bias
     problem = problem_of(config)
-    assumed = expected_convergence(problem, Design(), problem.timeline.grid(8)).usual_ratio
+    assumed = expected_convergence(
+        Sampling(problem, Design()), problem.timeline.grid(8)
+    ).usual_ratio
     assert 0.95 < math.sqrt(coarse / fine) / assumed < 1.15
 
 

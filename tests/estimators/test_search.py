@@ -10,7 +10,7 @@ from sdecli.estimators import cross_checks, sparse_grid, tolerance
 from sdecli.estimators.base import Estimate, Goal, finished
 from sdecli.estimators.bias import choose_grid
 from sdecli.estimators.cross_checks import gap_to_better_scheme
-from sdecli.estimators.design import Design
+from sdecli.estimators.design import Design, Sampling
 from sdecli.estimators.half_step import check_prices
 from sdecli.estimators.registry import estimator_of
 from sdecli.execution.blocks import Context
@@ -68,7 +68,9 @@ def search(config, estimator, context, budget=1e6):
 def extrapolated(config, context, budget=1e6):
     """The steps and the bound that pilots give where a finer grid costs nothing."""
     problem, goal = problem_of(config), Goal(1, budget, context)
-    grid, bound = finished(choose_grid(problem, Design(), None, problem.coarsest_grid(), goal, 0))
+    grid, bound = finished(
+        choose_grid(Sampling(problem, Design()), problem.coarsest_grid(), goal, 0)
+    )
     return grid.steps, bound
 
 
