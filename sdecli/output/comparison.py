@@ -1,7 +1,7 @@
 """How far simulated prices are from the truth, and how sure that is."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 from sdecli.doubts import is_trusted
 from sdecli.output.run_data import (
@@ -19,20 +19,17 @@ _UNKNOWN_ORDER = 0.5  # of a typed scheme, which must not pass for an exact one
 
 
 def own_error(row: Row) -> float | None:
+    """The price's standard error, or the estimate that stands for it in quadrature."""
     error: float | None = row["error_estimate"] if row["std_error"] is None else row["std_error"]
     return error
 
 
-def _coverage(row: Row) -> float:
-    """Two standard errors, or more where few Sobol scrambles widened the interval."""
-    if row["std_error"] and row["ci_low"] is not None:
-        return max(2.0, float((row["price"] - row["ci_low"]) / row["std_error"]))
-    return 2.0
-
-
 def bar(row: Row, key: str | None = None) -> float:
     """Half the 95% interval of the price, or of the figure whose standard error is `key`."""
-    return _coverage(row) * ((row[key] if key else own_error(row)) or 0.0)
+    errors = 2.0  # or more, where few Sobol scrambles widened the interval
+    if row["std_error"] and row["ci_low"] is not None:
+        errors = max(errors, (row["price"] - row["ci_low"]) / row["std_error"])
+    return errors * ((row[key] if key else own_error(row)) or 0.0)
 
 
 def margin(row: Row) -> float:
@@ -41,16 +38,38 @@ def margin(row: Row) -> float:
 
 
 def is_noise(row: Row) -> bool:
+    """Whether the bias is within its error bar of zero."""
     return bool(abs(row["bias"]) <= margin(row))
 
 
 def greek_keys(row: Row) -> list[str]:
+    """The columns of simulated Greeks, each of which has a standard error beside it."""
     keys = figure_keys(row)
     return [key for key in keys if f"{key}_se" in keys]
 
 
+def in_place_of_price(rows: Iterable[Row], greek: str) -> list[Row]:
+    """The rows that have this Greek, with it as their price, for the same tables and rankings."""
+
+    def as_price(row: Row) -> Row:
+        value, reference = row[greek], row.get(f"{greek}_reference")
+        return row | {
+            "price": value,
+            "std_error": row[f"{greek}_se"],
+            "ci_low": value - bar(row, f"{greek}_se"),
+            "reference": reference,
+            "bias": None if reference is None else value - reference,
+            "(slack)": 0.0,
+            "(best bar)": 0.0,
+            "(best)": False,
+            "note": None,  # The price's table gave it.
+        }
+
+    return [as_price(row) for row in rows if row[greek] is not None]
+
+
 def method_keys(rows: Sequence[Row]) -> list[str]:
-    """The estimator is part of a method only where a scheme was run with several."""
+    """The columns that name a method: the scheme, and the estimator if a scheme has several."""
     size = "steps" if rows[0]["tolerance"] is None else "tolerance"
     groups = grouped(rows, [*problem_keys(rows), *SCHEME, size]).values()
     several = any(varying(group, with_options(["estimator"])) for group in groups)
@@ -82,10 +101,10 @@ def most_accurate(rows: Sequence[Row]) -> Row:
 
 
 def compared(run: RunData) -> list[Row]:
-    """The rows by problem, with the error of their reference as `(slack)`.
+    """The rows by problem, with further keys, whose brackets keep them from a user's own names.
 
-    Where there is no reference, `bias` is taken against the problem's most accurate row. The
-    brackets keep the added keys apart from a user's own names.
+    `(slack)` is the reference's own error, and `(typed)` marks a typed scheme. Where there is no
+    reference, `bias` is taken against the most accurate row, `(best)`, whose bar is `(best bar)`.
     """
     typed, inexact = _typed_schemes(run), "reference_error" in figure_keys(run.rows[0])
     rows = [

@@ -18,9 +18,8 @@ def checks_plot(run: RunData) -> Plots:
     canvas.figure.set_size_inches(8.0, 2.2 + 0.16 * len(rows))
     (panel,), places = canvas.panels, range(len(rows))
     limits = column(rows, "z_limit")
-    panel.barh(
-        places, [2 * x for x in limits], 1.0, [-x for x in limits], color="0.9", label="noise"
-    )
+    widths, lefts = [2 * limit for limit in limits], [-limit for limit in limits]
+    panel.barh(places, widths, 1.0, lefts, color="0.9", label="noise")
     for passed, name, color, marker in ((True, "passed", "C0", "o"), (False, "failed", "C3", "X")):
         if points := [(row["z"], k) for k, row in enumerate(rows) if row["passed"] is passed]:
             panel.plot(*zip(*points, strict=True), marker, color=color, label=name, ms=5)

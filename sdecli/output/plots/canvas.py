@@ -5,7 +5,15 @@ import textwrap
 from collections.abc import Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING, Any, TypeAlias
 
-from sdecli.output.run_data import Row, describe, grouped, problem_keys, problems, title, varying
+from sdecli.output.run_data import (
+    Row,
+    RunData,
+    describe,
+    grouped,
+    problem_keys,
+    title,
+    varying,
+)
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -19,6 +27,9 @@ _MOST_TICKS = 9
 _MOST_SLOPES = 3
 _MOST_MARKS = 30
 _LETTERS_AN_INCH = 11.5
+# The legend of `Canvas.draw_errors`.
+BARS = "Bars are 95%. A hollow mark is an upper bound, where the figure may be zero"
+LINES = "(lines)"  # No user's name has brackets.
 
 Panel: TypeAlias = "Axes"
 Point: TypeAlias = tuple[float, float, float]  # a place, an error, and its error bar
@@ -60,7 +71,7 @@ class Canvas:
             panel.locator_params(axis="x", nbins=5)
 
     def style(self, name: str, points: int = 0) -> dict[str, Any]:
-        """Later lines are dashed and have smaller marks, so that those beneath show through."""
+        """A line's colour, dashes and marks. Later ones let the lines beneath show through."""
         index = self._names.setdefault(name, len(self._names))
         return {
             "color": f"C{index % 10}",
@@ -69,8 +80,11 @@ class Canvas:
             "markersize": max(7 - 1.5 * index, 4.5),
         }
 
+    def draw_line(self, panel: Panel, name: str, xs: Sequence[float], ys: Sequence[float]) -> None:
+        panel.plot(xs, ys, label=name, linewidth=1.2, **self.style(name, len(xs)))
+
     def draw_errors(self, panel: Panel, name: str, points: Sequence[Point]) -> None:
-        """On log axes. An error that is only noise is a hollow upper bound, and breaks the line."""
+        """Errors with their bars, on log axes. One within its bar is a hollow upper bound."""
         style, points = self.style(name), sorted(points)
         sizes = [abs(error) if abs(error) > bar else math.nan for _, error, bar in points]
         xs, bars = [x for x, *_ in points], [bar for *_, bar in points]
@@ -113,6 +127,7 @@ class Canvas:
         self._remarks[panel] = len(remarks)
 
     def finished(self, heading: str) -> "Figure":
+        """The figure, with this heading, tidy axes and the legend."""
         rows = self.panels[0].get_gridspec().nrows  # type: ignore[union-attr]
         added = rows * max(self._remarks.values(), default=0) * 10 / 72
         self.figure.set_figheight(self.figure.get_figheight() + added)
@@ -143,15 +158,27 @@ def name_panel(panel: Panel, heading: str, x: str, y: str) -> None:
 
 
 def first_of(shown: int, total: int) -> str:
+    """The end of a heading, if there was not room for everything."""
     return f" (first {shown} of {total:,})" if total > shown else ""
 
 
-def problem_panels(rows: Sequence[Row]) -> tuple[Canvas, list[tuple[Panel, str, list[Row]]], str]:
-    """A panel for each of the first problems, with its name and rows; and the common title."""
-    keys, groups = problem_keys(rows), problems(rows)
+def problem_panels(
+    rows: Sequence[Row], *further: str
+) -> tuple[Canvas, list[tuple[Panel, str, list[Row]]], str]:
+    """A panel for each of the first problems, with its name and rows; and the common title.
+
+    The `further` keys, such as the scheme, split a problem among panels.
+    """
+    keys = [*further, *problem_keys(rows)]
+    groups = grouped(rows, [*keys, *(f"{key}_options" for key in further)]).values()
     canvas = Canvas(min(len(groups), MOST_PANELS))
     panels = [(p, describe(g[0], keys), g) for p, g in zip(canvas.panels, groups, strict=False)]
     return canvas, panels, title(rows) + first_of(MOST_PANELS, len(groups))
+
+
+def rows_with(run: RunData, table: str) -> list[Row]:
+    """The rows that have lines in this longer table, each with those under the key `LINES`."""
+    return [run.rows[number] | {LINES: lines} for number, lines in run.lines_by_row(table).items()]
 
 
 def lines_by(rows: Sequence[Row], *keys: str) -> list[tuple[str, list[Row]]]:
@@ -163,4 +190,5 @@ def lines_by(rows: Sequence[Row], *keys: str) -> list[tuple[str, list[Row]]]:
 
 
 def column(rows: Sequence[Row], key: str) -> list[float]:
+    """The rows' cells, with NaN for an empty one, which leaves a gap in a line."""
     return [math.nan if row[key] is None else row[key] for row in rows]

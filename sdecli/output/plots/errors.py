@@ -5,6 +5,8 @@ import math
 
 from sdecli.doubts import Code, has_doubt, is_trusted
 from sdecli.output.plots.canvas import (
+    BARS,
+    LINES,
     Canvas,
     Panel,
     Plots,
@@ -14,8 +16,10 @@ from sdecli.output.plots.canvas import (
     lines_by,
     name_panel,
     problem_panels,
+    rows_with,
 )
 from sdecli.output.run_data import (
+    SCHEME,
     Row,
     RunData,
     describe,
@@ -28,6 +32,7 @@ from sdecli.output.run_data import (
     title,
     varying,
 )
+from sdecli.output.tables.convergence import KINDS, error_bar
 
 _MOST_PROBLEMS = 3
 _MOST_SCHEMES = 18  # panels, over all problems
@@ -35,8 +40,8 @@ _ROUNDING = 1e-9
 
 
 def _error_point(row: Row, name: str) -> Point:
-    """An error that the reference's own may match is no clearer than noise of its size."""
-    error, bar = row[f"{name}_error"], 2 * row[f"{name}_se"]
+    """The steps, the error and its bar. The bar covers an error that the reference may hide."""
+    error, bar = row[f"{name}_error"], error_bar(row, name)
     is_hidden = has_doubt(row, Code.COARSE_REFERENCE) and not is_trusted(row, f"{name}_error")
     return row["steps"], error, max(bar, error) if is_hidden else bar
 
@@ -69,19 +74,18 @@ def convergence_plots(run: RunData) -> Plots:
     if not rows:
         return
     keys, groups = problem_keys(rows), problems(rows)
-    names = [n for n in ("strong", "weak") if any(row[f"{n}_error"] is not None for row in rows)]
+    names = [n for n in KINDS if any(row[f"{n}_error"] is not None for row in rows)]
     places = list(itertools.product(groups[:_MOST_PROBLEMS], names))
     canvas = Canvas(len(places), columns=len(names))
     for panel, (group, name) in zip(canvas.panels, places, strict=True):
         name_panel(panel, describe(group[0], keys), "steps", _error_label(group[0], name))
         _draw_orders(canvas, panel, group, name)
     heading = title(rows) + first_of(_MOST_PROBLEMS, len(groups))
-    legend = "Bars are 95%. A hollow mark is an upper bound: noise or the reference hides it"
-    yield "convergence", canvas.finished(f"{heading}\n{legend}")
+    yield "convergence", canvas.finished(f"{heading}\n{BARS}")
 
 
 def strong_time_plot(run: RunData) -> Plots:
-    """Not for a folder of an earlier release, where a scheme's rows share one time."""
+    """Strong error against time, but not for an old folder, where a scheme's rows share a time."""
     rows = [r for r in run.rows if r["status"] == "ok" and (r["strong_error"] or 0) > _ROUNDING]
     if not rows or later_figure(rows[0], "weak_bias") is None or not varying(rows, ["steps"]):
         return
@@ -92,8 +96,8 @@ def strong_time_plot(run: RunData) -> Plots:
             counts = [row["paths"] * (later_figure(row, "replications") or 1) for row in points]
             times = [1e6 * row["seconds"] / n for row, n in zip(points, counts, strict=True)]
             errors = [_error_point(row, "strong") for row in points]
-            style, sizes = canvas.style(line), [e if e > bar else math.nan for _, e, bar in errors]
-            panel.loglog(times, sizes, label=line, linewidth=1.2, **style)
+            canvas.draw_line(panel, line, times, [e if e > b else math.nan for _, e, b in errors])
+        panel.set(xscale="log", yscale="log")
         name_panel(panel, name, "microseconds a path", _error_label(group[0], "strong"))
     legend = "Strong error against time on one thread: lower and further left is better"
     yield "strong_error_time", canvas.finished(f"{heading}\n{legend}")
@@ -107,13 +111,13 @@ def differences_plots(run: RunData) -> Plots:
             continue
         keys = ["scheme", *varying(rows, ["steps"]), *problem_keys(rows)]
         groups = list(grouped(rows, [*keys, "scheme_options"]).values())
-        schemes = len(grouped(rows, ["scheme", "scheme_options"]))
+        schemes = len(grouped(rows, SCHEME))
         is_table = len(groups) > schemes and schemes in (2, 3, 4)  # a line of panels a problem
         canvas = Canvas(min(len(groups), _MOST_SCHEMES), schemes if is_table else None)
         for panel, group in zip(canvas.panels, groups, strict=False):
             for line, points in lines_by(group, "direction"):
-                levels, sizes = column(points, "level"), column(points, "difference")
-                panel.semilogy(levels, sizes, label=line, linewidth=1.2, **canvas.style(line))
+                canvas.draw_line(panel, line, column(points, "level"), column(points, "difference"))
+            panel.set_yscale("log")
             panel.locator_params(axis="x", integer=True)
             panel.sharey(canvas.panels[0])
             name_panel(panel, describe(group[0], keys), "level k", "|surplus|")
@@ -127,9 +131,9 @@ def _along_lines(rows: list[Row], places: list[tuple[str, float, str]], heading:
     canvas = Canvas(len(places), columns=2)
     for panel, (fixed, at, key) in zip(canvas.panels, places, strict=True):
         for name, (row, *_) in lines_by(rows, "method", "boundary"):
-            line = [point for point in row["lines"] if (point["fixed"], point["at"]) == (fixed, at)]
-            positions, style = column(line, "position"), canvas.style(name, len(line))
-            panel.plot(positions, column(line, key), label=name, linewidth=1.4, **style)
+            line = [point for point in row[LINES] if (point["fixed"], point["at"]) == (fixed, at)]
+            positions = column(line, "position")
+            canvas.draw_line(panel, name, positions, column(line, key))
         if key == "price":
             panel.plot(positions, column(line, "reference"), "k:", linewidth=1.2, label="reference")
         along = "variance" if fixed == "spot" else "spot over strike"
@@ -148,13 +152,10 @@ def pde_error_plots(run: RunData) -> Plots:
                 canvas.draw_errors(panel, line, errors)
             name_panel(panel, name, "h", "relative l2 error")
         yield "errors", canvas.finished(heading)
-    kept = [
-        run.rows[number] | {"lines": lines} for number, lines in run.lines_by_row("lines").items()
-    ]
-    groups = problems(kept)[:_MOST_PROBLEMS]
+    groups = problems(rows_with(run, "lines"))[:_MOST_PROBLEMS]
     for number, rows in enumerate(groups, 1):
         suffix = f"_{number}" if len(groups) > 1 else ""
-        lines = list(grouped(rows[0]["lines"], ["fixed", "at"]))
+        lines = list(grouped(rows[0][LINES], ["fixed", "at"]))
         for fixed in ("spot", "variance"):
             places = [
                 (f, at, key) for f, at in lines if f == fixed for key in ("price", "price_error")

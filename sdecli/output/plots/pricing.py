@@ -11,6 +11,8 @@ from sdecli.output.comparison import (
     with_options,
 )
 from sdecli.output.plots.canvas import (
+    BARS,
+    LINES,
     MOST_PANELS,
     Canvas,
     Plots,
@@ -18,6 +20,7 @@ from sdecli.output.plots.canvas import (
     lines_by,
     name_panel,
     problem_panels,
+    rows_with,
 )
 from sdecli.output.run_data import (
     METHOD,
@@ -36,7 +39,7 @@ _BINS = 30
 
 
 def bias_plot(run: RunData) -> Plots:
-    """Only if some method's bias is clear of the noise on two grids."""
+    """Bias against steps, if some method's is clear of the noise on two grids."""
     rows = [r for r in compared(run) if r["bias"] is not None and r["tolerance"] is None]
     clear = [row for row in rows if not is_noise(row)]
     ladders = grouped(clear, [*problem_keys(run.rows), *METHOD]).values()
@@ -50,8 +53,7 @@ def bias_plot(run: RunData) -> Plots:
             canvas.draw_errors(panel, line, errors)
         is_true = group[0]["reference"] is not None
         name_panel(panel, name, "steps", "|bias|" if is_true else "|gap to the best|")
-    legend = "Bars are 95%. A hollow mark is an upper bound: noise hides the bias there"
-    yield "bias", canvas.finished(f"{heading}\n{legend}")
+    yield "bias", canvas.finished(f"{heading}\n{BARS}")
 
 
 def _total_error(row: Row) -> float:
@@ -67,7 +69,7 @@ def _noise(row: Row) -> float:
 
 
 def cost_plot(run: RunData) -> Plots:
-    """Rows of one scheme and grid share their bias, so only their noise is compared."""
+    """Error against time. Where all rows share one scheme and grid, only their noise counts."""
     rows = [r for r in compared(run) if r["price"] is not None and r["seconds"] and _total_error(r)]
     if len(rows) <= len(problems(rows)):
         return
@@ -81,7 +83,8 @@ def cost_plot(run: RunData) -> Plots:
             points = sorted(points, key=lambda r: (-(r["tolerance"] or 0), r["steps"], r["paths"]))
             times = [1e3 * row["seconds"] / row["replications"] for row in points]
             errors = list(map(_noise if has_one_bias else _total_error, points))
-            panel.loglog(times, errors, label=line, linewidth=1.2, **canvas.style(line))
+            canvas.draw_line(panel, line, times, errors)
+        panel.set(xscale="log", yscale="log")
         is_true = is_race or group[0]["reference"] is not None
         what = "error: bias and noise" if is_true else "noise and gap to best"
         name_panel(panel, name, "milliseconds", "standard error" if has_one_bias else what)
@@ -90,17 +93,15 @@ def cost_plot(run: RunData) -> Plots:
 
 
 def replicates_plot(run: RunData) -> Plots:
-    kept = run.lines_by_row("replicates")
-    rows = [run.rows[i] | {"(kept)": lines} for i, lines in kept.items()]
-    if not (rows := [row for row in rows if row["price"] is not None]):
+    if not (rows := [row for row in rows_with(run, "replicates") if row["price"] is not None]):
         return
     canvas, panels, heading = problem_panels(rows)
     sizes = ("tolerance",) if rows[0]["tolerance"] else ("steps", "paths")
     for panel, name, group in panels:
-        prices = [line["price"] for row in group for line in row["(kept)"]]
+        prices = [line["price"] for row in group for line in row[LINES]]
         span = (min(prices), max(prices))
         for line, (row, *_) in lines_by(group, "scheme", "estimator", *sizes):
-            colour, own = canvas.style(line)["color"], column(row["(kept)"], "price")
+            colour, own = canvas.style(line)["color"], column(row[LINES], "price")
             panel.hist(own, _BINS, range=span, histtype="step", color=colour, label=line, lw=1.3)
         if group[0]["reference"] is not None:
             panel.axvline(group[0]["reference"], color="black", label="reference")
@@ -109,40 +110,35 @@ def replicates_plot(run: RunData) -> Plots:
 
 
 def _std_error(level: Row, key: str) -> float:
-    """Of a level's mean or variance."""
+    """The standard error of a level's mean or variance."""
     variance, kurtosis = level["variance"], level["kurtosis"] or 1.0
     spread = variance if key == "mean" else variance * variance * max(kurtosis - 1, 0.0)
     return math.sqrt(spread / level["level_paths"])
 
 
 def levels_plot(run: RunData) -> Plots:
-    """Without the first level, which is a price and would dwarf the corrections.
+    """The mean and variance of each multilevel correction, from each method's longest row.
 
-    A method's ladders lie on top of each other, so only its longest is drawn.
+    The first level is left out, since it is a price and would dwarf the corrections.
     """
-    kept, rates = run.lines_by_row("levels"), run.lines_by_row("rates")
-    rows = [
-        run.rows[i] | {"(levels)": lines[1:], "(rates)": rates.get(i, [{}])[0]}
-        for i, lines in kept.items()
-        if len(lines) > 2
-    ]
-    if not rows:
+    if not (rows := [row for row in rows_with(run, "levels") if len(row[LINES]) > 2]):
         return
+    rates = {line["row"]: line for line in run.lines("rates")}
     canvas, groups = Canvas(2), grouped(rows, [*METHOD, *problem_keys(rows)]).values()
     keys = ["scheme", *["estimator"] * bool(varying(rows, METHOD[2:])), *problem_keys(rows)]
     fits: dict[str, list[tuple[str, float]]] = {"alpha": [], "beta": []}
     for group in list(groups)[: 2 * MOST_PANELS]:
-        row = max(group, key=lambda row: len(row["(levels)"]))
-        levels = row["(levels)"]
-        name = f" {describe(row, keys)}"
+        row = max(group, key=lambda row: len(row[LINES]))
+        (first, *levels), name = row[LINES], f" {describe(row, keys)}"
         for panel, key in zip(canvas.panels, ("mean", "variance"), strict=True):
             points = [(at["level_steps"], at[key], 2 * _std_error(at, key)) for at in levels]
             canvas.draw_errors(panel, name, points)
-            name_panel(panel, "", "steps", f"|{key}| of the correction")
         for rate, found in fits.items():
-            found += [] if (value := row["(rates)"].get(rate)) is None else [(name, value)]
+            if (value := rates.get(first["row"], {}).get(rate)) is not None:
+                found.append((name, value))
+    name_panel(canvas.panels[0], "", "steps", "|mean| of the correction")
+    name_panel(canvas.panels[1], "", "steps", "variance of the correction")
     for panel, (rate, found) in zip(canvas.panels, fits.items(), strict=True):
         canvas.draw_slopes(panel, (round(2 * value) / 2 for _, value in found if value > 0.25))
         canvas.remark_under(panel, [(name, f"{rate} {value:.2f}") for name, value in found])
-    legend = "Bars are 95%. A hollow mark is an upper bound: noise hides the figure there"
-    yield "levels", canvas.finished(f"Multilevel corrections: {title(rows)}\n{legend}")
+    yield "levels", canvas.finished(f"Multilevel corrections: {title(rows)}\n{BARS}")

@@ -51,7 +51,7 @@ def _samples(panel: Panel, lines: list[Row], x: str, y: str) -> None:
 
 
 def _simulations(run: RunData) -> list[tuple[dict[str, list[Row]], list[Row], list[Row]]]:
-    """Each one's rows by state, its sample paths, and its histograms' bins."""
+    """For each simulation, its rows by state, its sample paths, and its histograms' bins."""
     keys = [*problem_keys(run.rows), *SCHEME, "steps", "paths"]
     numbered = [row | {"(number)": number} for number, row in enumerate(run.rows)]
     samples, histograms = run.lines_by_row("samples"), run.lines_by_row("histogram")

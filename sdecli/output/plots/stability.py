@@ -3,15 +3,16 @@
 import math
 
 from sdecli.output.plots.canvas import (
-    MOST_PANELS,
+    LINES,
     Canvas,
     Plots,
     column,
-    first_of,
     lines_by,
     name_panel,
+    problem_panels,
+    rows_with,
 )
-from sdecli.output.run_data import SCHEME, Row, RunData, describe, grouped, problem_keys, title
+from sdecli.output.run_data import Row, RunData, grouped
 
 _DECADES = 30  # shown either side of the start
 _DASHES = ("solid", "dashed", "dashdot")
@@ -46,21 +47,17 @@ def _logarithms(lines: list[Row], key: str) -> list[float]:
 
 
 def runs_plot(run: RunData) -> Plots:
-    runs = run.lines_by_row("runs")
-    if not (rows := [run.rows[number] | {"(run)": lines} for number, lines in runs.items()]):
+    if not (rows := rows_with(run, "runs")):
         return
-    keys = problem_keys(rows)
-    groups = list(grouped(rows, [*keys, *SCHEME]).values())
-    canvas = Canvas(min(len(groups), MOST_PANELS))
-    for panel, group in zip(canvas.panels, groups, strict=False):
+    canvas, panels, heading = problem_panels(rows, "scheme")
+    for panel, name, group in panels:
         for line, (row, *_) in lines_by(group, "dt"):
-            times, colour = column(row["(run)"], "time"), canvas.style(line)["color"]
-            panel.plot(times, _logarithms(row["(run)"], "mean_square"), color=colour, label=line)
-            panel.plot(times, _logarithms(row["(run)"], "scheme_mean_square"), ":", color=colour)
-        exact = _logarithms(row["(run)"], "exact_mean_square")
+            times, colour = column(row[LINES], "time"), canvas.style(line)["color"]
+            panel.plot(times, _logarithms(row[LINES], "mean_square"), color=colour, label=line)
+            panel.plot(times, _logarithms(row[LINES], "scheme_mean_square"), ":", color=colour)
+        exact = _logarithms(row[LINES], "exact_mean_square")
         panel.plot(times, exact, "k--", linewidth=1, label="the equation")
         low, high = panel.get_ylim()
         panel.set_ylim(max(low, min(exact) - _DECADES), min(high, max(exact) + _DECADES))
-        name_panel(panel, describe(row, ["scheme", *keys]), "time", "log10 mean square")
-    heading = title(rows) + first_of(MOST_PANELS, len(groups))
+        name_panel(panel, name, "time", "log10 mean square")
     yield "runs", canvas.finished(f"{heading}\nSolid: the sample. Dotted: the scheme's expectation")

@@ -5,6 +5,7 @@ from typing import TypeVar
 
 from sdecli.output.comparison import compared, most_accurate
 from sdecli.output.plots.canvas import (
+    LINES,
     Canvas,
     Plots,
     column,
@@ -12,6 +13,7 @@ from sdecli.output.plots.canvas import (
     lines_by,
     name_panel,
     problem_panels,
+    rows_with,
 )
 from sdecli.output.run_data import (
     Row,
@@ -37,13 +39,12 @@ Item = TypeVar("Item")
 
 def _spread(items: Sequence[Item], most: int) -> list[Item]:
     """At most so many, evenly picked from the first to the last."""
-    return [
-        items[i] for i in sorted({round(k * (len(items) - 1) / (most - 1)) for k in range(most)})
-    ]
+    places = {round(k * (len(items) - 1) / (most - 1)) for k in range(most)}
+    return [items[place] for place in sorted(places)]
 
 
 def _along_a_sweep(rows: list[Row], key: str, name: str, remark: str = "") -> Plots:
-    """A figure of each problem against the input with most values; a line for each other's."""
+    """A figure against the input that has most values, with a line for each value of the others."""
     if len(rows) < _LEAST_POINTS or len(by_product(rows)) > 1:
         return
     inputs = problem_keys(rows)
@@ -86,24 +87,23 @@ def simulated_prices(run: RunData) -> Plots:
 
 
 def _from_one_spot(rows: list[Row]) -> list[Row]:
-    """With a fixed strike the boundary is the same from any spot; the fullest one is kept."""
+    """Of rows that differ only in the spot and so share a boundary, the one with most points."""
     if "s0" not in (keys := problem_keys(rows)) or not isinstance(rows[0]["strike"], int | float):
         return rows
     alike = grouped(rows, [*(key for key in keys if key != "s0"), *_METHOD_KEYS]).values()
-    return [max(group, key=lambda row: len(row["(edge)"])) | {"s0": None} for group in alike]
+    return [max(group, key=lambda row: len(row[LINES])) | {"s0": None} for group in alike]
 
 
 def boundary_plot(run: RunData) -> Plots:
-    kept = run.lines_by_row("boundary")
-    if not (rows := [run.rows[number] | {"(edge)": lines} for number, lines in kept.items()]):
+    if not (rows := rows_with(run, "boundary")):
         return
     canvas, panels, heading = problem_panels(_from_one_spot(rows))
     methods = varying(rows, _METHOD_KEYS)
     for panel, name, group in panels:
         # Several variances for each of several methods would be a thicket; the last is finest.
-        by_variance = any(varying(row["(edge)"], ["variance"]) for row in group)
+        by_variance = any(varying(row[LINES], ["variance"]) for row in group)
         for row in group[-1:] if by_variance else group:
-            curves = list(grouped(row["(edge)"], ["variance"]).values())
+            curves = list(grouped(row[LINES], ["variance"]).values())
             for curve in _spread(curves, _MOST_VARIANCES):
                 points = sorted(curve, key=lambda point: point["time"])
                 line = describe(curve[0], ["variance"]) or describe(row, methods)
@@ -131,7 +131,5 @@ def fitted_smiles(run: RunData) -> Plots:
         panel.locator_params(nbins=4)
         name_panel(panel, f"maturity {rows[0]['maturity']:.4g}", "strike", "volatility, %")
     cut = f" ({len(shown)} of {len(smiles)} maturities)" if len(shown) < len(smiles) else ""
-    yield (
-        "smile",
-        canvas.finished(f"Implied volatility: {run.rows[0]['model']} and the market{cut}"),
-    )
+    heading = f"Implied volatility: {run.rows[0]['model']} and the market{cut}"
+    yield "smile", canvas.finished(heading)

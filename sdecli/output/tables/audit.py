@@ -20,15 +20,12 @@ def _figure(row: Row, key: str) -> str:
 
 
 def _cells(row: Row) -> list[str]:
+    z = row["z"]
     return [
         str(row["check"]),
         _figure(row, "theirs"),
         _figure(row, "expected"),
-        ""
-        if row["z"] is None
-        else f"{row['z']:+.1f}"
-        if abs(row["z"]) < 1e4
-        else f"{row['z']:+.0e}",
+        "" if z is None else format(z, "+.1f" if abs(z) < 1e4 else "+.0e"),
         f"{row['detectable']:.2g}" if row["std_error"] and row["detectable"] else "",
         "FAIL" if not row["passed"] else "bias" if row["note"] else "ok",
     ]
@@ -64,8 +61,6 @@ def audit_glance(run: RunData) -> list[Table]:
     which = (
         f"These are {_MOST_SHOWN} of the {len(run.rows):,} checks, the worst failures among them."
     )
-    has_failed = not all(row["passed"] for row in run.rows)
-    which = (
-        which if has_failed else f"These are the first {_MOST_SHOWN} of {len(run.rows):,} checks."
-    )
+    if all(row["passed"] for row in run.rows):
+        which = f"These are the first {_MOST_SHOWN} of {len(run.rows):,} checks."
     return _table(run, [run.rows[place] for place in shown], which)

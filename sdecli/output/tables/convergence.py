@@ -19,16 +19,17 @@ from sdecli.output.run_data import (
 from sdecli.output.tables.table import (
     Column,
     Table,
-    brief,
     by_problem,
     figure,
     first_of_each,
     label,
     order_column,
     tabulate,
+    without_notes,
 )
 from sdecli.output.verdicts.wording import listed
 
+KINDS = ("strong", "weak")  # of error
 _ROUNDING = 1e-12
 _MARKS = {
     "~": "only noise: within two standard errors of zero, and not fitted.",
@@ -40,27 +41,31 @@ def _signed_error(row: Row, name: str) -> float:
     return float((name == "weak" and later_figure(row, "weak_bias")) or row[f"{name}_error"])
 
 
+def error_bar(row: Row, name: str) -> float:
+    """Half the 95% interval of the "strong" or the "weak" error."""
+    return float(2 * row[f"{name}_se"])
+
+
 def _mark(row: Row, name: str) -> str:
-    is_doubted = is_trusted(row) and not is_trusted(row, f"{name}_error")
-    return "?" if is_doubted else "~" if row[f"{name}_error"] <= 2 * row[f"{name}_se"] else " "
+    if is_trusted(row) and not is_trusted(row, f"{name}_error"):
+        return "?"
+    return "~" if row[f"{name}_error"] <= error_bar(row, name) else " "
+
+
+def _is_clear(row: Row, name: str) -> bool:
+    """Whether this error stands above rounding, noise and doubt."""
+    return is_trusted(row) and (row[f"{name}_error"] or 0) > _ROUNDING and _mark(row, name) == " "
 
 
 def _with_pair_orders(rows: list[Row]) -> list[Row]:
     """Copies, with the order from the grid before wherever both errors are clear and of a sign."""
     rows = [dict(row) for row in rows]
-    for ladder in grouped(
-        rows, [*problem_keys(rows), *SCHEME, "paths", *state_keys(rows)]
-    ).values():
+    keys = [*problem_keys(rows), *SCHEME, "paths", *state_keys(rows)]
+    for ladder in grouped(rows, keys).values():
         ladder.sort(key=lambda row: row["steps"])
-        for name, pair in itertools.product(("strong", "weak"), itertools.pairwise(ladder)):
-            if not all(
-                is_trusted(row)
-                and (row[f"{name}_error"] or 0) > _ROUNDING
-                and _mark(row, name) == " "
-                for row in pair
-            ):
+        for name, (coarse, fine) in itertools.product(KINDS, itertools.pairwise(ladder)):
+            if not (_is_clear(coarse, name) and _is_clear(fine, name)):
                 continue
-            coarse, fine = pair
             if (ratio := _signed_error(coarse, name) / _signed_error(fine, name)) > 0:
                 fine[f"({name} order)"] = math.log(ratio, fine["steps"] / coarse["steps"])
     return rows
@@ -92,13 +97,14 @@ def _order_columns(name: str) -> list[Column]:
 
 
 def _spread_tables(firsts: list[Row], labels: list[Column]) -> list[Table]:
-    keys = [f"{name}_order_sd" for name in ("strong", "weak")]
-    rows = [r | {"note": None} for r in firsts if any(later_figure(r, k) is not None for k in keys)]
+    """How the orders scatter over replicates, from each scheme's first row."""
+    keys = [f"{name}_order_sd" for name in KINDS]
+    rows = without_notes(r for r in firsts if any(later_figure(r, k) is not None for k in keys))
     if not rows:
         return []
     figures = [figure(f"{key.partition('_')[0]} order", key, ".2g") for key in keys]
     heading = f"Standard deviation of the orders over {rows[0]['replications']} replicates"
-    table = brief(heading, tabulate(rows, labels, figures))
+    table = tabulate(rows, labels, figures, heading)
     table.notes.append("The errors and the fitted orders pool all the replicates.")
     return [table]
 
@@ -148,12 +154,12 @@ def convergence_tables(run: RunData) -> list[Table]:
             if any(cell.endswith(f" {mark}") for cell in cells)
         ]
         firsts = first_of_each(rows, "scheme", "paths", *states)
-        orders = tabulate(firsts, labels, _order_columns("strong") + _order_columns("weak"))
+        figures = _order_columns("strong") + _order_columns("weak")
+        orders = tabulate(firsts, labels, figures, "Fitted orders, with 95% intervals")
         orders.notes += _truths(firsts)
         if run.lines("orders") and not varying(rows, states):
             orders.notes.append("The verdict judges the worst state; `states: all` shows each.")
         if rows[0]["model"] in ("cir", "heston"):
             orders.notes.append("Theory holds for a large Feller ratio; orders drop as that falls.")
-        tables += [errors, brief("Fitted orders, with 95% intervals", orders)]
-        tables += _spread_tables(firsts, labels)
+        tables += [errors, orders, *_spread_tables(firsts, labels)]
     return tables

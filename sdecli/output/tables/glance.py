@@ -21,6 +21,7 @@ _MOST_PLACES = 6
 
 
 def _lines(rows: list[Row]) -> list[list[Row]]:
+    """The rows of each line of the table: one method with one number of paths."""
     return list(grouped(rows, with_options([*method_keys(rows), "paths"])).values())
 
 
@@ -43,7 +44,7 @@ def _largest_error(line: list[Row]) -> float:
 
 
 def _places(line: list[Row], limit: int) -> int:
-    """Down to the first digit of the line's largest standard error; the second, after a 1."""
+    """Decimals down to the first digit of the line's largest error, or the second after a 1."""
     error = _largest_error(line)
     if not error:
         return min(_MOST_PLACES, limit)
@@ -52,20 +53,20 @@ def _places(line: list[Row], limit: int) -> int:
 
 
 def _place_limit(rows: list[Row]) -> int:
-    """Five digits of the largest bias are enough."""
+    """The decimals that give the largest bias five digits."""
     largest = max(abs(row["bias"] or 0) for row in rows)
     return 4 + max(-math.floor(math.log10(largest)), 0) if largest else _MOST_PLACES
 
 
 def _rounded_up(error: float, places: int) -> str:
-    """So that an error is never shown smaller than it is."""
+    """An error as text, which is never smaller than the error."""
     if places > _MOST_PLACES:
         return f"{error:.1e}"
     return f"{math.ceil(round(error * 10**places, 6)) / 10**places:.{places}f}"
 
 
 def _cell(row: Row | None, places: int, most: int) -> str:
-    """Padded, so that the decimal points of a column line up."""
+    """A bias with its mark, padded to `most` decimals so that a column's points line up."""
     if row is None or row["bias"] is None:
         return row["status"] if row else ""
     mark = "!" if row["status"] != "ok" else "~" if is_noise(row) else " "
@@ -98,7 +99,7 @@ def _remarks(rows: list[Row]) -> list[str]:
 
 
 def _crossed(rows: list[Row]) -> Table:
-    """With a digit less, if that keeps the table in one piece."""
+    """The table of biases by method and steps, with a digit less if that makes it fit."""
     tables = [_crossed_to(rows, _place_limit(rows) - spared) for spared in (0, 1)]
     return next((table for table in tables if table.width <= WIDTH), tables[0])
 

@@ -9,31 +9,9 @@ from sdecli.output.tables.table import Table
 _MOST_LINES = 32  # of a float, which cannot break over pages
 _SIZES = {55: r"\small", 68: r"\footnotesize"}  # by the most characters in a line
 _POWER_WIDTH = 3  # the characters by which a power of ten is wider once it is set
-_MATH = {
-    **{sign: sign for sign in "<>|"},
-    **dict(
-        zip(
-            "~±×·≤≥≠≈√∞−",
-            [
-                r"\sim",
-                r"\pm",
-                r"\times",
-                r"\cdot",
-                r"\le",
-                r"\ge",
-                r"\ne",
-                r"\approx",
-                r"\surd",
-                r"\infty",
-                r"-",
-            ],
-            strict=True,
-        )
-    ),
-    "²": "^2",
-    "³": "^3",
-    "µ": r"\mu",
-}
+_MATH = {sign: sign for sign in "<>|"} | {"−": "-", "²": "^2", "³": "^3", "µ": r"\mu"}
+_MATH |= {"~": r"\sim", "±": r"\pm", "×": r"\times", "·": r"\cdot", "√": r"\surd", "∞": r"\infty"}
+_MATH |= {"≤": r"\le", "≥": r"\ge", "≠": r"\ne", "≈": r"\approx"}
 _SIGNS = {
     **{sign: f"\\{sign}" for sign in "&%$#_{}"},
     **{sign: f"${math}$" for sign, math in _MATH.items()},
@@ -85,7 +63,7 @@ def latex_text(text: str) -> str:
 
 
 def _without_hints(text: str) -> str:
-    """Less the advice on what to type or open. What a footnote starts with always stays."""
+    """The text without its advice on what to type or open. A footnote's first clause stays."""
     kept = []
     for place, sentence in enumerate(re.split(r"(?<=\.) ", text)):
         first, *rest = _CLAUSE.split(sentence)

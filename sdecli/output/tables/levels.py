@@ -1,7 +1,7 @@
 """The table of a multilevel estimate's fitted rates."""
 
 from sdecli.output.run_data import METHOD, Row, RunData, by_product, grouped, problem_keys
-from sdecli.output.tables.table import Column, Table, brief, label, tabulate
+from sdecli.output.tables.table import Column, Table, label, tabulate, without_notes
 
 _RATES = "(rates)"  # No user's name has brackets.
 _NOTES = (
@@ -24,17 +24,14 @@ def _fit(header: str, key: str) -> Column:
 
 
 def rate_tables(run: RunData) -> list[Table]:
-    """A method's ladders repeat each other's levels, so only its longest is shown."""
-    rows = [
-        run.rows[line["row"]] | {_RATES: line, "note": None, "status": "ok"}
-        for line in run.lines("rates")
-    ]
+    """The rates of each method's row with the most levels, which include those of its others."""
+    rows = without_notes(run.rows[line["row"]] | {_RATES: line} for line in run.lines("rates"))
     if not rows:
         return []
     ladders = grouped(rows, [*problem_keys(rows), *METHOD]).values()
     rows = [max(group, key=lambda r: (r[_RATES]["levels"], r["paths"] or 0)) for group in ladders]
     fits = [*(_fit(key, key) for key in ("alpha", "beta", "gamma")), _fit("power", "complexity")]
     labels, heading = [label("scheme"), label("estimator")], "Multilevel rates, with 95% intervals"
-    tables = [brief(heading, tabulate(group, labels, fits)) for group in by_product(rows)]
+    tables = [tabulate(group, labels, fits, heading) for group in by_product(rows)]
     tables[-1].notes += _NOTES
     return tables

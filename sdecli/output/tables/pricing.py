@@ -1,8 +1,9 @@
 """Tables of simulated prices: bias beside its standard error, orders, and rankings by time."""
 
+import itertools
 from collections.abc import Callable
 
-from sdecli.output.comparison import compared, greek_keys, is_noise, own_error
+from sdecli.output.comparison import compared, greek_keys, in_place_of_price, is_noise, own_error
 from sdecli.output.run_data import (
     METHOD,
     Row,
@@ -13,46 +14,45 @@ from sdecli.output.run_data import (
     price_word,
     problem_keys,
 )
-from sdecli.output.tables.greeks import in_place_of_price
 from sdecli.output.tables.table import (
     TIME,
     Column,
     Table,
-    brief,
     by_problem,
-    count,
     figure,
     label,
+    noisy_figure,
     order_column,
     tabulate,
     to_precision,
+    without_notes,
 )
 
 _METHOD = [label("scheme"), label("estimator")]
 _SIZES = [*_METHOD, label("tolerance", "tol"), label("steps"), label("paths")]
+_STD_ERROR = noisy_figure("± s.e.", "std_error")
+_NO_REFERENCE = "There is no closed form, so rows are compared with the most accurate one."
 NOISE = "~ only noise: within its 95% error bar of zero."
 
 
-def _bias(row: Row) -> str:
-    if row["bias"] is None:
-        return "best  " if row.get("(best)") else ""
-    mark = " ~" if row["tolerance"] is None and is_noise(row) else "  "
-    return to_precision(row["bias"], own_error(row), "+") + mark
+def _price(header: str) -> Column:
+    return Column(header, lambda row: to_precision(row["price"], own_error(row)))
 
 
-def _scaled(header: str, key: str) -> Column:
-    return Column(header, lambda row: to_precision(row[key], row[key]))
+def _bias(rows: list[Row], marks_noise: bool = True) -> Column:
+    """Against the reference, or else the most accurate row. Its cells leave room for a mark."""
 
+    def text(row: Row) -> str:
+        if row["bias"] is None:
+            return "best  " if row.get("(best)") else ""
+        mark = " ~" if marks_noise and is_noise(row) else "  "
+        return to_precision(row["bias"], own_error(row), "+") + mark
 
-_PRICE = Column("price", lambda row: to_precision(row["price"], own_error(row)))
-
-
-def _rank(row: Row) -> tuple[bool, bool, float]:
-    return row["price"] is None, row["status"] != "ok", row["seconds"]
+    return Column("vs best  " if any(row.get("(best)") for row in rows) else "bias  ", text)
 
 
 def reference_text(rows: list[Row], what: str = "") -> str:
-    """For a title. A reference with an error of its own is never called exact."""
+    """A title's end, with the reference if the rows share one. It is exact only with no error."""
     known = {(row["reference"], row["(slack)"]) for row in rows if row["reference"] is not None}
     if len(known) != 1:
         return ""
@@ -62,87 +62,86 @@ def reference_text(rows: list[Row], what: str = "") -> str:
     return f": exact {what or price_word(rows[0])} {reference:.8g}"
 
 
-def _prices(rows: list[Row]) -> Table:
-    against_best = any(row.get("(best)") for row in rows)
-    bias = Column("vs best  " if against_best else "bias  ", _bias)
-    price = Column(price_word(rows[0]), _PRICE.text)
-    spread = [_scaled("sd", "sd"), _scaled("rmse", "rmse")]
-    legend = []
-    if rows[0]["tolerance"] is None:
-        labels = [*_METHOD, label("steps"), label("paths"), label("replications")]
-        has_estimates = any(row["std_error"] is None and own_error(row) for row in rows)
-        header = "± error" if has_estimates else "± s.e."
-        figures = [price, bias, Column(header, lambda r: to_precision(own_error(r), own_error(r)))]
-        if has_estimates:
-            legend.append("The error is one standard error, or for quadrature an estimate.")
-    else:
-        problems = list(grouped(rows, [*problem_keys(rows), "tolerance"]).values())
-        rows = [row for group in problems for row in sorted(group, key=_rank)]
-        labels = [label("tolerance", "tol"), *_METHOD, label("replications")]
-        sizes = [figure("steps", "steps", "d"), Column("paths", lambda row: count(row["paths"]))]
-        figures = [*sizes, price, bias, _scaled("± error", "error_estimate")]
-    table = tabulate(rows, labels, [*figures, *spread, TIME])
+def _prices(
+    rows: list[Row], labels: list[Column], figures: list[Column], legend: list[str]
+) -> Table:
+    """A table of prices, with the columns, title and notes that every such table has."""
+    replicated = [noisy_figure("sd", "sd"), noisy_figure("rmse", "rmse")]
+    table = tabulate(rows, [*labels, label("replications")], [*figures, *replicated, TIME])
     table.title[0] += reference_text(rows)
-    if against_best:
-        legend.append("There is no closed form, so rows are compared with the most accurate one.")
-    is_race = rows[0]["tolerance"] is not None
-    if not is_race and any(row["bias"] is not None and is_noise(row) for row in rows):
-        legend.append(NOISE)
-        if any(row["(slack)"] for row in rows):
-            legend.append("The reference has an error of its own, which ~ allows for.")
-    if is_race:
-        table.spare = bias.header
-        order = "Fastest first. " * (len(problems) < len(rows))
-        legend.append(f"{order}The error is estimated, bias and noise together.")
+    if any(row.get("(best)") for row in rows):
+        legend = [_NO_REFERENCE, *legend]
     table.notes[:0] = legend
     return table
 
 
+def _at_given_sizes(rows: list[Row]) -> Table:
+    """The prices of rows whose steps and paths the user chose."""
+    header, legend = "± s.e.", []
+    if any(row["std_error"] is None and own_error(row) for row in rows):
+        header = "± error"
+        legend.append("The error is one standard error, or for quadrature an estimate.")
+    if any(row["bias"] is not None and is_noise(row) for row in rows):
+        legend.append(NOISE)
+        if any(row["(slack)"] for row in rows):
+            legend.append("The reference has an error of its own, which ~ allows for.")
+    error = Column(header, lambda row: to_precision(own_error(row), own_error(row)))
+    figures = [_price(price_word(rows[0])), _bias(rows), error]
+    return _prices(rows, [*_METHOD, label("steps"), label("paths")], figures, legend)
+
+
+def _to_tolerances(rows: list[Row]) -> Table:
+    """The prices of rows that searched for a tolerance, with the fastest of each race first."""
+
+    def rank(row: Row) -> tuple[bool, bool, float]:
+        return row["price"] is None, row["status"] != "ok", row["seconds"]
+
+    races = grouped(rows, [*problem_keys(rows), "tolerance"]).values()
+    rows = [row for race in races for row in sorted(race, key=rank)]
+    bias, error = _bias(rows, marks_noise=False), noisy_figure("± error", "error_estimate")
+    figures = [label("steps"), label("paths"), _price(price_word(rows[0])), bias, error]
+    order = "Fastest first. " if len(races) < len(rows) else ""
+    legend = [f"{order}The error is estimated, bias and noise together."]
+    table = _prices(rows, [label("tolerance", "tol"), *_METHOD], figures, legend)
+    table.spare = bias.header
+    return table
+
+
 def order_tables(rows: list[Row]) -> list[Table]:
-    keys = [*problem_keys(rows), *METHOD, "paths"]
-    ladders = [group for group in grouped(rows, keys).values() if len(group) >= 3]
-    summaries = []
-    for ladder in ladders:
+    """Each method's weak order, where it has three biases against a reference."""
+    lines = []
+    for ladder in grouped(rows, [*problem_keys(rows), *METHOD, "paths"]).values():
         known = sorted((r for r in ladder if r["bias"] is not None), key=lambda r: -r["steps"])
-        if len(known) < 3 or known[0]["reference"] is None:
+        if len(known) < 3 or (finest := known[0])["reference"] is None:
             continue
-        if not (known[0]["weak_theory"] or known[0]["weak_order"] or known[0]["(typed)"]):
+        if not (finest["weak_theory"] or finest["weak_order"] or finest["(typed)"]):
             continue  # An exact scheme has no order.
-        enough = None
-        for row in known:
-            if not is_noise(row):
-                break
-            enough = row["steps"]
-        text = f"{enough} steps" if enough else f"over {known[0]['steps']} steps"
-        summaries.append(known[0] | {"enough": text, "note": None, "status": "ok"})
-    if not summaries:
+        noisy = list(itertools.takewhile(is_noise, known))
+        text = f"{noisy[-1]['steps']} steps" if noisy else f"over {finest['steps']} steps"
+        lines.append(finest | {"(noise)": text})
+    if not lines:
         return []
-    figures = [order_column("weak"), Column("only noise from", lambda row: row["enough"])]
-    table = tabulate(summaries, [*_METHOD, label("paths")], figures)
+    figures = [order_column("weak"), Column("only noise from", lambda row: row["(noise)"])]
+    heading = "How the bias falls with the step"
+    table = tabulate(without_notes(lines), [*_METHOD, label("paths")], figures, heading)
     table.notes.append("An order, with its 95% interval, needs three biases clear of the noise.")
-    return [brief("How the bias falls with the step", table)]
+    return [table]
 
 
 def greek_table(rows: list[Row], greek: str) -> Table:
-    """The rows have the Greek in place of the price."""
-
-    def bias(row: Row) -> str:
-        mark = " ~" if row["bias"] is not None and is_noise(row) else "  "
-        return to_precision(row["bias"], row["std_error"], "+") + mark * (row["bias"] is not None)
-
-    heading = greek + reference_text(rows, "value")
-    figures = [Column(greek, _PRICE.text), Column("bias  ", bias), _scaled("± s.e.", "std_error")]
-    figures += [figure("exact", "reference")] * (heading == greek)
-    table = brief(heading, tabulate(rows, _SIZES, figures))
+    """The table of one Greek, from rows that have it in place of the price."""
+    reference = reference_text(rows, "value")
+    figures = [_price(greek), _bias(rows), _STD_ERROR]
+    figures += [] if reference else [figure("exact", "reference")]
+    table = tabulate(rows, _SIZES, figures, greek + reference)
     table.spare = "exact"
     return table
 
 
 def _dual_table(rows: list[Row]) -> Table:
-    dual = Column("dual", lambda row: to_precision(row["dual_price"], row["dual_se"]))
-    figures = [_PRICE, _scaled("± s.e.", "std_error"), dual, _scaled("± s.e.", "dual_se")]
+    dual = [noisy_figure("dual", "dual_price", "dual_se"), noisy_figure("± s.e.", "dual_se")]
     heading = "Early exercise: the price is biased low, and the dual high"
-    return brief(heading, tabulate(rows, _SIZES, figures))
+    return tabulate(rows, _SIZES, [_price("price"), _STD_ERROR, *dual], heading)
 
 
 def further_tables(
@@ -160,10 +159,12 @@ def further_tables(
 
 
 def problem_tables(rows: list[Row]) -> list[Table]:
+    """Every table of one problem, or of a few that share their tables."""
+    if rows[0]["tolerance"] is None:
+        return [_at_given_sizes(rows), *order_tables(rows), *further_tables(rows)]
     races = list(grouped(rows, ["tolerance"]).values())
-    tables = list(map(_prices, races if len(rows) > 2 * len(races) else [rows]))
-    orders = order_tables(rows) if rows[0]["tolerance"] is None else []
-    return tables + orders + further_tables(rows)
+    groups = races if len(rows) > 2 * len(races) else [rows]
+    return [*map(_to_tolerances, groups), *further_tables(rows)]
 
 
 def pricing_tables(run: RunData) -> list[Table]:

@@ -23,7 +23,7 @@ def one_line(text: str) -> str:
 
 
 def _in_phrases(title: str, width: int) -> str:
-    """Broken after a comma or a colon, so that a name stays beside its value."""
+    """The title, broken only after a comma or a colon, so that a name stays beside its value."""
     lines: list[str] = []
     for phrase in re.split(r"(?<=[,:]) ", title):
         if lines and len(lines[-1]) + len(phrase) < width:
@@ -102,13 +102,8 @@ def markdown(table: Table) -> str:
     def line(cells: list[str]) -> str:
         return f"| {' | '.join(map(markdown_text, cells))} |"
 
-    rule = (
-        "|"
-        + "|".join("---" if i < table.labels else "--:" for i in range(len(table.headers)))
-        + "|"
-    )
-    heading = "; ".join(
-        [f"**{markdown_text(table.title[0])}**", *map(markdown_text, table.title[1:])]
-    )
+    rule = "|" + "---|" * table.labels + "--:|" * (len(table.headers) - table.labels)
+    first, *rest = map(markdown_text, table.title)
+    heading = "; ".join([f"**{first}**", *rest])
     body = "\n".join([line(table.headers), rule, *map(line, table.cells)])
     return "\n\n".join([heading, body, *map(markdown_paragraph, table.notes)]) + "\n"

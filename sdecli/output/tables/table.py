@@ -1,7 +1,7 @@
 """A table as plain text cells, and how rows of results become one."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 
 from sdecli.output.run_data import (
@@ -70,6 +70,7 @@ def duration(seconds: float | None) -> str:
 
 
 def count(value: int | None) -> str:
+    """A number of paths, such as 4096 or 2e4."""
     if value is None:
         return ""
     brief = f"{value:.2g}".replace("e+0", "e").replace("e+", "e")
@@ -80,7 +81,13 @@ def figure(header: str, key: str, style: str = ".6g") -> Column:
     return Column(header, lambda row: "" if row.get(key) is None else f"{row[key]:{style}}")
 
 
+def noisy_figure(header: str, key: str, error_key: str | None = None) -> Column:
+    """A figure to the digits that its error allows. With no `error_key`, it is itself an error."""
+    return Column(header, lambda row: to_precision(row[key], row[error_key or key]))
+
+
 def label(key: str, header: str | None = None) -> Column:
+    """A column that names a row, as opposed to one of its figures."""
     if key in ("scheme", "estimator"):
         return Column(key, lambda row: method_name(row, key))
     if key == "replications":
@@ -95,6 +102,8 @@ def _problem_label(row: Row, key: str) -> Column:
 
 
 def order_column(name: str, digits: int = 2) -> Column:
+    """The fitted order, "strong" or "weak" by `name`, with its 95% interval."""
+
     def text(row: Row) -> str:
         order, low, high = (row.get(f"{name}_order{end}") for end in ("", "_low", "_high"))
         if order is None:
@@ -128,49 +137,58 @@ def heading_of(rows: Sequence[Row]) -> list[str]:
     return [title(rows), describe(rows[0], [key for key in parameters if key not in differing])]
 
 
-def tabulate(rows: Sequence[Row], labels: Sequence[Column], figures: Sequence[Column]) -> Table:
-    """Labels that never change move to the title, empty columns go, and notes become footnotes."""
-    heading = heading_of(rows)
-    changing = [column for column in labels if len({column.text(row) for row in rows}) > 1]
-    leading = [*(_problem_label(rows[0], key) for key in problem_keys(rows)), *changing] or list(
-        labels[:1]
-    )
-    fixed = [(c.header, c.text(rows[0])) for c in labels if c not in leading]
-    heading.append(", ".join(f"{header} {text}" for header, text in fixed if text))
+def _figure_cells(row: Row, columns: Sequence[Column], widest: Column) -> tuple[list[str], str]:
+    """A row's figures, and "! " if they stand although its status is not `ok`."""
+    cells = [column.text(row) for column in columns]
+    if row["status"] == "ok":
+        return cells, ""
+    if any(cell for cell, column in zip(cells, columns, strict=True) if column is not TIME):
+        return cells, "! "
+    return [row["status"] if column is widest else "" for column in columns], ""
+
+
+def _footnote(row: Row) -> str:
+    status = "" if row["status"] == "ok" else row["status"]
+    return ": ".join(filter(None, [status, row.get("note")]))
+
+
+def tabulate(
+    rows: Sequence[Row], labels: Sequence[Column], figures: Sequence[Column], heading: str = ""
+) -> Table:
+    """A line for each row, with its note as a footnote, and without empty columns.
+
+    The title gives the problem and the labels that never change. A table that follows another on
+    the same problem has a `heading` in its place.
+    """
+    leading = [_problem_label(rows[0], key) for key in problem_keys(rows)]
+    leading += [column for column in labels if len({column.text(row) for row in rows}) > 1]
+    leading = leading or list(labels[:1])
+    fixed = [(column.header, column.text(rows[0])) for column in labels if column not in leading]
+    settings = ", ".join(f"{header} {text}" for header, text in fixed if text)
     shown = [column for column in figures if any(column.text(row) for row in rows)]
     shown = shown if shown and shown != [TIME] else list(figures[:1])
     # A row without figures shows its status in the first column that is wide enough.
     widest = max(shown, key=lambda column: min(max(len(column.text(row)) for row in rows), 6))
-    footnotes: dict[str, int] = {}
 
-    def line(row: Row) -> list[str]:
-        cells, status, note = [column.text(row) for column in shown], row["status"], row.get("note")
-        mark = ""
-        if status != "ok":
-            note = f"{status}: {note}" if note else status
-            if any(cell for cell, column in zip(cells, shown, strict=True) if column is not TIME):
-                mark = "! "
-            else:
-                cells = [status if column is widest else "" for column in shown]
-        if note:
-            number = footnotes.setdefault(note, len(footnotes) + 1)
-            mark += f"[{number if number <= _MOST_FOOTNOTES else '+'}]"
-        return [*(column.text(row) for column in leading), *cells, mark]
-
-    cells = [line(row) for row in rows]
-    headers = [*(column.header for column in (*leading, *shown)), ""]
-    if not footnotes:
-        headers, cells = headers[:-1], [cell[:-1] for cell in cells]
-    notes = [f"[{number}] {note}" for note, number in footnotes.items()][:_MOST_FOOTNOTES]
-    if len(footnotes) > _MOST_FOOTNOTES:
+    footnotes = list(dict.fromkeys(filter(None, map(_footnote, rows))))
+    marks = {note: f"[{n}]" for n, note in enumerate(footnotes[:_MOST_FOOTNOTES], 1)}
+    notes = [f"{mark} {note}" for note, mark in marks.items()]
+    if len(footnotes) > len(marks):
         notes.append("[+] see the note in results.csv")
-    return Table([text for text in heading if text], headers, cells, len(leading), notes)
+    headers = [column.header for column in (*leading, *shown)] + ([""] if footnotes else [])
+    lines = []
+    for row in rows:
+        cells, warning = _figure_cells(row, shown, widest)
+        mark = marks.get(note, "[+]") if (note := _footnote(row)) else ""
+        names = [column.text(row) for column in leading]
+        lines.append(names + cells + ([warning + mark] if footnotes else []))
+    titles = [heading] if heading else [text for text in (*heading_of(rows), settings) if text]
+    return Table(titles, headers, lines, len(leading), notes)
 
 
-def brief(heading: str, table: Table) -> Table:
-    """A follow-up table, which need not repeat the problem."""
-    table.title = [heading]
-    return table
+def without_notes(rows: Iterable[Row]) -> list[Row]:
+    """For a table that follows one in which the rows' notes and statuses were given."""
+    return [row | {"note": None, "status": "ok"} for row in rows]
 
 
 def first_of_each(rows: Sequence[Row], *keys: str) -> list[Row]:

@@ -16,10 +16,10 @@ from sdecli.output.run_data import (
     state_keys,
     varying,
 )
+from sdecli.output.tables.convergence import KINDS, error_bar
 from sdecli.output.tables.table import order_column
 from sdecli.output.verdicts.wording import Spare, counted, listed
 
-_KINDS = ("strong", "weak")
 _WHERE = "(where)"  # A fit's problem and state, in words. No user's name has brackets.
 _BELOW, _MATCHING, _ABOVE, _NO_THEORY, _UNCLEAR = range(5)
 _FINDINGS = {
@@ -35,7 +35,7 @@ def _studies(rows: list[Row]) -> list[list[Row]]:
 
 
 def _findings(rows: list[Row]) -> Iterator[str]:
-    """The schemes that must not be ranked or praised."""
+    """A sentence on each kind of scheme that must not be ranked or praised."""
     studies = _studies(rows)
     for code, finding in _FINDINGS.items():
         found = [study for study in studies if has_doubt(study[0], code)]
@@ -73,7 +73,7 @@ def _in_doubt(rows: list[Row]) -> Iterator[str]:
 
 
 def _standing(fit: Row, kind: str) -> int:
-    """An interval that holds both zero and the theory's order would match anything."""
+    """How an order stands to theory. An interval that holds both zero and the theory is unclear."""
     low, high, theory = (fit[f"{kind}_{key}"] for key in ("order_low", "order_high", "theory"))
     if fit[f"{kind}_order"] is None or (theory and low <= 0 and theory <= high):
         return _UNCLEAR
@@ -94,7 +94,7 @@ def _worst_fits(run: RunData, rows: list[Row]) -> Iterator[tuple[Row, str]]:
     for study in _studies(rows):
         row = study[0]
         lines: list[Row] = next((by_state[id(r)] for r in study if id(r) in by_state), [{}])
-        for kind in (kind for kind in _KINDS if row[f"{kind}_error"] is not None):
+        for kind in (kind for kind in KINDS if row[f"{kind}_error"] is not None):
             fits = []
             for line in lines:
                 has_state = line and _is_of_state(row, kind)
@@ -140,8 +140,8 @@ def _orders(run: RunData, rows: list[Row]) -> Iterator[str]:
 
 
 def _least_error(rows: list[Row], kind: str) -> Iterator[str]:
-    """On the finest grid of a single problem, in the first state that is shown."""
-    error, se = f"{kind}_error", f"{kind}_se"
+    """Which scheme errs least on the finest grid of a single problem, in the first state shown."""
+    error = f"{kind}_error"
     finest = max((row["steps"], row["paths"]) for row in rows)
     last = [r for r in rows if (r["steps"], r["paths"]) == finest and r[error] is not None]
     if not last or len(problems(rows)) > 1:
@@ -150,8 +150,8 @@ def _least_error(rows: list[Row], kind: str) -> Iterator[str]:
     last = [row for row in last if not varying([row, last[0]], states)]
     if len(last) < 2 or not all(is_trusted(row, error) for row in last):
         return
-    bound = min(row[error] + 2 * row[se] for row in last)
-    best = [method_name(row, "scheme") for row in last if row[error] - 2 * row[se] <= bound]
+    bound = min(row[error] + error_bar(row, kind) for row in last)
+    best = [method_name(r, "scheme") for r in last if r[error] - error_bar(r, kind) <= bound]
     finding = "A tie for the least" if len(best) > 1 else "The least"
     where = f" in {last[0]['state']}" if states and _is_of_state(last[0], kind) else ""
     yield Spare(f"{finding} {kind} error{where} at {counted(finest[0], 'step')}: {listed(best)}.")
@@ -170,5 +170,5 @@ def convergence_verdict(run: RunData) -> list[str]:
     if rows:
         sentences += _in_doubt(rows)
         sentences += _orders(run, rows)
-        sentences += [text for kind in _KINDS for text in _least_error(rows, kind)]
+        sentences += [text for kind in KINDS for text in _least_error(rows, kind)]
     return sentences

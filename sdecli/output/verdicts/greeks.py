@@ -3,9 +3,8 @@
 from collections.abc import Callable, Iterator
 
 from sdecli.doubts import is_trusted
-from sdecli.output.comparison import bar, greek_keys, is_noise, most_accurate
+from sdecli.output.comparison import bar, greek_keys, in_place_of_price, is_noise, most_accurate
 from sdecli.output.run_data import Row, problems
-from sdecli.output.tables.greeks import in_place_of_price
 from sdecli.output.verdicts import ranking
 from sdecli.output.verdicts.wording import Spare, give_or_take, listed
 
