@@ -131,7 +131,7 @@ def order_columns(
 def why_no_order(name: str, points: Sequence[Point], paths: int, theory: float | None) -> str:
     """Says how many paths would bring a third point clear of the noise."""
     if len(points) < 3:
-        return f"a {name} order needs at least three numbers of steps"
+        return f"a {name} order needs at least three values of `steps`"
     if len(usable(points)) >= 3:
         return f"cannot tell the {name} order: the error changes sign"
     first, _, third = sorted(points, key=lambda point: point.steps)[:3]

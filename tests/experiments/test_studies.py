@@ -82,7 +82,7 @@ def test_declared_orders_are_judged(cli):
     rows = study(DECAY | {"steps": [16, 32, 64, 128], "schemes": [right, wrong]}, out="out")
     assert (rows.strong_theory[4], rows.weak_theory[4]) == (1.5, 2)
     shown = cli("show", "out").out
-    assert "intervals: 2 of 4" in shown and "Below theory: boast's weak order" in shown
+    assert "2 of 4 fitted orders" in shown and "Below theory: boast's weak order" in shown
 
 
 def test_a_scheme_has_the_same_figures_alone_and_in_company():

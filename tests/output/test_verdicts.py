@@ -33,7 +33,7 @@ def test_the_cheapest_way_to_each_accuracy_and_what_to_avoid():
     verdict = said(ladder("good", [0.05, 0.02, 0.005]) + ladder("bad", [2, 1, 0.5]))
     assert "within 0.1: good, 2 steps, 1000 paths, 20 ms." in verdict
     assert "within 0.01: good, 8 steps" in verdict
-    assert "Avoid bad: a bias of 0.5 at 8 steps" in verdict
+    assert "Avoid bad: the bias is 0.5 at 8 steps" in verdict
     assert "tie" not in verdict and "as fast" not in verdict
 
 
@@ -59,7 +59,7 @@ def test_no_accuracy_is_claimed_below_the_noise():
     verdict = said(ladder("a", [0, 0, 0], se=0.02) + ladder("b", [0.03, 0.01, -0.03], se=0.02))
     assert "within 0.1" in verdict
     assert "within 0.01" not in verdict
-    assert "A tie in bias at 8 steps, within the noise: a and b." in verdict
+    assert "a and b tie in bias at 8 steps, within the noise." in verdict
     assert "Avoid" not in verdict
 
 
@@ -91,8 +91,8 @@ def test_without_a_reference_no_accuracy_is_claimed():
     rows = ladder("a", [0.4, 0.2], reference=None) + ladder("b", [0.1, 0], reference=None, se=5e-4)
     verdict = said(rows)
     assert "Price 10.0000 ± 0.0010 (95%, noise only), by b at 4 steps." in verdict
-    assert "going beyond 2 steps moved the price by -0.1000 ± 0.0014 (95%)" in verdict
-    assert "Still 0.2 from the best row, at the most steps: a." in verdict
+    assert "Going beyond 2 steps moved the price by -0.1000 ± 0.0014 (95%)" in verdict
+    assert "At the most steps, a stayed 0.2 from the most accurate row." in verdict
     assert "Cheapest" not in verdict
 
 
@@ -119,16 +119,16 @@ def test_a_race_names_the_fastest_honest_method_and_its_ties():
 
     verdict = said([entry("a", 1.0), entry("b", 1.1), entry("c", 2.0), entry("wrong", 0.1, 0.5)])
     assert "Fastest to 0.01: a, 1.0 s; b is about as fast." in verdict
-    assert "over 3 times the tolerance: wrong." in verdict
+    assert "wrong missed the reference by over 3 times the tolerance." in verdict
 
 
 @pytest.mark.parametrize(
     ("interval", "words"),
     [
-        ((0.9, 1.1), "intervals: 1 of 1."),
-        ((0.4, 0.6), "0 of 1. Below theory: a's weak order is 0.50 (0.40, 0.60), not 1."),
+        ((0.9, 1.1), "1 of 1 fitted orders match theory"),
+        ((0.4, 0.6), "intervals. Below theory: a's weak order is 0.50 (0.40, 0.60), not 1."),
         ((0.9412, 0.9972), "is 0.969 (0.941, 0.997), not 1."),
-        ((1.9, 2.1), "0 of 1. Above theory"),
+        ((1.9, 2.1), "0 of 1 fitted orders match theory, within their 95% intervals. Above theory"),
     ],
 )
 def test_orders_are_judged_by_their_intervals(interval, words):
@@ -142,7 +142,7 @@ def test_orders_are_judged_by_their_intervals(interval, words):
 def test_early_exercise_greeks_and_calibration():
     verdict = " ".join(sentences_of(verdict_of(made_up.early_exercise())))
     assert "biased low; an upper bound is 10.0200 ± 0.0080 (95%)" in verdict
-    assert "1 of 2; not delta" in verdict
+    assert "1 of 2 Greeks agreed with their references, within the noise; delta did not" in verdict
     verdict = verdict_of(made_up.calibration())
     assert "45 quotes with an RMSE of 0.248 volatility points" in verdict
     assert "off by +1 points, at maturity 0.5, strike 90" in verdict

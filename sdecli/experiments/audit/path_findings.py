@@ -61,8 +61,8 @@ def _described(gauge: Gauge, statistic: Statistic, check: Check, checks: list[Ch
             return ""  # The variances account for it.
         same = ", as when both take the same noise" if theirs > max(ours + 0.2, 0.9) else ""
         return (
-            f"The steps of {first} and {last} have a correlation of {theirs:.3f}, where it should "
-            f"be {ours:.3f}{same} ({sure})."
+            f"The standardised steps of {first} and {last} have a correlation of {theirs:.3f}, "
+            f"where it should be {ours:.3f}{same} ({sure})."
         )
     digits = min(max(1 - math.floor(math.log10(abs(check.gap))), 0), 12)
     theirs, ours = (round(x, digits) + 0.0 for x in (check.theirs, check.expected))

@@ -205,7 +205,7 @@ class _Auditor:
         order = fit_order(points)
         rate = "at an order that these prices cannot tell"
         if order:
-            rate = f"at order {order[0]:.2g} ({order[1]:.2g} to {order[2]:.2g} at 95%)"
+            rate = f"at order {order[0]:.2g} (95% interval {order[1]:.2f} to {order[2]:.2f})"
         words = f"The bias{_where(price)} is consistent with one that vanishes, {rate}"
         return Line(price, check), f"{words}. The limit is {limit}, and the truth {truth:.6g}."
 
@@ -246,7 +246,9 @@ class _Auditor:
             )
             findings.append(f"{same} on their grids{advice}.")
         elif not scheme and len(lines) == len(prices):
-            findings.append("Prices at one number of steps cannot tell a step's bias from a slip.")
+            findings.append(
+                "Prices at one number of steps cannot tell a step's bias from a mistake."
+            )
         if any(_is_watched(price.case) for price in prices):
             findings.append(
                 "The contract is watched between the steps too. If the engine looks only at its "
@@ -258,7 +260,11 @@ class _Auditor:
         if scheme := lines[0].check.labels["scheme"]:
             known = [(line, self._reference(line.theirs.case)) for line in lines]
             biases = [line.check.expected - truth.price for line, truth in known if truth]
-            bias = f" Its own bias is up to {max(biases, key=abs):+.2g}." if biases else ""
+            bias = (
+                f" That scheme's largest bias here is {max(biases, key=abs):+.2g}."
+                if biases
+                else ""
+            )
             yield f"The prices are consistent with {scheme} on the same grids.{bias}"
             if all(truth for _, truth in known):
                 yield from self._with_ladders([self._line(line.theirs, None) for line in lines])[2]
@@ -307,7 +313,7 @@ def _differences(lines: list[Line], scheme: str | None) -> list[str]:
         return []
     price, worst = max(failed, key=lambda line: abs(line.check.z or 0.0))
     way = "above" if worst.gap > 0 else "below"
-    size = f"{abs(worst.gap):.3g} {way} {f'ours by {scheme}' if scheme else 'the truth'}"
+    size = f"{abs(worst.gap):.3g} {way} {f'our own with {scheme}' if scheme else 'the truth'}"
     size += (
         f" ({abs(worst.z or 0):.0f} standard errors)"
         if not price.allowance > worst.std_error

@@ -158,8 +158,12 @@ def told(slips: list[Slip], subject: str) -> list[str]:
     sentences = [f"{subject} behave as if {first.words}."]
     if others:
         words = [f"as if {slip.words}" for slip in others[:_MOST_TOLD]]
-        more = f"; {len(others) - len(words)} more fit too" if len(others) > len(words) else ""
+        more = (
+            f" These are {_MOST_TOLD} of {len(others)} other causes that fit."
+            if others[_MOST_TOLD:]
+            else ""
+        )
         sentences.append(
-            f"The data cannot single that out: they also behave {listed(words, 'or')}{more}."
+            f"The data cannot single that out: they also behave {listed(words, 'or')}.{more}"
         )
     return sentences

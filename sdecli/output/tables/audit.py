@@ -4,10 +4,10 @@ from sdecli.output.run_data import Row, RunData, short, title
 from sdecli.output.tables.table import Table, to_precision
 
 _MOST_SHOWN = 16
-_HEADERS = ["check", "theirs", "expected", "z", "sees", ""]
+_HEADERS = ["check", "theirs", "expected", "z", "detectable", ""]
 _LEGEND = (
-    "z is the difference in standard errors. An error of the size under `sees` would fail nine "
-    "times in ten."
+    "z is theirs less expected, in standard errors. A check would fail nine times in ten for an "
+    "error of the detectable size."
 )
 
 
@@ -37,11 +37,10 @@ def _table(run: RunData, rows: list[Row], which: str = "") -> list[Table]:
         return [Table(heading, ["status"], [[run.rows[0]["status"]]], 1, [run.rows[0]["note"]])]
     schemes = dict.fromkeys(str(row["scheme"] or "the truth") for row in run.rows)
     heading[1] += f"; against {', '.join(schemes)}"
-    excuses = [
-        f"bias: it passes as {note}." for note in dict.fromkeys(r["note"] for r in rows) if note
-    ]
-    notes = [*filter(None, [which]), *excuses, _LEGEND]
-    return [Table(heading, _HEADERS, [*map(_cells, rows)], 1, notes, spare="sees")]
+    notes = dict.fromkeys(row["note"] for row in rows if row["note"])
+    excuses = [f"A check marked bias differs, but passes: {note}." for note in notes]
+    legend = [*filter(None, [which]), *excuses, _LEGEND]
+    return [Table(heading, _HEADERS, [*map(_cells, rows)], 1, legend, spare="detectable")]
 
 
 def audit_tables(run: RunData) -> list[Table]:

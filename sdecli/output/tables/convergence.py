@@ -32,8 +32,8 @@ from sdecli.output.verdicts.wording import listed
 KINDS = ("strong", "weak")  # of error
 _ROUNDING = 1e-12
 _MARKS = {
-    "~": "only noise: within two standard errors of zero, and not fitted.",
-    "?": "not fitted: the reference's own error may be as large. Give `reference` more steps.",
+    "~": "The error is within two standard errors of zero, so no order rests on it.",
+    "?": "The reference's own error may be as large as this; give `reference` more steps.",
 }
 
 
@@ -158,8 +158,12 @@ def convergence_tables(run: RunData) -> list[Table]:
         orders = tabulate(firsts, labels, figures, "Fitted orders, with 95% intervals")
         orders.notes += _truths(firsts)
         if run.lines("orders") and not varying(rows, states):
-            orders.notes.append("The verdict judges the worst state; `states: all` shows each.")
+            orders.notes.append(
+                "The verdict judges the worst state; `states: all` shows every state."
+            )
         if rows[0]["model"] in ("cir", "heston"):
-            orders.notes.append("Theory holds for a large Feller ratio; orders drop as that falls.")
+            orders.notes.append(
+                "The theory is for a large Feller ratio. Orders drop as that ratio falls."
+            )
         tables += [errors, orders, *_spread_tables(firsts, labels)]
     return tables

@@ -95,7 +95,11 @@ def _remarks(rows: list[Row]) -> list[str]:
         f"{_names(group, 'scheme')}{'' if status == 'ok' else f' ({status})'}: {note}"
         for (status, note), group in noted.items()
     ]
-    return remarks if len(remarks) <= 4 else [*remarks[:3], f"{len(remarks) - 3} more notes."]
+    return (
+        remarks
+        if len(remarks) <= 4
+        else [*remarks[:3], f"There are {len(remarks) - 3} more notes."]
+    )
 
 
 def _crossed(rows: list[Row]) -> Table:
@@ -129,7 +133,7 @@ def _crossed_to(rows: list[Row], limit: int) -> Table:
     title = [problem + reference_text(rows), parameters, ", ".join(fixed)]
     headers = ["bias, by steps", *(f"{number} " for number in steps), "± s.e.", "time"]
     notes = [
-        f"The s.e. is the line's largest, and the time is for {steps[-1]} steps.",
+        f"The standard error is each line's largest, and the time is for {steps[-1]} steps.",
         *([NOISE] if any("~" in cell for line in cells for cell in line[1:]) else []),
         *_remarks(rows),
     ]

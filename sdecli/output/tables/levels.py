@@ -7,8 +7,8 @@ _RATES = "(rates)"  # No user's name has brackets.
 _NOTES = (
     "As the step halves, a correction's mean falls by 2 to the power alpha, its variance by 2 to "
     "the beta, and its cost grows by 2 to the gamma. A fit needs three levels clear of the noise.",
-    "An error e costs 1/e to the power shown (Giles 2008). Where beta equals gamma, that is "
-    "multiplied by the square of log e.",
+    "The cost of a tolerance grows as 1/tolerance to the power shown (Giles 2008). Where beta "
+    "equals gamma, it also grows as the square of the tolerance's logarithm.",
 )
 
 

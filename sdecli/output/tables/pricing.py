@@ -32,7 +32,7 @@ _METHOD = [label("scheme"), label("estimator")]
 _SIZES = [*_METHOD, label("tolerance", "tol"), label("steps"), label("paths")]
 _STD_ERROR = noisy_figure("± s.e.", "std_error")
 _NO_REFERENCE = "There is no closed form, so rows are compared with the most accurate one."
-NOISE = "~ only noise: within its 95% error bar of zero."
+NOISE = "~ The bias is only noise: it is within its 95% error bar of zero."
 
 
 def _price(header: str) -> Column:
@@ -100,8 +100,8 @@ def _to_tolerances(rows: list[Row]) -> Table:
     rows = [row for race in races for row in sorted(race, key=rank)]
     bias, error = _bias(rows, marks_noise=False), noisy_figure("± error", "error_estimate")
     figures = [label("steps"), label("paths"), _price(price_word(rows[0])), bias, error]
-    order = "Fastest first. " if len(races) < len(rows) else ""
-    legend = [f"{order}The error is estimated, bias and noise together."]
+    order = "The fastest is first. " if len(races) < len(rows) else ""
+    legend = [f"{order}The error is an estimate of bias and noise together."]
     table = _prices(rows, [label("tolerance", "tol"), *_METHOD], figures, legend)
     table.spare = bias.header
     return table
@@ -117,14 +117,16 @@ def order_tables(rows: list[Row]) -> list[Table]:
         if not (finest["weak_theory"] or finest["weak_order"] or finest["(typed)"]):
             continue  # An exact scheme has no order.
         noisy = list(itertools.takewhile(is_noise, known))
-        text = f"{noisy[-1]['steps']} steps" if noisy else f"over {finest['steps']} steps"
+        text = f"from {noisy[-1]['steps']} steps" if noisy else f"not at {finest['steps']} steps"
         lines.append(finest | {"(noise)": text})
     if not lines:
         return []
-    figures = [order_column("weak"), Column("only noise from", lambda row: row["(noise)"])]
+    figures = [order_column("weak"), Column("bias is only noise", lambda row: row["(noise)"])]
     heading = "How the bias falls with the step"
     table = tabulate(without_notes(lines), [*_METHOD, label("paths")], figures, heading)
-    table.notes.append("An order, with its 95% interval, needs three biases clear of the noise.")
+    table.notes.append(
+        "An order needs three biases clear of the noise. In brackets is its 95% interval."
+    )
     return [table]
 
 

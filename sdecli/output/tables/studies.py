@@ -96,7 +96,9 @@ def stability_tables(run: RunData) -> list[Table]:
     ]
     labels = [label("scheme"), label("dt")]
     tables = [tabulate(rows, labels, figures) for rows in by_problem(run.rows)]
-    tables[-1].notes.append("A step multiplies the mean square by the factor; below 1 is stable.")
+    tables[-1].notes.append(
+        "A step multiplies the mean square by the factor, and is stable if that is below 1."
+    )
     return tables
 
 
@@ -114,7 +116,8 @@ def differences_tables(run: RunData) -> list[Table]:
     labels = [label("scheme"), label("steps"), label("direction", "dir")]
     tables = [tabulate(rows, labels, figures) for rows in by_problem(lines)]
     tables[-1].notes.append(
-        "The rate is the bits gained with each level k. Other directions are in results.csv."
+        "A cell is what level k adds to the price, along one dimension or two together. The rate "
+        "is the bits of accuracy gained with each level. Other directions are in results.csv."
     )
     return tables
 
@@ -134,6 +137,8 @@ def pde_tables(run: RunData) -> list[Table]:
         else:
             figures.insert(0, Column("grid", grid_of))
         tables.append(tabulate(rows, labels, figures))
+        if "± error" in tables[-1].headers:
+            tables[-1].notes.append("The ± error is an estimate from coarser grids.")
         if solved := without_notes(row for row in rows if row["price"] is not None):
             bumped = dict.fromkeys("sigma" if row.get("v0") is None else "v0" for row in solved)
             heading = f"Greeks; vega is the derivative in {' or '.join(bumped)}"

@@ -53,7 +53,7 @@ def _is_undecided(row: Row) -> bool:
 
 
 def _given_truth(run: RunData, rows: list[Row]) -> Iterator[str]:
-    """A mistake in the user's own `reference` looks just like one in a scheme."""
+    """A warning that a mistake in the user's own `reference` looks just like one in a scheme."""
     given = run.record["config"].get("reference")
     is_mean = isinstance(given, int | float)
     is_scheme = isinstance(given, dict) and "scheme" in given
@@ -69,7 +69,7 @@ def _in_doubt(rows: list[Row]) -> Iterator[str]:
     """The schemes that were followed on to far finer grids, with no clear end."""
     followed = [row for row in rows if row["strong_error"] is not None]
     if names := [method_name(row, "scheme") for row in followed if _is_undecided(row)]:
-        yield f"These grids cannot tell a slow scheme from a wrong one: {listed(names)}."
+        yield f"This run cannot tell whether {listed(names)} will converge to the truth."
 
 
 def _standing(fit: Row, kind: str) -> int:
@@ -120,23 +120,23 @@ def _orders(run: RunData, rows: list[Row]) -> Iterator[str]:
     for fit, kind in _worst_fits(run, rows):
         fits[_standing(fit, kind)].append((fit, kind))
     if not any(fits[:_UNCLEAR]):
-        yield "No order could be told from these errors; the notes say why."
+        yield "No order can be told from these errors; see the table and its notes."
         return
     if judged := sum(map(len, fits[:_NO_THEORY])):
         share = f"{len(fits[_MATCHING])} of {judged}"
-        yield f"Fitted orders that match theory, within their 95% intervals: {share}."
+        yield f"{share} fitted orders match theory, within their 95% intervals."
     for side, found in (("Below", fits[_BELOW]), ("Above", fits[_ABOVE])):
         if found:
             fit, kind = max(
                 found, key=lambda p: abs(p[0][f"{p[1]}_order"] - p[0][f"{p[1]}_theory"])
             )
             figures = _against_theory(fit, kind)
-            more = f"; and {len(found) - 1} more" if len(found) > 1 else ""
-            yield f"{side} theory: {_named(fit, kind)} is {figures}{more}."
+            more = f" Likewise {counted(len(found) - 1, 'more order')}." if found[1:] else ""
+            yield f"{side} theory: {_named(fit, kind)} is {figures}.{more}"
     for fit, kind in fits[_NO_THEORY]:
         yield f"With no theory to compare, {_named(fit, kind)} is {order_column(kind).text(fit)}."
     if hidden := [_named(fit, kind) for fit, kind in fits[_UNCLEAR] if fit[f"{kind}_theory"]]:
-        yield f"The errors are too unclear to fit {listed(hidden, 2)}."
+        yield f"The errors are too noisy or too few to tell {listed(hidden, 2)}."
 
 
 def _least_error(rows: list[Row], kind: str) -> Iterator[str]:
@@ -152,23 +152,22 @@ def _least_error(rows: list[Row], kind: str) -> Iterator[str]:
         return
     bound = min(row[error] + error_bar(row, kind) for row in last)
     best = [method_name(r, "scheme") for r in last if r[error] - error_bar(r, kind) <= bound]
-    finding = "A tie for the least" if len(best) > 1 else "The least"
+    finding = f"{listed(best)} {'tie for' if best[1:] else 'has'} the least"
     where = f" in {last[0]['state']}" if states and _is_of_state(last[0], kind) else ""
-    yield Spare(f"{finding} {kind} error{where} at {counted(finest[0], 'step')}: {listed(best)}.")
+    yield Spare(f"{finding} {kind} error{where} at {counted(finest[0], 'step')}.")
 
 
 def convergence_verdict(run: RunData) -> list[str]:
     done = [row for row in run.rows if row["status"] == "ok"]
     if not done:
         return []
-    sentences = [*_findings(done), *_given_truth(run, done)]
+    rows = [r for r in done if is_trusted(r) and not any(has_doubt(r, c) for c in _FINDINGS)]
+    sentences = [*_findings(done), *_in_doubt(rows), *_given_truth(run, done)]
     if coarse := sum(has_doubt(row, Code.COARSE_REFERENCE) for row in done):
         sentences.append(
             f"The reference is too coarse for {counted(coarse, 'row')}; give it more steps."
         )
-    rows = [r for r in done if is_trusted(r) and not any(has_doubt(r, c) for c in _FINDINGS)]
     if rows:
-        sentences += _in_doubt(rows)
         sentences += _orders(run, rows)
         sentences += [text for kind in KINDS for text in _least_error(rows, kind)]
     return sentences

@@ -12,6 +12,7 @@ _MOST_GREEKS = 3
 
 
 def _sound(rows: list[Row], greek: str) -> list[Row]:
+    """The rows whose error bar for this Greek stands, with it in place of the price."""
     return in_place_of_price((row for row in rows if is_trusted(row, greek)), greek)
 
 
@@ -37,9 +38,9 @@ def _of_the_best(rows: list[Row]) -> Iterator[str]:
     known = [(g, row) for g in greeks for row in greeks[g] if row["bias"] is not None]
     if known:
         off = [greek for greek, row in known if not is_noise(row)]
-        which = f"; not {listed(off)}" if off else ""
+        which = f"; {listed(off)} did not" if off else ""
         share = f"{len(known) - len(off)} of {len(known)}"
-        yield f"Greeks within the noise of their references: {share}{which}."
+        yield f"{share} Greeks agreed with their references, within the noise{which}."
 
 
 def greek_sentences(rows: list[Row], name: Callable[[Row], str]) -> list[str]:

@@ -58,7 +58,7 @@ def _at(row: Row, name: Namer) -> str:
 
 
 def _prices(rows: list[Row], name: Namer) -> str:
-    """The most accurate price of each problem."""
+    """A sentence on the most accurate price of each problem."""
     bests = list(map(most_accurate, problems(rows)))
     has_tolerance = bests[0]["tolerance"] is not None
     errors = [row["error_estimate"] if has_tolerance else bar(row) for row in bests]
@@ -73,6 +73,7 @@ def _prices(rows: list[Row], name: Namer) -> str:
 
 
 def _bias(rows: list[Row], priced: list[Row]) -> str:
+    """A sentence on the largest bias of the `rows`, which are those `priced` with a reference."""
     bests = list(map(most_accurate, problems(rows)))
     worst = max(bests, key=lambda row: abs(row["bias"]))
     size = give_or_take(worst["bias"], margin(worst), "+")
@@ -102,7 +103,7 @@ def _against_references(priced: list[Row], name: Namer) -> list[str]:
 
 
 def _without_references(rows: list[Row], name: Namer) -> Iterator[str]:
-    """Differences between rows are all that is known of the bias."""
+    """The price, and how it moves with the steps and the scheme, which is all that shows bias."""
     yield _prices(rows, name)
     moves: list[Row] = []
     others: list[Row] = []
@@ -117,22 +118,22 @@ def _without_references(rows: list[Row], name: Namer) -> Iterator[str]:
         move = max(moves, key=lambda row: abs(row["bias"]) - margin(row))
         size = give_or_take(-move["bias"], margin(move), "+")
         where = f"{counted(move['steps'], 'step')}{place(move, rows)}"
-        yield f"No reference; going beyond {where} moved the {price_word(move)} by {size}."
+        yield f"There is no reference. Going beyond {where} moved the {price_word(move)} by {size}."
     elif any(has_doubt(most_accurate(group), Code.LONG_STEP) for group in problems(rows)):
         yield "At half the step a figure moves far beyond its error bar: take more `steps`."
     else:
-        yield "No reference, so any bias is unmeasured; several `steps` would show it."
+        yield "With no reference, any bias is unmeasured; several `steps` would show it."
     apart = [row for row in others if not is_noise(row)]
     names = dict.fromkeys(map(_scheme, apart))
     if apart:
         sizes = spanning(abs(row["bias"]) for row in apart)
-        yield f"Still {sizes} from the best row, at the most steps: {listed(names)}."
+        yield f"At the most steps, {listed(names)} stayed {sizes} from the most accurate row."
     if tied := [_scheme(row) for row in others if _scheme(row) not in names]:
-        yield f"A tie with the best, within the noise: {listed(tied)}."
+        yield f"{listed(tied)} agreed with the most accurate row, within the noise."
 
 
 def _estimators(rows: list[Row]) -> Iterator[str]:
-    """The least variance for the time, on the finest grid where estimators met."""
+    """Which estimator has the least variance times time, on the finest grid where several ran."""
     noisy = [row for row in rows if row["std_error"] and row["seconds"]]
     groups = grouped(noisy, [*problem_keys(rows), *SCHEME, "steps"]).values()
     met = [group for group in groups if varying(group, with_options(["estimator"]))]
@@ -145,14 +146,14 @@ def _estimators(rows: list[Row]) -> Iterator[str]:
     least, worst = min(costs.values()), max(costs, key=costs.__getitem__)
     best = [estimator for estimator, cost in costs.items() if cost <= _SAME_EFFICIENCY * least]
     if len(best) > 1:
-        yield f"A tie for the least noise in a given time: {listed(best)}."
+        yield f"In equal time, {listed(best)} tie for the least standard error."
     else:
         gain = float(f"{(costs[worst] / least) ** 0.5:.2g}")
-        yield f"Least noise for the time: {best[0]}, about {gain:g} times below {worst}."
+        yield f"In equal time, {best[0]} has the least standard error, 1/{gain:g} of {worst}'s."
 
 
 def _is_far_off(row: Row) -> bool:
-    """A tolerance is a root mean square, so an honest price may miss it, but not by much."""
+    """Whether a price misses its reference by more than a root mean square error allows."""
     allowed = _FAR_OFF * row["tolerance"] + row["(slack)"]
     return row["reference"] is not None and abs(row["bias"]) > allowed
 
@@ -161,7 +162,7 @@ def _races(rows: list[Row], name: Namer) -> Iterator[str]:
     """The fastest method to each tolerance, among those that met it on every problem."""
     number = len(problems(rows))
     if off := [name(row) for row in rows if _is_far_off(row)]:
-        yield f"Off the reference by over {_FAR_OFF} times the tolerance: {listed(off, 2)}."
+        yield f"{listed(off, 2)} missed the reference by over {_FAR_OFF} times the tolerance."
     honest = [row | {"(name)": name(row)} for row in rows if not _is_far_off(row)]
     for tolerance in sorted({row["tolerance"] for row in rows})[:_MOST_RACES][::-1]:
         met = [row for row in honest if row["tolerance"] == tolerance]

@@ -31,8 +31,8 @@ class Setting:
     steps: int
     paths: int
     seconds: float
-    size: float
-    least: float
+    size: float  # of the bias
+    least: float  # the ends of its 95% interval
     most: float
 
     @classmethod
@@ -55,12 +55,12 @@ class Setting:
 
     @property
     def is_surely_biased(self) -> bool:
-        """By twice the error bar, since among many rows some pass one bar by chance."""
+        """Whether the bias is twice its error bar. Among many rows, some pass one bar by chance."""
         return self.least > self.size / 2
 
 
 def settings_of(rows: list[Row], name: Callable[[Row], str]) -> list[Setting]:
-    """Those that priced every problem."""
+    """The methods and sizes that priced every problem."""
     number = len(problems(rows))
     named = [row | {"(name)": name(row)} for row in rows]
     groups = grouped(named, ["(name)", "steps", "paths"])
@@ -68,7 +68,7 @@ def settings_of(rows: list[Row], name: Callable[[Row], str]) -> list[Setting]:
 
 
 def _reaching(settings: list[Setting], accuracy: float) -> list[Setting]:
-    """A bias that only crosses zero on its way does not count: no finer grid may be worse."""
+    """Those within the accuracy, unless a finer grid misses it, as when a bias crosses zero."""
     missed: dict[str, int] = {}
     for setting in settings:
         if setting.least > accuracy or (setting.size > accuracy and setting.is_surely_biased):
@@ -136,7 +136,7 @@ def standings(settings: list[Setting]) -> Iterator[str]:
         return
     tied = [setting for setting in finest if setting.least <= finest[0].most]
     if len(tied) > 1:
-        yield f"A tie in bias {at_steps(tied)}, within the noise: {listed(s.scheme for s in tied)}."
+        yield f"{listed(s.scheme for s in tied)} tie in bias {at_steps(tied)}, within the noise."
     else:
         yield f"The least bias {at_steps(finest)} is {tied[0].scheme}'s: {_bounded(tied[0])}."
 
@@ -149,4 +149,4 @@ def standings(settings: list[Setting]) -> Iterator[str]:
 
     if beaten := [s for s in reversed(finest) if s not in tied and is_beaten(s)]:
         names, sizes = listed(s.scheme for s in beaten), spanning(s.size for s in beaten)
-        yield f"Avoid {names}: a bias of {sizes} {at_steps(beaten)}."
+        yield f"Avoid {names}: the bias is {sizes} {at_steps(beaten)}."

@@ -19,7 +19,7 @@ _CLEAR = 3  # standard errors; two would cry wolf, as many moments are compared 
 
 
 def _gap(row: Row, moment: str) -> float:
-    """In standard errors; rounding stands in for them where there is no noise."""
+    """A moment's distance from the exact one, in standard errors, or in roundings if no noise."""
     exact = row[f"exact_{moment}"]
     return float(abs(row[moment] - exact) / max(row[f"{moment}_se"], 1e-9 * abs(exact), 1e-12))
 
@@ -35,12 +35,12 @@ def _moments(ends: list[Row]) -> Iterator[str]:
     off = [pair for pair in known if _gap(*pair) > _CLEAR]
     if known:
         share = f"{len(known) - len(off)} of {len(known)}"
-        yield f"Final means and variances within {_CLEAR} standard errors of the truth: {share}."
+        yield f"{share} final means and variances are within {_CLEAR} standard errors of the truth."
     if off:
         row, moment = max(off, key=lambda pair: _gap(*pair))
         gap = give_or_take(row[moment] - row[f"exact_{moment}"], 2 * row[f"{moment}_se"], "+")
         who, exact = describe(row, keys), row[f"exact_{moment}"]
-        yield f"Clearest miss: {who}, whose {moment} misses the exact {exact:.4g} by {gap}."
+        yield f"The clearest miss is the {moment} of {who}: it is {gap} from the exact {exact:.4g}."
 
 
 def paths_verdict(run: RunData) -> list[str]:
@@ -76,5 +76,5 @@ def paths_verdict(run: RunData) -> list[str]:
             mean = give_or_take(row["mean"], 2 * row["mean_se"])
             middle = spanning([row["q05"], row["q95"]], ".3g")
             where = f" ({subject})" if subject else ""
-            sentences.append(f"Final mean{where}: {mean}; 90% of paths end in {middle}.")
+            sentences.append(f"Final mean{where}: {mean}; 90% of paths end at {middle}.")
     return sentences
