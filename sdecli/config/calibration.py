@@ -89,7 +89,7 @@ def read_calibration(
     entries: dict[Text, Tree], label: str, name: str, problems: list[str]
 ) -> Calibration:
     from sdecli.quotes import read_quotes
-    from sdecli.quotes.cells.deltas import CONVENTIONS
+    from sdecli.quotes.cells.labels import CONVENTIONS
 
     top = Section(entries, KEYS, problems, origin=label, hints=_HINTS)
     top.one("experiment", OneOf(tuple(EXPERIMENTS)), KIND.name)

@@ -97,9 +97,9 @@ def possible_orders(cells: Iterable[str]) -> set[str]:
     return orders
 
 
-def serial_date(value: float) -> datetime.date | None:
+def serial_date(cell: str) -> datetime.date | None:
     """A spreadsheet's count of days, or Unix time in seconds or their thousandths or millionths."""
-    if 30_000 <= value < 80_000:
+    if 30_000 <= (value := number(cell) or 0) < 80_000:
         return datetime.date(1899, 12, 30) + datetime.timedelta(int(value))
     for scale in (1, 1e3, 1e6):
         if 5e8 <= value / scale < 5e9:

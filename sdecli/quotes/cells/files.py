@@ -3,6 +3,7 @@
 import csv
 import datetime
 import io
+import json
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from decimal import Decimal
@@ -12,7 +13,6 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from sdecli.decoding import decode, plain_spaces
 from sdecli.quotes.cells.numbers import doubtful_mark, is_blank, is_number
-from sdecli.quotes.cells.records import read_records
 from sdecli.quotes.cells.workbook import read_workbook
 from sdecli.quotes.refusal import (
     MOST_BYTES,
@@ -25,7 +25,6 @@ from sdecli.quotes.refusal import (
 
 if TYPE_CHECKING:
     import pandas
-
 
 _LONGEST_CELL = 300
 _SEPARATORS = "\t;,| "
@@ -56,15 +55,12 @@ def read_cells(source: "Path | pandas.DataFrame") -> dict[str, list[Row]]:
     if data.startswith(b"PK\x03\x04"):
         return {name: _sheet_rows(rows) for name, rows in read_workbook(data).items()}
     if data.startswith(b"\xd0\xcf\x11\xe0"):
-        raise Refusal(
-            "this is an old .xls workbook, or one with a password; save it as .xlsx or CSV"
-        )
+        raise Refusal("this is an old .xls workbook, or has a password; save it as .xlsx or CSV")
     # Only numbers and English names are read, so a wrong code page can do no harm.
     if (text := decode(data, lambda: None)) is None:
         raise Refusal("this is a binary file, not a table; save it as CSV or .xlsx")
     if re.match(r'\s*\[?\s*\{\s*"', text):
-        tables = read_records(text).items()
-        return {key: _rows((n, [*map(_text, row)]) for n, row in lines) for key, lines in tables}
+        return _json_tables(text)
     if re.match(r"\s*<[?!a-zA-Z]", text := plain_spaces(text)):
         raise Refusal("this is HTML or XML, not a table; save it as CSV or .xlsx")
     return {"": text_rows(text)}
@@ -147,6 +143,36 @@ def _sheet_rows(lines: list[tuple[int, list[tuple[Any, bool]]]]) -> list[Row]:
     return rows
 
 
+def _json_tables(text: str) -> dict[str, list[Row]]:
+    """Each list of records by its key, as `to_csv` would number it, under the single values."""
+    try:
+        tree = json.loads(text)
+    except json.JSONDecodeError as error:
+        raise Refusal(f"this JSON is damaged: {error.msg}", error.lineno) from None
+    except (ValueError, RecursionError):
+        raise Refusal("this JSON is nested too deeply, or has a huge number") from None
+    entries, tables = tree if isinstance(tree, dict) else {"": tree}, {}
+    above = [(0, [key, entries[key]]) for key in _flat_keys([entries])]
+    for name, records in entries.items():
+        if records and isinstance(records, list) and all(isinstance(x, dict) for x in records):
+            keys = _flat_keys(records)
+            check_size(len(keys) * len(records), MOST_CELLS, "cells")
+            lines = [keys, *([*map(record.get, keys)] for record in records)]
+            numbered = [*above, *enumerate(lines, 1)]
+            tables[name] = _rows((n, [*map(_text, line)]) for n, line in numbered)
+    if not tables:
+        raise Refusal(
+            "this JSON is no list of flat records, nor has one under a key; save it as that, or "
+            "as CSV or .xlsx"
+        )
+    return tables
+
+
+def _flat_keys(records: list[dict[str, Any]]) -> list[str]:
+    flat = (key for each in records for key in each if not isinstance(each[key], dict | list))
+    return [*dict.fromkeys(flat)]
+
+
 def _frame_cells(frame: "pandas.DataFrame") -> Iterator[tuple[int, list[str]]]:
     """Lines are numbered as `to_csv` would write them."""
     check_size(len(frame), MOST_LINES, "lines")
@@ -157,16 +183,12 @@ def _frame_cells(frame: "pandas.DataFrame") -> Iterator[tuple[int, list[str]]]:
         for label in frame.columns
     ]
     # Whole numbers without a name are only row numbers, unless they label a matrix.
-    if not (counts_rows and _has_own_labels(frame, labels)):
+    if not counts_rows or (labels and labels[0][:1].isdigit() and 0 not in frame.index):
         labels = [*map(_text, frame.index.names), *labels]
         frame = frame.reset_index(allow_duplicates=True)
     yield 1, labels
     for line, values in enumerate(frame.itertuples(index=False, name=None), 2):
         yield line, list(map(_text, values))
-
-
-def _has_own_labels(frame: "pandas.DataFrame", labels: list[str]) -> bool:
-    return not labels or not labels[0][:1].isdigit() or 0 in frame.index
 
 
 def _text(value: Any, as_percent: bool = False) -> str:

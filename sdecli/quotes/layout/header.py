@@ -2,14 +2,13 @@
 
 from sdecli.quotes.cells.dates import is_value, period, readings
 from sdecli.quotes.cells.files import Row
+from sdecli.quotes.cells.labels import contract
 from sdecli.quotes.cells.numbers import is_blank
-from sdecli.quotes.cells.symbols import contract
-from sdecli.quotes.flags import Flags
 from sdecli.quotes.layout.listing import read_listing
 from sdecli.quotes.layout.matrix import find_matrix, read_matrix
-from sdecli.quotes.layout.names import STRIKES, TIMES, VALUES, Field, field_of, named_field
-from sdecli.quotes.layout.preamble import add_preamble
-from sdecli.quotes.layout.table import Column, Table
+from sdecli.quotes.layout.names import STRIKES, TIMES, VALUES, named_field, role_of
+from sdecli.quotes.layout.preamble import read_preamble
+from sdecli.quotes.layout.table import Column, Flags, Table
 from sdecli.quotes.refusal import MOST_LINES_ABOVE, Refusal, counted, shown
 
 _EXAMPLE = "name the columns in order, as in --columns maturity,strike,-,vol"
@@ -17,25 +16,25 @@ _EXAMPLE = "name the columns in order, as in --columns maturity,strike,-,vol"
 
 def read_layout(sheets: dict[str, list[Row]], flags: Flags) -> Table:
     """The quotes' columns by role, with what the lines above the header say as further ones."""
-    named = [named_field(name) for name in flags.columns] if flags.columns else None
-    sheet_note, rows = _choose_sheet(sheets, flags.sheet)
+    named = [named_field(name) for name in flags.columns or ()]
+    sheet_names, rows = _choose_sheets(sheets, flags.sheet)
     labels = [cell for cell in rows[0].cells if cell]
     if len(rows) > 1 and labels == [str(place) for place in range(len(labels))]:
         rows = rows[1:]  # pandas numbers the columns that have no names.
-    header = _find_header(rows)
-    matrix = find_matrix(rows) if header is None and not _lists_contracts(rows) else None
-    if matrix is not None and (named is None or (len(named) == 3 and all(named))):
-        table = read_matrix(
-            rows, matrix, [*filter(None, named or [])], flags.spot, bool(flags.delta)
-        )
-    elif named is not None:
-        table = _read_named(rows, header, named)
-    elif header is not None:
-        table = read_listing(rows[:header], rows[header], rows[header + 1 :], None)
+    index = _find_header(rows)
+    matrix = find_matrix(rows) if index is None and not _lists_contracts(rows) else None
+    if matrix and len(named) in (0, 3) and all(named):
+        above, table = matrix.above, read_matrix(matrix, [*filter(None, named)], flags)
     else:
-        raise _no_header(rows)
-    table.notes[:0] = sheet_note
-    add_preamble(table)
+        if index is None and not named:
+            raise _no_header(rows)
+        if index is None:
+            rows, index = _with_header(rows, sum(map(bool, named)))
+        above, table = rows[:index], read_listing(rows, index, named)
+    if sheet_names:
+        table.notes.insert(0, f"sheet {sheet_names}")
+    for role, (line, cell, unit) in read_preamble(above).items():
+        table.columns.setdefault(role, Column(f"line {line}", [cell] * len(table.lines), unit))
     if flags.expiry is not None:
         _add_expiry(table, flags.expiry)
     return table
@@ -43,55 +42,43 @@ def read_layout(sheets: dict[str, list[Row]], flags: Flags) -> Table:
 
 def _add_expiry(table: Table, expiry: str) -> None:
     """It wins over a line above the header, but not over a column."""
-    for column in (table.columns.get(role) for role in (*TIMES, "symbol")):
-        if column and column.places:
+    for column in (table[role] for role in table.present((*TIMES, "symbol"))):
+        if column.places:
             raise Refusal(f"--expiry is for a table with no maturities, but {column.name} has them")
     if len(set(readings(expiry).values())) != 1 and period(expiry) is None:
         raise Refusal(f"--expiry {shown(expiry)} is unclear; write it as 2026-01-16, 45d or 0.5y")
     table.columns["expiry"] = Column("--expiry", [expiry] * len(table.lines))
 
 
-def _choose_sheet(sheets: dict[str, list[Row]], wanted: str | None) -> tuple[list[str], list[Row]]:
-    """A note of the sheet that is read, if there are several, and its rows."""
-    if wanted is not None:
-        name = next(
-            (
-                name
-                for name in (wanted, *sheets)
-                if name in sheets and name.lower() == wanted.lower()
-            ),
-            None,
-        )
-        if not name:
-            known = ", ".join(shown(name) for name in sheets if name) or "none"
-            raise Refusal(f"there is no visible sheet {shown(wanted)}; the file has {known}")
-        return [f"sheet {shown(name)}"], _choose_sheet({name: sheets[name]}, None)[1]
-    filled = {name: rows for name, rows in sheets.items() if rows}
-    if not filled:
+def _choose_sheets(sheets: dict[str, list[Row]], wanted: str | None) -> tuple[str, list[Row]]:
+    """The names of the sheets that are read, if there was a choice, and their rows."""
+    names = [name for name in sheets if wanted is None or name.lower() == wanted.lower()]
+    if wanted is not None and not any(names):
+        known = ", ".join(shown(name) for name in sheets if name) or "none"
+        raise Refusal(f"there is no visible sheet {shown(wanted)}; the file has {known}")
+    if not (names := [name for name in names if sheets[name]]):
         raise Refusal("it is empty, or holds only formulas that were saved without their values")
-    if len(filled) == 1:
-        return [], next(iter(filled.values()))
-    headers = {name: _find_header(rows) for name, rows in filled.items()}
-    names = [n for n in filled if headers[n] is not None or find_matrix(filled[n]) is not None]
-    names = names or [max(filled, key=lambda name: len(filled[name]))]
-    listed = ", ".join(map(shown, names))
-    rows = filled[names[0]]
-    if len(names) > 1:
-        # Sheets of calls and of puts can be joined if each row says which contract it is.
-        tops = [filled[name][headers[name] or 0 :][:2] for name in names]
-        if not all(
-            top[0].cells == tops[0][0].cells and any(map(contract, top[-1].cells)) for top in tops
-        ):
-            raise Refusal(f"the sheets {listed} all hold quotes; choose one with --sheet")
-        rows = rows + [row for name in names[1:] for row in filled[name][headers[name] or 0 :]]
-    return [f"sheet {listed}"], rows
+    if len(names) == 1:
+        return shown(names[0]) if wanted else "", sheets[names[0]]
+    headers = {name: _find_header(sheets[name]) for name in names}
+    names = [name for name in names if headers[name] is not None or find_matrix(sheets[name])]
+    names = names or [max(sheets, key=lambda name: len(sheets[name]))]
+    listed, tables = ", ".join(map(shown, names)), [sheets[n][headers[n] or 0 :] for n in names]
+    # Sheets of calls and of puts can be joined if each row says which contract it is.
+    if len(names) > 1 and not all(
+        rows[0].cells == tables[0][0].cells and any(map(contract, rows[:2][-1].cells))
+        for rows in tables
+    ):
+        raise Refusal(f"the sheets {listed} all hold quotes; choose one with --sheet")
+    return listed, sheets[names[0]] + [row for rows in tables[1:] for row in rows]
 
 
 def _roles(row: Row) -> set[str]:
-    return {found.role for cell in row.cells[:200] if (found := field_of(cell))}
+    return set(map(role_of, row.cells[:200])) - {""}
 
 
 def _find_header(rows: list[Row]) -> int | None:
+    """The first line that names a quote, and either names a strike or is over contract symbols."""
     for index, row in enumerate(rows[:MOST_LINES_ABOVE]):
         roles = _roles(row)
         if not roles & set(VALUES) or sum(map(is_value, row.cells)) > len(roles) / 2:
@@ -105,9 +92,8 @@ def _find_header(rows: list[Row]) -> int | None:
 def _lists_contracts(rows: list[Row]) -> bool:
     """Whether a header names both a bid and an ask, which no matrix has."""
     return any(
-        {"bid", "ask"} <= _roles(row)
+        {"bid", "ask"} <= _roles(row) and not any(map(is_value, row.cells))
         for row in rows[:MOST_LINES_ABOVE]
-        if not any(map(is_value, row.cells))
     )
 
 
@@ -115,22 +101,19 @@ def _is_data(row: Row) -> bool:
     return sum(is_value(cell) or bool(contract(cell)) for cell in row.cells[:200]) >= 2
 
 
-def _read_named(rows: list[Row], header: int | None, named: list[Field | None]) -> Table:
+def _with_header(rows: list[Row], least_words: int) -> tuple[list[Row], int]:
+    """For --columns: the rows, and the index of a header of unknown words or of an empty one."""
     data = [index for index, row in enumerate(rows[: MOST_LINES_ABOVE + 1]) if _is_data(row)]
     if not data:
         raise Refusal("no line holds numbers; save it as CSV or .xlsx, with one quote a line")
-    if header is None:
-        # An exchange's two lines above a strange header can look like data.
-        for index in data[:3]:
-            words = [cell for cell in rows[index - 1].cells if not is_blank(cell)]
-            if index and len(words) >= sum(map(bool, named)) and not any(map(is_value, words)):
-                header = index - 1
-    if header is not None:
-        return read_listing(rows[:header], rows[header], rows[header + 1 :], named)
+    for index in reversed(data[:3]):  # An exchange's two lines above a header can look like data.
+        words = [cell for cell in rows[index - 1].cells if not is_blank(cell)]
+        if index and len(words) >= least_words and not any(map(is_value, words)):
+            return rows, index - 1
     start = data[0]
     while start and len(rows[start - 1].cells) >= len(rows[data[0]].cells):
         start -= 1  # A first quote with blanks in it is still a quote.
-    return read_listing(rows[:start], Row(0, []), rows[start:], named)
+    return [*rows[:start], Row(0, []), *rows[start:]], start
 
 
 def _no_header(rows: list[Row]) -> Refusal:
@@ -139,18 +122,16 @@ def _no_header(rows: list[Row]) -> Refusal:
         return Refusal(f"found no header that names a strike and a quote; {_EXAMPLE}")
     headers = f"{counted(len(best.cells), 'header')} ({', '.join(map(shown, best.cells[:12]))})"
     if roles & set(STRIKES):
-        return Refusal(
-            f"none of the {headers} names a volatility or a price; {_EXAMPLE}", best.line
-        )
-    if any(cell.lower().startswith("atm") for cell in best.cells):
-        return Refusal(
+        message = f"none of the {headers} names a volatility or a price; {_EXAMPLE}"
+    elif any(cell.lower().startswith("atm") for cell in best.cells):
+        message = (
             f"the {headers} name no strikes; if the quotes are by delta, keep one column of mids "
-            "for each, under headers such as ATM, 25D RR and 25D BF, or 25D Put and 25D Call",
-            best.line,
+            "for each, under headers such as ATM, 25D RR and 25D BF, or 25D Put and 25D Call"
         )
-    lacking = "strike" if roles & set(TIMES) else "strike or expiry"
-    return Refusal(
-        f"no {lacking} was found: none of the {headers} names the strike, and no column holds "
-        f"contract symbols of a known form, such as SPY260116C00600000; add columns, or {_EXAMPLE}",
-        best.line,
-    )
+    else:
+        message = (
+            f"no {'strike' if roles & set(TIMES) else 'strike or expiry'} was found: none of the "
+            f"{headers} names the strike, and no column holds contract symbols of a known form, "
+            f"such as SPY260116C00600000; add columns, or {_EXAMPLE}"
+        )
+    return Refusal(message, best.line)

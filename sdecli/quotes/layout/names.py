@@ -5,10 +5,11 @@ import re
 import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 from sdecli.quotes.refusal import Refusal, shown
 
-# Of two columns with one role, the earlier name wins.
+# The names of each role, from the best rank down.
 _NAMES = {
     "strike": "strike strikeprice k exerciseprice strk",
     "moneyness": "moneyness relativestrike ks",
@@ -48,6 +49,8 @@ _NAMES = {
 _ROLES = {
     name: (role, rank) for role, names in _NAMES.items() for rank, name in enumerate(names.split())
 }
+# A column that is known by its cells or its neighbours yields to one that a header names.
+LAST_RANK = 100
 STRIKES = ("strike", "moneyness", "delta")
 TIMES = ("years", "days", "months", "maturity", "expiry")
 # Where the quotes come from, best first. A single price may be an old trade.
@@ -71,6 +74,8 @@ _REPEAT = re.compile(r"(\.+\d+|_\d|[._][xy])$")
 
 @dataclass(frozen=True)
 class Field:
+    """What a column holds. Of two with one role and side, the lower `rank` is read."""
+
     role: str
     side: str = ""
     unit: str = ""
@@ -82,6 +87,7 @@ class Field:
         return f"{name}:{self.unit}" if self.unit in _UNITS.get(self.role, ()) else name
 
 
+@lru_cache(maxsize=4096)
 def field_of(header: str) -> Field | None:
     """A percent sign in a header gives the unit `%`, which the values may yet overrule."""
     text = _REPEAT.sub("", unicodedata.normalize("NFKC", header[:60]))
@@ -120,15 +126,21 @@ def _sided_field(words: list[str]) -> Field | None:
     return None
 
 
-def fields_of(headers: Sequence[str]) -> list[Field | None]:
-    """What each header says. Beside a domestic rate, `rf` is the foreign one, not the risk-free."""
-    is_fx = any(is_named(header, "rd", "domesticrate") for header in headers)
-    return [field_of(re.sub(r"(?i)^r_?f(?![a-z])", "q", h) if is_fx else h) for h in headers]
+def role_of(header: str) -> str:
+    return found.role if (found := field_of(header)) else ""
 
 
-def is_named(header: str, *names: str) -> bool:
-    """Whether the header is one of these names, but for case, spaces and punctuation."""
-    return re.sub(r"[\W_]", "", header.lower()) in names
+def fields_of(headers: Sequence[str], is_crypto: bool = False) -> list[Field | None]:
+    """What each header says, where two of them mean something else beside certain others."""
+    fields, names = [*map(field_of, headers)], [re.sub(r"[\W_]", "", h.lower()) for h in headers]
+    has_index = is_crypto or {"indexprice", "estimateddeliveryprice"} & set(names)
+    is_fx = {"rd", "domesticrate"} & set(names)
+    for place, (name, found) in enumerate(zip(names, fields, strict=True)):
+        if found and has_index and name == "underlyingprice":
+            fields[place] = Field("forward", rank=LAST_RANK)
+        elif found and is_fx and found.role == "r" and name.startswith("rf"):
+            fields[place] = Field("q", unit=found.unit)  # Foreign, and not risk-free.
+    return fields
 
 
 def side_of(word: str) -> str:

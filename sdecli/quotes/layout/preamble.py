@@ -8,7 +8,6 @@ from sdecli.quotes.cells.dates import dates_in, readings
 from sdecli.quotes.cells.files import Row
 from sdecli.quotes.cells.numbers import is_number
 from sdecli.quotes.layout.names import Field, field_of
-from sdecli.quotes.layout.table import Column, Table
 
 _TICKER = re.compile(r"[\^$.]?[A-Z][A-Z0-9.]{1,7}( \(.*\)| Index| Equity)?")
 # In prose a number needs a colon or an equals sign before it, unless it follows the word spot.
@@ -35,9 +34,9 @@ class Statement(NamedTuple):
     unit: str = ""
 
 
-def labelled_values(above: Sequence[Row]) -> dict[str, Statement]:
-    """The spot, the forward and the rates, where they are given."""
-    found: dict[str, Statement] = {}
+def read_preamble(above: Sequence[Row]) -> dict[str, Statement]:
+    """The spot, the forward, the rates and the dates, by role, where they are given."""
+    found = _dates(above)
     for line, cells, _ in above:
         text = _SPLIT_NUMBER.sub(r"\1,\2", _text(cells, "\t"))
         for label, value in _LABELLED.findall(text):
@@ -82,9 +81,3 @@ def _dates(above: Sequence[Row]) -> dict[str, Statement]:
     unlabelled = claims.pop("")
     claims["date"] = claims["date"] or unlabelled
     return {role: found[0] for role, found in claims.items() if len({s.cell for s in found}) == 1}
-
-
-def add_preamble(table: Table) -> None:
-    """Each value above the header stands in for a column that the table lacks."""
-    for role, (line, cell, unit) in (labelled_values(table.above) | _dates(table.above)).items():
-        table.columns.setdefault(role, Column(f"line {line}", [cell] * len(table.lines), unit))

@@ -5,10 +5,10 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from sdecli.analytic.rates import Rates
-from sdecli.quotes.flags import Flags
-from sdecli.quotes.layout.table import Table
-from sdecli.quotes.market.deltas import place_strikes
-from sdecli.quotes.market.forwards import read_rates_and_spot
+from sdecli.compiled.jit import Floats
+from sdecli.quotes.layout.table import Flags, Table
+from sdecli.quotes.market.deltas import place_strikes, split_spreads
+from sdecli.quotes.market.forwards import read_spot_and_rates
 from sdecli.quotes.market.screening import (
     imply_vols,
     skip_in_the_money,
@@ -16,7 +16,7 @@ from sdecli.quotes.market.screening import (
     skip_wild_vols,
 )
 from sdecli.quotes.refusal import counted
-from sdecli.quotes.units.entries import Entry, Listing, require_quotes, smiles
+from sdecli.quotes.units.entries import CALL, PUT, Entries
 
 
 @dataclass(frozen=True)
@@ -52,52 +52,53 @@ class Market:
         return [quote for quote in self.quotes if not quote.skipped]
 
 
-def read_market(table: Table, listing: Listing, flags: Flags) -> Market:
+def read_market(table: Table, entries: Entries, spot: float | None, flags: Flags) -> Market:
     """The market, with the quotes that it shows to be unsound left out."""
-    entries, are_prices, spot = listing
-    spot, rates = read_rates_and_spot(table, entries, are_prices, spot, (flags.r, flags.q))
-    for time, smile in smiles(entries).items():
-        forward, discount = spot * rates.growth(time), rates.discount(time)
-        for entry in smile:
-            entry.forward, entry.discount = forward, discount
-            if are_prices and entry.coins > 0:
-                cash = forward * discount
-                entry.value, entry.bid = cash * entry.value, cash * entry.bid
-                entry.slack *= cash
-    if are_prices:
+    if entries.pillars:
+        split_spreads(entries)
+        entries.require_some()
+    spot, rates = read_spot_and_rates(table, entries, spot, flags)
+    times = np.unique(entries.maturity)
+    markets = np.array([_at_maturity(spot, rates, time) for time in times.tolist()])
+    r, q, entries.forward, entries.discount = markets[times.searchsorted(entries.maturity)].T
+    if entries.are_prices:
         imply_vols(entries)
     skip_wild_vols(entries)
     if flags.delta:
-        place_strikes(entries, spot, rates, flags.delta)
+        place_strikes(entries, spot, flags.delta)
         table.notes.append(f"strikes by the {flags.delta} delta")
-    skip_in_the_money(entries, are_prices)
+    skip_in_the_money(entries)
+    entries.require_some()
     if not flags.keep_all:
-        skip_unsound(entries, are_prices)
-    require_quotes(entries)
+        skip_unsound(entries)
 
-    used = [(entry.maturity, entry.strike) for entry in entries if not entry.skipped]
-    if repeats := len(used) - len(set(used)):
+    quotes = _quotes(entries, r, q)
+
+    points = [(quote.maturity, quote.strike) for quote in quotes if not quote.skipped]
+    if repeats := len(points) - len(set(points)):
         table.notes.append(f"{counted(repeats, 'repeat')} of a maturity and strike kept")
-    reading = f"Read {counted(len(entries), 'quote')} from {'; '.join(table.notes)}."
-    types = {entry.type for entry in entries if are_prices and entry.type}
-    only_type = types.pop() if len(types) == 1 else None
-    return Market(_quotes(entries, spot, rates), spot, rates, reading, only_type)
+    reading = f"Read {counted(len(quotes), 'quote')} from {'; '.join(table.notes)}."
+    types = [name for sign, name in ((CALL, "call"), (PUT, "put")) if sign in entries.sign]
+    only_type = types[0] if entries.are_prices and len(types) == 1 else None
+    return Market(quotes, spot, rates, reading, only_type)
 
 
-def _quotes(entries: list[Entry], spot: float, rates: Rates) -> tuple[Quote, ...]:
-    """In one order whatever the file's, with None for NaN."""
-    markets = {}
-    for time in {entry.maturity for entry in entries if entry.maturity > 0}:
-        r, q = rates.over(0.0, time)
-        if max(abs(r), abs(q)) * time < 100:  # A skipped quote's maturity may be absurd.
-            markets[time] = r, q, spot * rates.growth(time)
-    numbers = np.array([(e.maturity, e.strike, e.vol, e.weight) for e in entries])
-    times, strikes, vols, weights = numbers.T
-    order = np.lexsort((weights, vols, [entry.skipped for entry in entries], strikes, times))
-    known = np.where(np.isnan(numbers), np.array(None), numbers).tolist()
-    quotes = []
-    for entry, (time, strike, vol, weight) in zip(entries, known, strict=True):
-        rate, dividend, forward = markets.get(time, (None, None, None))
-        terms = time, strike, vol, weight, rate, dividend, forward
-        quotes.append(Quote(*terms, entry.skipped, entry.line))
-    return tuple(quotes[place] for place in order.tolist())
+def _quotes(entries: Entries, r: Floats, q: Floats) -> tuple[Quote, ...]:
+    """In one order whatever the file's, and with None for NaN."""
+    terms = time, strike, vol, weight = (
+        entries.maturity,
+        entries.strike,
+        entries.vol,
+        entries.weight,
+    )
+    order = np.lexsort((weight, vol, entries.skipped, strike, time))
+    numbers = np.array([*terms, r, q, entries.forward])
+    columns = [*np.where(np.isnan(numbers), np.array(None), numbers), entries.skipped, entries.line]
+    return tuple(map(Quote, *(column[order].tolist() for column in columns)))
+
+
+def _at_maturity(spot: float, rates: Rates, time: float) -> tuple[float, ...]:
+    """r, q, the forward and the discount factor. They are NaN at a skipped quote's absurd time."""
+    if time > 0 and max(map(abs, zero_rates := rates.over(0.0, time))) * time < 100:
+        return *zero_rates, spot * rates.growth(time), rates.discount(time)
+    return (np.nan,) * 4

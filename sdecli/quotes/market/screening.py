@@ -1,15 +1,12 @@
 """Prices to implied volatilities, and the quotes that the market shows to be unsound."""
 
-import math
-from itertools import compress, pairwise
-
 import numpy as np
 
 from sdecli.analytic.black import black_scholes, implied_volatility
 from sdecli.compiled.jit import Floats
 from sdecli.quotes.market.arbitrage import allows_no_arbitrage, most_consistent
 from sdecli.quotes.refusal import Refusal
-from sdecli.quotes.units.entries import Entry, in_use
+from sdecli.quotes.units.entries import CALL, PUT, Entries
 
 _LOWEST_VOL, _HIGHEST_VOL = 0.01, 5.0
 # The spot and the quotes are seldom taken at one instant, nor the rates known exactly. So a forward
@@ -23,97 +20,78 @@ _WIDEST_RANGE, _TIMES_THE_BETTER = 0.25, 3
 _NOISE, _NOISE_SHARE = 0.015, 0.05
 
 
-def imply_vols(entries: list[Entry]) -> None:
+def imply_vols(entries: Entries) -> None:
     """Gives each price its volatility, and skips those that have none."""
-    priced, absurd = in_use(entries), []
-    for entry, vol in zip(priced, _vols_of_prices(priced, 0.0).tolist(), strict=True):
-        price = entry.value / entry.discount
-        # A time value in a price's last digits is only rounding.
-        if math.isnan(vol) or price - entry.intrinsic < 1e-11 * price:
-            entry.skip("price outside its no-arbitrage range")
-            cap = entry.forward if entry.type == "call" else entry.strike
-            if not entry.intrinsic / 2 <= price < cap:
-                absurd.append(entry)
-        else:
-            entry.vol = vol
-    if len(absurd) > max(len(priced) / 3, 3):
+    cash = np.where(entries.coins > 0, entries.forward * entries.discount, 1.0)
+    entries.value, entries.bid, entries.slack = cash * [entries.value, entries.bid, entries.slack]
+    prices, intrinsic, vols = entries.value / entries.discount, entries.intrinsic, _vols(entries, 0)
+    # A time value in a price's last digits is only rounding.
+    is_outside = np.isnan(vols) | (prices - intrinsic < 1e-11 * prices)
+    caps = np.where(entries.sign == CALL, entries.forward, entries.strike)
+    absurd = entries.line[entries.in_use & ((prices < intrinsic / 2) | (prices >= caps))]
+    if len(absurd) > max((count := entries.in_use.sum()) / 3, 3):
         raise Refusal(
-            f"{len(absurd)} of {len(priced)} prices are far outside their no-arbitrage range; "
-            "check --spot, --r and --q, or say what the columns hold with --columns",
-            absurd[0].line,
+            f"{len(absurd)} of {count} prices are far outside their no-arbitrage range; check "
+            "--spot, --r and --q, or say what the columns hold with --columns",
+            absurd[0],
         )
+    entries.skip(is_outside, "price outside its no-arbitrage range")
+    entries.vol = np.where(entries.in_use, vols, np.nan)
 
 
-def _vols_of_prices(entries: list[Entry], shifts: Floats | float) -> Floats:
-    """The volatilities at which the undiscounted prices are higher by `shifts`, or NaN."""
-    terms = [(e.value / e.discount - e.intrinsic, e.forward, e.strike, e.maturity) for e in entries]
-    time_values, forwards, strikes, times = np.reshape(terms, (-1, 4)).T
+def _vols(entries: Entries, shift: Floats | float) -> Floats:
+    """The volatilities of the prices with `shift` added, or NaN where there is none."""
+    time_values = (entries.value + shift) / entries.discount - entries.intrinsic
     # By symmetry, a time value is the price of a call on the lesser of forward and strike.
-    lesser, greater = np.minimum(forwards, strikes), np.maximum(forwards, strikes)
-    return implied_volatility(time_values + shifts, lesser, greater, 1.0, "call") / np.sqrt(times)
+    lesser, greater = np.sort([entries.forward, entries.strike], axis=0)
+    return implied_volatility(time_values, lesser, greater, 1.0, "call") / np.sqrt(entries.maturity)
 
 
-def skip_wild_vols(entries: list[Entry]) -> None:
-    for entry in entries:
-        if entry.vol < _LOWEST_VOL:
-            entry.skip("volatility under 1%")
-        elif entry.vol > _HIGHEST_VOL:
-            entry.skip("volatility over 500%")
+def skip_wild_vols(entries: Entries) -> None:
+    entries.skip(entries.vol < _LOWEST_VOL, "volatility under 1%")
+    entries.skip(entries.vol > _HIGHEST_VOL, "volatility over 500%")
 
 
-def skip_in_the_money(entries: list[Entry], are_prices: bool) -> None:
+def skip_in_the_money(entries: Entries) -> None:
     """Where there are both calls and puts, the one that is out of the money says more."""
-    typed = [entry for entry in entries if entry.type and not entry.skipped]
-    outside = {(entry.maturity, entry.strike) for entry in typed if not entry.in_the_money}
-    sides = {(entry.maturity, entry.type) for entry in typed}
-    for entry in (entry for entry in typed if entry.in_the_money):
-        has_both = {(entry.maturity, "call"), (entry.maturity, "put")} <= sides
-        if (entry.maturity, entry.strike) in outside:
-            entry.skip("in the money, and its out-of-the-money twin is used")
-        elif are_prices and has_both and entry.bid <= entry.discount * entry.intrinsic:
-            entry.skip("in the money, with a bid under its intrinsic value")
+    is_inside, is_cheap = entries.in_the_money, entries.bid <= entries.discount * entries.intrinsic
+    for at in entries.smiles(entries.sign != 0).values():
+        inside, outside = at[is_inside[at]], at[~is_inside[at]]
+        twins = inside[np.isin(entries.strike[inside], entries.strike[outside])]
+        entries.skip(twins, "in the money, and its out-of-the-money twin is used")
+        if entries.are_prices and {CALL, PUT} <= set(entries.sign[at]):
+            reason = "in the money, with a bid under its intrinsic value"
+            entries.skip(inside[is_cheap[inside]], reason)
 
 
-def skip_unsound(entries: list[Entry], are_prices: bool) -> None:
+def skip_unsound(entries: Entries) -> None:
     """Skips quotes whose volatility is undetermined, and then those that allow arbitrage.
 
     No model enters, so a smile that a model cannot follow stays whole.
     """
-    if not (used := in_use(entries)):
-        return
-    low, high = _vol_ranges(used, are_prices)
-    widths = (high - low) / [entry.vol for entry in used]
-    is_known = widths <= max(_WIDEST_RANGE, _TIMES_THE_BETTER * np.sort(widths)[len(used) // 4])
-    for entry in compress(used, ~is_known):
-        entry.skip("its spread or time value leaves its volatility undetermined")
-    _skip_arbitrage([*compress(used, is_known)], low[is_known], high[is_known])
+    vols, (low, high) = entries.vol, _vol_ranges(entries)
+    widths = (high - low) / vols
+    better = np.sort(widths[entries.in_use])[entries.in_use.sum() // 4]
+    is_wide = widths > max(_WIDEST_RANGE, _TIMES_THE_BETTER * better)
+    entries.skip(is_wide, "its spread or time value leaves its volatility undetermined")
 
-
-def _vol_ranges(entries: list[Entry], are_prices: bool) -> tuple[Floats, Floats]:
-    """The lowest and highest volatility that each quote may stand for."""
-    slack = np.array([entry.slack for entry in entries])
-    if not are_prices:
-        vols = np.array([entry.vol for entry in entries])
-        return np.maximum(vols - slack, 0.0), vols + slack
-    slack /= [entry.discount for entry in entries]
-    forwards = np.array([entry.forward * entry.in_the_money for entry in entries])
-    slack += np.minimum(_FORWARD_SLACK * forwards, _MOST_SLACKS * slack)
-    low, high = _vols_of_prices(entries, -slack), _vols_of_prices(entries, slack)
-    return np.nan_to_num(low, nan=0.0), np.nan_to_num(high, nan=2 * _HIGHEST_VOL)
-
-
-def _skip_arbitrage(entries: list[Entry], low: Floats, high: Floats) -> None:
-    """Where either of two quotes could go, the one further from its neighbours does."""
-    times, strikes, vols = np.array([(e.maturity, e.strike / e.forward, e.vol) for e in entries]).T
-    noise = np.maximum(_NOISE, _NOISE_SHARE * vols)
+    noise, strikes = np.maximum(_NOISE, _NOISE_SHARE * vols), entries.strike / entries.forward
     ends = np.array([np.maximum(np.minimum(low, vols - noise), 0), np.maximum(high, vols + noise)])
-    cheapest, dearest = black_scholes(1.0, strikes, ends**2 * times, "call")
-    for first, last in pairwise([*np.unique(times, return_index=True)[1], len(entries)]):
-        at = slice(first, last)
-        smile, calls = vols[at], (strikes[at], cheapest[at], dearest[at])
-        if allows_no_arbitrage(*calls):
-            continue
-        nearby = np.array([np.median(smile[max(n - 3, 0) : n + 4]) for n in range(len(smile))])
-        stays = most_consistent(*calls, 1 / (1 + abs(smile / nearby - 1)))
-        for entry in compress(entries[at], ~stays):
-            entry.skip("allows arbitrage against its neighbours")
+    cheapest, dearest = black_scholes(1.0, strikes, ends**2 * entries.maturity, "call")
+    for at in entries.smiles().values():
+        calls = strikes[at], cheapest[at], dearest[at]
+        if not allows_no_arbitrage(*calls):
+            # Where either of two quotes could go, the one further from its neighbours does.
+            nearby = [np.median(vols[at[max(n - 3, 0) : n + 4]]) for n in range(len(at))]
+            stays = most_consistent(*calls, 1 / (1 + abs(vols[at] / nearby - 1)))
+            entries.skip(at[~stays], "allows arbitrage against its neighbours")
+
+
+def _vol_ranges(entries: Entries) -> tuple[Floats, Floats]:
+    """The lowest and highest volatility that each quote may stand for."""
+    if not entries.are_prices:
+        return np.maximum(entries.vol - entries.slack, 0.0), entries.vol + entries.slack
+    drift = _FORWARD_SLACK * entries.forward * entries.discount * entries.in_the_money
+    slack = entries.slack + np.minimum(drift, _MOST_SLACKS * entries.slack)
+    low, high = _vols(entries, -slack), _vols(entries, slack)
+    return np.nan_to_num(low, nan=0.0), np.nan_to_num(high, nan=2 * _HIGHEST_VOL)
