@@ -8,11 +8,12 @@ import numpy as np
 
 from sdecli.analytic.search import Search
 from sdecli.analytic.transform import Transform
-from sdecli.calibration.objective import Descent, Effort, Objective, unit_errors
+from sdecli.calibration.descent import Descent, Effort, descend, settle
+from sdecli.calibration.objective import Objective, unit_errors
 from sdecli.calibration.quotes import Quotes
 from sdecli.calibration.smiles import CheckedSmiles
 from sdecli.calibration.space import Space
-from sdecli.compiled.jit import Floats, Floats2
+from sdecli.compiled.jit import Floats
 
 # The starts race on at most this many quotes.
 _SAMPLE = 300
@@ -43,7 +44,9 @@ def fit(quotes: Quotes, transform_of: Callable[..., Transform], free: Mapping[st
     quotes = replace(quotes, weight=quotes.weight / quotes.weight.mean())
     space = Space(free, quotes.typical_variance)
     if free:
-        point, vols, jacobian, converged = _search(space, transform_of, quotes)
+        is_cheap = quotes.shares(quotes.vol**2 * quotes.maturity) < _CHEAP
+        (end, converged), vols = _search(Objective(space, transform_of, quotes, is_cheap))
+        point, jacobian = end.point, end.jacobian
     else:
         point, jacobian, converged = np.empty(0), np.empty((0, len(quotes))), True
         vols = CheckedSmiles(quotes).vols(transform_of())
@@ -65,57 +68,50 @@ def fit(quotes: Quotes, transform_of: Callable[..., Transform], free: Mapping[st
         rmse,
         tuple(name for name, is_inside in zip(free, inside, strict=True) if not is_inside),
         tuple(name for name, loose in zip(free, is_loose, strict=True) if loose),
-        bool(converged),
+        converged,
     )
 
 
-def _search(
-    space: Space, transform_of: Callable[..., Transform], quotes: Quotes
-) -> tuple[Floats, Floats, Floats2, bool]:
-    """The best point, its checked volatilities, its Jacobian, and whether it settled.
+def _search(objective: Objective) -> tuple[Descent, Floats]:
+    """The last descent from the best start, and the checked volatilities at its end.
 
     A quote that the quick pricer gets wrong there goes over to the checked one, and the descent
     goes on.
     """
-    doubtful = quotes.shares(quotes.vol**2 * quotes.maturity) < _CHEAP
-    point = _best_start(space, transform_of, quotes, doubtful)
-    everywhere = CheckedSmiles(quotes)
+    point, everywhere = _best_start(objective), CheckedSmiles(objective.quotes)
     while True:
-        objective = Objective(space, transform_of, quotes[~doubtful], quotes[doubtful])
-        _, point, converged = objective.settle(point, _FINE)
-        vols = everywhere.vols(objective.transform(point))
-        quick = np.flatnonzero(~doubtful)
-        gaps = np.abs(objective.vols(point)[0][: quick.size] - vols[quick])
-        allowed = 1e-7 + 1e-3 * _rmse(quotes, vols)
+        descent = settle(objective, point, _FINE)
+        point, vols = descent.end.point, everywhere.vols(descent.end.transform)
+        gaps, allowed = np.abs(descent.end.vols - vols), 1e-7 + 1e-3 * _rmse(objective.quotes, vols)
         if not (gaps > allowed).any():
-            return point, vols, objective.jacobian(point), converged
-        doubtful[quick[gaps > allowed / 4]] = True
+            return descent, vols
+        objective = replace(objective, checked=objective.checked | (gaps > allowed / 4))
 
 
-def _best_start(
-    space: Space, transform_of: Callable[..., Transform], quotes: Quotes, cheap: np.ndarray
-) -> Floats:
-    order = np.lexsort((quotes.strike, quotes.maturity))
-    if order.size > _SAMPLE:
-        order = np.random.default_rng(0).choice(order, _SAMPLE, replace=False)
-    quick, slow = quotes[order[~cheap[order]]], order[cheap[order]]
-    points = space.starts
-    if len(quick) >= len(space.names):
-        points = _race(Objective(space, transform_of, quick, quotes[slow[:0]]), points, _ROUGH)
+def _best_start(objective: Objective) -> Floats:
+    """The best place to which any start leads, on a sample of the quotes."""
+    quotes, points = objective.quotes, objective.space.starts
+    if len(quotes) > _SAMPLE:
+        order = np.lexsort((quotes.strike, quotes.maturity))
+        sample = np.random.default_rng(0).choice(order, _SAMPLE, replace=False)
+        objective = objective.among(np.isin(np.arange(len(quotes)), sample))
+    is_quick = ~objective.checked
+    if is_quick.sum() >= len(objective.space.names):
+        points = _race(objective.among(is_quick), points, _ROUGH)
     # Cheap quotes are slow to price, so they only judge between the places that the rest found.
-    if slow.size and len(points) > 1:
-        points = _race(Objective(space, transform_of, quick, quotes[slow]), points, _BRIEF)
+    if objective.checked.any() and len(points) > 1:
+        points = _race(objective, points, _BRIEF)
     return points[0]
 
 
 def _race(objective: Objective, starts: list[Floats], effort: Effort) -> list[Floats]:
     """The different places where descents end, the best first."""
-    results: list[Descent] = []
+    descents: list[Descent] = []
     for start in starts:
-        ends = [result.point for result in results if result.converged]
-        results.append(objective.descend(start, effort, ends))
-    results.sort(key=lambda result: result.squares)
-    return [result.point for result in results if result.squares < math.inf]
+        ends = [end.point for end, converged in descents if converged]
+        if descent := descend(objective, start, effort, ends):
+            descents.append(descent)
+    return [end.point for end, _ in sorted(descents, key=lambda descent: descent.end.squares)]
 
 
 def _rmse(quotes: Quotes, vols: Floats) -> float:

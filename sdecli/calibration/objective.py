@@ -1,164 +1,79 @@
-"""The weighted errors in implied volatility, and their descent from one start."""
+"""The weighted errors in implied volatility at a point of the search, and their derivatives."""
 
 import functools
-import math
-from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.optimize import least_squares
 
 from sdecli.analytic.transform import Transform
-from sdecli.calibration.quotes import Quotes
+from sdecli.calibration.quotes import Mask, Quotes
 from sdecli.calibration.smiles import CheckedSmiles, QuickSmiles, Smiles
 from sdecli.calibration.space import Space
 from sdecli.compiled.jit import Floats, Floats2
 
-_STEP = 1e-6
-_RIDGE = 1e-8
-# A start that comes this near the end of an earlier one, in every coordinate, has joined it.
-_JOINED = 0.05
-# A coordinate this near a bound goes onto it, if the sum of squares grows by no more than this.
-_NEAR_BOUND, _NO_WORSE = 0.1, 1e-4
-# The error of a computed volatility.
-_NOISE = 1e-8
+_STEP = 1e-6  # of the differences that give the Jacobian
 
 
-class Effort(NamedTuple):
-    tolerance: float
-    steps: int
-
-
-class Descent(NamedTuple):
-    squares: float
-    point: Floats
-    converged: bool
-
-
-class _Joined(Exception):
-    pass
-
-
+@dataclass(frozen=True, eq=False)
 class Objective:
-    """Prices the `quick` quotes on fixed nodes, and the `checked` ones with every check.
+    """The sum of squares to be minimised.
 
-    SciPy sees only the triangle R of [errors, Jacobian] = QR. The steps are the same, but their
-    cost does not grow with the quotes, and no BLAS call is large enough to use threads.
+    The quotes that are `checked` are priced with every check, and the rest quickly.
     """
 
-    def __init__(
-        self, space: Space, transform_of: Callable[..., Transform], quick: Quotes, checked: Quotes
-    ) -> None:
-        self._space, self._transform_of = space, transform_of
-        self._smiles: list[Smiles] = [QuickSmiles(quick)] if len(quick) else []
-        self._smiles += [CheckedSmiles(checked)] if len(checked) else []
-        self._market = np.append(quick.vol, checked.vol)
-        self._root_weights = np.sqrt(np.append(quick.weight, checked.weight))
-        self._transform = functools.lru_cache(2)(self._transform_at)
-        self._vols = functools.lru_cache(2)(self._vols_at)
-        self._jacobian = functools.lru_cache(2)(self._jacobian_at)
+    space: Space
+    transform_of: Callable[..., Transform]
+    quotes: Quotes
+    checked: Mask
+
+    @functools.cached_property
+    def pricers(self) -> list[tuple[Mask, Smiles]]:
+        """Each way of pricing that is in use, after the quotes that it prices."""
+        ways = (~self.checked, QuickSmiles), (self.checked, CheckedSmiles)
+        return [(own, smiles(self.quotes[own])) for own, smiles in ways if own.any()]
 
     def transform(self, point: Floats) -> Transform:
-        return self._transform(tuple(point))
+        return self.transform_of(**self.space.parameters(point))
 
-    def vols(self, point: Floats) -> list[Floats]:
-        """Of the quick quotes, then of the checked ones."""
-        return self._vols(tuple(point))
+    def among(self, chosen: Mask) -> "Objective":
+        """The objective for these of its quotes alone."""
+        if chosen.all():
+            return self
+        return replace(self, quotes=self.quotes[chosen], checked=self.checked[chosen])
 
-    def errors(self, point: Floats) -> Floats:
-        """A quote that cannot be priced counts as a volatility of zero, which repels the search."""
-        return self._root_weights * (np.fmax(np.concatenate(self.vols(point)), 0.0) - self._market)
 
-    def jacobian(self, point: Floats) -> Floats2:
-        """A row for each coordinate."""
-        return self._jacobian(tuple(point))
+class Trial:
+    """The objective at one point."""
 
-    def _transform_at(self, key: tuple[float, ...]) -> Transform:
-        return self._transform_of(**self._space.parameters(key))
+    def __init__(self, objective: Objective, point: Floats) -> None:
+        self._objective, self.point, self.transform = objective, point, objective.transform(point)
+        quotes = objective.quotes
+        self.vols, self._changes = np.empty(len(quotes)), []
+        for own, smiles in objective.pricers:
+            self.vols[own], changes = smiles.at(self.transform)
+            self._changes.append((own, changes))
+        # A quote that cannot be priced counts as a volatility of zero, which repels the search.
+        self.errors = np.sqrt(quotes.weight) * (np.fmax(self.vols, 0.0) - quotes.vol)
+        self.squares = float(np.square(self.errors).sum())
 
-    def _vols_at(self, key: tuple[float, ...]) -> list[Floats]:
-        transform = self._transform(key)
-        return [smiles.vols(transform) for smiles in self._smiles]
-
-    def _jacobian_at(self, key: tuple[float, ...]) -> Floats2:
-        point = np.array(key)
-        steps = np.where(point + _STEP > self._space.high, -_STEP, _STEP)
-        base, moved = (
-            self._transform(key),
-            [*map(self._transform_at, (point + np.diag(steps)).tolist())],
-        )
-        pairs = zip(self._smiles, self.vols(point), strict=True)
-        changes: Floats2 = np.hstack([smiles.changes(vols, base, moved) for smiles, vols in pairs])
-        return np.where(np.isfinite(changes), changes, 0.0) * self._root_weights / steps[:, None]
-
-    def descend(self, start: Floats, effort: Effort, ends: Sequence[Floats] = ()) -> Descent:
-        """Coordinates on a bound stay there. Joining one of `ends` gives an infinite sum."""
-        low, high = self._space.low, self._space.high
-        moving = np.flatnonzero((low < start) & (start < high))
-        first = np.eye(2 * moving.size + 1)[0]
-
-        def whole(part: Floats) -> Floats:
-            point = start.copy()
-            point[moving] = part
-            return point
-
-        def length(part: Floats) -> Floats:
-            point = whole(part)
-            if any(np.abs(point - end).max() < _JOINED for end in ends):
-                raise _Joined
-            return first * math.sqrt(np.square(self.errors(point)).sum())
-
-        def slopes(part: Floats) -> Floats2:
-            point = whole(part)
-            upper = _triangle(np.vstack([self.errors(point), self.jacobian(point)[moving]]))[:, 1:]
-            # Short of full rank SciPy always steps to the edge of its trust region, and crawls.
-            return np.vstack([upper, _RIDGE * np.abs(upper).max() * np.eye(moving.size)])
-
-        if not moving.size:
-            return Descent(np.square(self.errors(start)).sum(), start, True)
-        bounds, stops = (
-            (low[moving], high[moving]),
-            dict.fromkeys(("ftol", "xtol"), effort.tolerance),
-        )
-        try:
-            with np.errstate(all="ignore"):
-                found = least_squares(
-                    length,
-                    start[moving],
-                    slopes,
-                    bounds,
-                    gtol=1e-15,
-                    max_nfev=effort.steps,
-                    **stops,
-                )
-        except _Joined:
-            return Descent(math.inf, start, False)
-        return Descent(2 * found.cost, whole(found.x), found.success)
-
-    def settle(self, start: Floats, effort: Effort) -> Descent:
-        """A descent only creeps towards a bound, so each one that it ends near is tried too."""
-        low, high = self._space.low, self._space.high
-        best = self.descend(self._space.inside(start), effort)
-        noise = self._market.size * _NOISE**2
-        for n in np.argsort(np.minimum(best.point - low, high - best.point), kind="stable"):
-            trial = best.point.copy()
-            trial[n] = low[n] if trial[n] - low[n] < high[n] - trial[n] else high[n]
-            move = abs(trial[n] - best.point[n])
-            if move > _NEAR_BOUND:
-                break
-            if move / unit_errors(self.jacobian(best.point))[n] < 3 * math.sqrt(
-                best.squares + noise
-            ):
-                held = self.descend(trial, effort)
-                if held.squares <= best.squares * (1 + _NO_WORSE) + noise:
-                    best = held
-        return best
+    @functools.cached_property
+    def jacobian(self) -> Floats2:
+        """The derivatives of the errors, with a row for each coordinate."""
+        objective = self._objective
+        steps = np.where(self.point + _STEP > objective.space.high, -_STEP, _STEP)
+        moved = [objective.transform(point) for point in self.point + np.diag(steps)]
+        changes = np.empty((len(moved), self.vols.size))
+        for own, changes_to in self._changes:
+            changes[:, own] = changes_to(moved)
+        changes[~np.isfinite(changes)] = 0.0
+        return changes * np.sqrt(objective.quotes.weight) / steps[:, None]
 
 
 def unit_errors(jacobian: Floats2) -> Floats:
     """Each coordinate's standard error for a unit error in the quotes.
 
-    That is 1 over the length of what its column has that no mix of the others has.
+    That is 1 over the length of what its row has that no mix of the other rows has.
     """
     upper = _triangle(jacobian).T
     rests = [_triangle(np.roll(upper, -1 - n, axis=0))[-1, -1] for n in range(len(upper))]
@@ -167,11 +82,14 @@ def unit_errors(jacobian: Floats2) -> Floats:
 
 
 def _triangle(columns: Floats2) -> Floats2:
-    """R, where the transpose of `columns` is QR, by modified Gram–Schmidt."""
+    """R, where the transpose of `columns` is QR, by modified Gram–Schmidt.
+
+    Unlike LAPACK's, it has the same bits on any number of threads.
+    """
     rest, upper = columns.copy(), np.zeros((len(columns), len(columns)))
     for n, column in enumerate(rest):
         products = np.einsum("ij,j->i", rest[n:], column)
         if products[0] > 0:
-            upper[n, n:] = products / math.sqrt(products[0])
+            upper[n, n:] = products / np.sqrt(products[0])
             rest[n + 1 :] -= products[1:, None] / products[0] * column
     return upper

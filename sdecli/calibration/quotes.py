@@ -7,7 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sdecli.analytic.black import black_scholes
-from sdecli.compiled.jit import Floats
+from sdecli.compiled.jit import Floats, Integers
+
+Mask = NDArray[np.bool_]
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +37,11 @@ class Quotes:
         """The median variance a year of the third of the quotes that is nearest the money."""
         scores = np.abs(self.moneyness) / np.sqrt(self.maturity)
         return float(np.median(self.vol[scores <= np.quantile(scores, 1 / 3)])) ** 2
+
+    def by_maturity(self) -> dict[float, Integers]:
+        """The places of each maturity's quotes, by rising maturity."""
+        maturities = np.unique(self.maturity).tolist()
+        return {maturity: np.flatnonzero(self.maturity == maturity) for maturity in maturities}
 
     def shares(self, variances: Floats) -> Floats:
         """Black's out-of-the-money prices, over the lesser of forward and strike."""

@@ -1,17 +1,18 @@
 """A model's volatilities at the quotes, with their derivatives: quickly, or with every check."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Protocol
 
 import numpy as np
+from numpy.typing import NDArray
 
 from sdecli.analytic.black import normal_cdf, normal_density
 from sdecli.analytic.implied import implied_deviations
 from sdecli.analytic.smile import implied_vols
 from sdecli.analytic.transform import Transform
 from sdecli.calibration.quotes import Quotes
-from sdecli.compiled.jit import Complexes2, Floats, Floats2
+from sdecli.compiled.jit import Floats, Floats2
 
 # The nodes are u = b sinh(t), at this spacing in t. b is a share of 1/deviation, up to a cap.
 _NODES, _SPACING = 80, 1 / 12
@@ -23,30 +24,30 @@ _FADE, _FADE_WIDTH = 36.0, 5.6
 _FLOOR = 1e-9
 
 
-class Smiles(Protocol):
-    def vols(self, transform: Transform) -> Floats: ...
+# From transforms close to one that was priced, to a row for each of the changes in the volatilities.
+Changes = Callable[[Sequence[Transform]], Floats2]
 
-    def changes(self, vols: Floats, base: Transform, moved: Sequence[Transform]) -> Floats2:
-        """How the `vols` of `base` change, with a row for each transform close to it."""
+
+class Smiles(Protocol):
+    def at(self, transform: Transform) -> tuple[Floats, Changes]:
+        """The volatility at each quote, and how these change with the transform."""
 
 
 class CheckedSmiles:
-    """NaN where an integral fails."""
+    """Volatilities by the Fourier integral with all its checks, and NaN where that fails."""
 
     def __init__(self, quotes: Quotes) -> None:
-        self._moneyness = quotes.moneyness
-        order = np.argsort(quotes.maturity, kind="stable")
-        maturities, firsts = np.unique(quotes.maturity[order], return_index=True)
-        self._groups = list(zip(maturities.tolist(), np.split(order, firsts)[1:], strict=True))
+        self._moneyness, self._smiles = quotes.moneyness, quotes.by_maturity()
 
     def vols(self, transform: Transform) -> Floats:
         vols = np.empty(self._moneyness.size)
-        for maturity, own in self._groups:
+        for maturity, own in self._smiles.items():
             vols[own] = implied_vols(transform, maturity, self._moneyness[own])
         return vols
 
-    def changes(self, vols: Floats, base: Transform, moved: Sequence[Transform]) -> Floats2:
-        return np.array([self.vols(transform) - vols for transform in moved])
+    def at(self, transform: Transform) -> tuple[Floats, Changes]:
+        vols = self.vols(transform)
+        return vols, lambda moved: np.array([self.vols(other) - vols for other in moved])
 
 
 class QuickSmiles:
@@ -57,52 +58,47 @@ class QuickSmiles:
     """
 
     def __init__(self, quotes: Quotes) -> None:
-        self._maturities, self._rows = np.unique(quotes.maturity, return_inverse=True)
+        self._maturities, rows = np.unique(quotes.maturity, return_inverse=True)
         k, self._root_times = quotes.moneyness, np.sqrt(quotes.maturity)
         self._distances = np.abs(k)
         variances = np.full(self._maturities.size, np.inf)
-        np.minimum.at(variances, self._rows, quotes.vol**2 * quotes.maturity)
+        np.minimum.at(variances, rows, quotes.vol**2 * quotes.maturity)
 
         scales = np.minimum(_SCALE / np.sqrt(variances), _LARGEST_SCALE)[:, None]
         t = _SPACING * (np.arange(_NODES) + 0.5)
         u = scales * np.sinh(t)
         self._nodes = 0.5 + 1j * u
         rule = _SPACING * scales * np.cosh(t) / (math.pi * (u * u + 0.25))
-        angles = k[:, None] * u[self._rows]
-        sizes = normal_cdf((_FADE - np.abs(angles)) / _FADE_WIDTH) * rule[self._rows]
+        angles = k[:, None] * u[rows]
+        sizes = normal_cdf((_FADE - np.abs(angles)) / _FADE_WIDTH) * rule[rows]
         sizes *= -np.exp(self._distances / 2)[:, None]
         # Pairs of reals, to meet a transform's real and imaginary parts.
-        self._weights = (sizes * np.exp(1j * angles)).view(float)
+        weights = (sizes * np.exp(1j * angles)).view(float)
+        self._smiles = [(own, weights[own]) for own in quotes.by_maturity().values()]
 
-        black = np.exp(-variances[:, None] / 2 * (u * u + 0.25)).astype(complex).view(float)
-        self._control = quotes.shares(variances[self._rows]) - self._integrals(black)
-        self._last: tuple[Transform, Complexes2, Complexes2, Floats] | None = None
+        black = np.exp(-variances[:, None] / 2 * (u * u + 0.25)).astype(complex)
+        self._control = quotes.shares(variances[rows]) - self._integrals(black[None])[0]
 
-    def vols(self, transform: Transform) -> Floats:
-        *_, shares = self._priced(transform)
-        shares = np.clip(shares, _FLOOR, 1 - _FLOOR)
-        return implied_deviations(shares, self._distances) / self._root_times
+    def at(self, transform: Transform) -> tuple[Floats, Changes]:
+        logs = transform.marginals(self._nodes, self._maturities)
+        values = np.exp(logs)
+        shares = self._control + self._integrals(values[None])[0]
+        clipped = np.clip(shares, _FLOOR, 1 - _FLOOR)
+        deviations = implied_deviations(clipped, self._distances)
 
-    def changes(self, vols: Floats, base: Transform, moved: Sequence[Transform]) -> Floats2:
-        logs, values, shares = self._priced(base)
-        deviations = vols * self._root_times
-        vegas = normal_density(deviations / 2 - self._distances / deviations) * self._root_times
-        vegas[(shares < _FLOOR) | (shares > 1 - _FLOOR)] = np.inf
-        # To first order, which saves an exponential at each node.
-        steps = (values * (self._logs(other) - logs) for other in moved)
-        return np.array([self._integrals(step.view(float)) for step in steps]) / vegas
+        def changes(moved: Sequence[Transform]) -> Floats2:
+            vegas = normal_density(deviations / 2 - self._distances / deviations) * self._root_times
+            vegas[clipped != shares] = np.inf
+            others = np.array([other.marginals(self._nodes, self._maturities) for other in moved])
+            # To first order, which saves an exponential at each node.
+            return self._integrals(values * (others - logs)) / vegas
 
-    def _priced(self, transform: Transform) -> tuple[Complexes2, Complexes2, Floats]:
-        """The last is kept, as the changes are asked for where the volatilities just were."""
-        if self._last is None or self._last[0] != transform:
-            values = np.exp(logs := self._logs(transform))
-            shares = self._control + self._integrals(values.view(float))
-            self._last = transform, logs, values, shares
-        return self._last[1:]
+        return deviations / self._root_times, changes
 
-    def _logs(self, transform: Transform) -> Complexes2:
-        return transform.marginals(self._nodes, self._maturities)
-
-    def _integrals(self, values: Floats2) -> Floats:
-        # Unlike a BLAS product, this gives the same bits on any number of threads.
-        return np.einsum("ij,ij->i", self._weights, values[self._rows])
+    def _integrals(self, values: NDArray[np.complex128]) -> Floats2:
+        """By transform and quote, from values by transform, maturity and node."""
+        pairs, integrals = values.view(float), np.empty((len(values), self._distances.size))
+        for n, (own, weights) in enumerate(self._smiles):
+            # Unlike a BLAS product, this gives the same bits on any number of threads.
+            integrals[:, own] = np.einsum("ij,kj->ik", pairs[:, n], weights)
+        return integrals

@@ -1,7 +1,7 @@
 """The coordinates in which the search moves."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -30,11 +30,13 @@ class Space:
         values = dict.fromkeys(tuple(own[n % len(own)] for own in starts) for n in attempts)
         self.starts = [self.inside(np.arcsinh(np.array(start) / self._units)) for start in values]
 
-    def parameters(self, point: Iterable[float]) -> dict[str, float]:
+    def parameters(self, point: Floats) -> dict[str, float]:
         """The parameters at a point. On a bound they equal its limit exactly."""
         return {
             name: least if x <= low else most if x >= high else unit * math.sinh(x)
-            for x, (name, unit, low, high, least, most) in zip(point, self._axes, strict=True)
+            for x, (name, unit, low, high, least, most) in zip(
+                point.tolist(), self._axes, strict=True
+            )
         }
 
     def inside(self, point: Floats) -> Floats:

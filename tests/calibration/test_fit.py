@@ -108,9 +108,6 @@ def test_quick_volatilities_and_their_changes_match_the_checked_ones(name):
         transform_of(**truth),
         [transform_of(**truth | {k: v + 1e-6}) for k, v in truth.items()],
     )
-    quick, checked = QuickSmiles(quotes), CheckedSmiles(quotes)
-    assert quick.vols(base) == pytest.approx(quotes.vol, abs=1e-6)
-    expected = checked.changes(quotes.vol, base, moved)
-    np.testing.assert_allclose(
-        quick.changes(quotes.vol, base, moved), expected, rtol=1e-3, atol=1e-10
-    )
+    (vols, quick), (_, checked) = QuickSmiles(quotes).at(base), CheckedSmiles(quotes).at(base)
+    assert vols == pytest.approx(quotes.vol, abs=1e-6)
+    np.testing.assert_allclose(quick(moved), checked(moved), rtol=1e-3, atol=1e-10)
