@@ -99,6 +99,7 @@ class QuickSmiles:
         """By transform and quote, from values by transform, maturity and node."""
         pairs, integrals = values.view(float), np.empty((len(values), self._distances.size))
         for n, (own, weights) in enumerate(self._smiles):
-            # Unlike a BLAS product, this gives the same bits on any number of threads.
-            integrals[:, own] = np.einsum("ij,kj->ik", pairs[:, n], weights)
+            # Each is one row times one column. A product of whole matrices could use threads,
+            # and its bits would depend on their number.
+            integrals[:, own] = (pairs[:, n, None, None] @ weights[:, :, None])[:, :, 0, 0]
         return integrals

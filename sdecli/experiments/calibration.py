@@ -19,7 +19,7 @@ from sdecli.experiments.spec import Spec
 from sdecli.models.base import Model, searches_of
 from sdecli.rows import as_columns
 
-# Every run loads this file, so the reader and SciPy wait until they are used.
+# Every run loads this file, so the reader and the fit wait until they are used.
 if TYPE_CHECKING:
     from sdecli.calibration.fit import Fit
     from sdecli.quotes import Market
