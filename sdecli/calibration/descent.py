@@ -1,4 +1,4 @@
-"""The descent from one start: Levenberg–Marquardt in a trust region (Moré, 1978), within bounds.
+"""The descent from one start: Levenberg–Marquardt in a trust region, within bounds.
 
 SciPy's takes as long over each step as the prices do, and longer to load than a whole fit.
 """

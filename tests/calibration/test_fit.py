@@ -3,6 +3,7 @@ from functools import partial
 
 import numpy as np
 import pytest
+from scipy.optimize import least_squares
 
 from sdecli.analytic.search import Search
 from sdecli.analytic.smile import implied_vols
@@ -45,6 +46,30 @@ def test_one_month_does_not_pin_down_the_term_structure():
     assert found.at_bound == ("kappa",)
     assert {"v0", "theta"} <= set(found.not_pinned)
     assert "rho" not in found.not_pinned
+
+
+@pytest.mark.parametrize(
+    ("ranges", "ends"),
+    [
+        ({}, {}),
+        ({"xi": (0.1, 0.4)}, {"xi": 0.4}),
+        ({"kappa": (4, 9), "rho": (-0.3, 0.5)}, {"kappa": 4, "rho": -0.3}),
+    ],
+)
+def test_the_search_ends_where_scipys_does_and_exactly_on_a_bound(ranges, ends):
+    exact = quotes_of(heston(**TRUTH), (0.25, 2), 7)
+    quotes = replace(exact, vol=np.random.default_rng(1).normal(exact.vol, 0.002))
+    free = HESTON | {k: replace(HESTON[k], low=low, high=high) for k, (low, high) in ranges.items()}
+    smiles, bounds = CheckedSmiles(quotes), np.array([(s.low, s.high) for s in free.values()]).T
+
+    def errors(values):
+        return smiles.vols(heston(**dict(zip(free, values, strict=True)))) - quotes.vol
+
+    theirs = least_squares(errors, np.clip([*TRUTH.values()], *bounds), bounds=bounds, gtol=1e-14)
+    found = fit(quotes, heston, free)
+    assert [*found.parameters.values()] == pytest.approx(theirs.x, rel=1e-3)
+    assert {name: found.parameters[name] for name in found.at_bound} == ends
+    assert found.converged
 
 
 def test_a_further_start_that_suits_only_the_dear_quotes_does_no_harm():
