@@ -24,7 +24,7 @@ _FADE, _FADE_WIDTH = 36.0, 5.6
 _FLOOR = 1e-9
 
 
-# From transforms close to one that was priced, to a row for each of the changes in the volatilities.
+# Takes transforms close to one that was priced, and gives a row of changes in volatility for each.
 Changes = Callable[[Sequence[Transform]], Floats2]
 
 
