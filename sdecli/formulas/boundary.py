@@ -12,12 +12,7 @@ from typing import Any
 from sdecli.formulas.algebra import Operand, Term, apply, dot, plain
 from sdecli.formulas.equation import Equation
 from sdecli.formulas.evaluation import ON_FLOATS, evaluate
-from sdecli.formulas.expression import (
-    DT,
-    TIME,
-    Expression,
-    substitute,
-)
+from sdecli.formulas.expression import DT, TIME, Expression, substitute
 
 BETA = 0.5825971579390107  # -ζ(1/2)/√(2π): a Gaussian random walk's mean overshoot, in steps
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from sdecli.formulas.evaluation import ON_FLOATS, evaluate, value_of
 from sdecli.formulas.expression import DT, TIME, Expression, Formulas, names_in
+from sdecli.formulas.smoothness import has_jumps
 from sdecli.formulas.undefined import why_undefined
 
 
@@ -26,7 +27,7 @@ class PayoffFormulas(Formulas):
     constants: tuple[str, ...] = ()
     name: str = "typed"
     follows: tuple[str, ...] = ()  # parameters that a Greek's bump moves here too
-    states: tuple[str, ...] = ()  # of the model
+    states: tuple[str, ...] = ()  # those of the model that it may read
 
     @property
     def along_path(self) -> tuple[Expression | None, ...]:
@@ -36,6 +37,16 @@ class PayoffFormulas(Formulas):
     @property
     def names(self) -> set[str]:
         return names_in(*self.starts, *self.along_path)
+
+    @property
+    def moving(self) -> tuple[str, ...]:
+        """The names whose values differ from path to path."""
+        return *self.states, *self.memory
+
+    @property
+    def is_discontinuous(self) -> bool:
+        """Whether a small change of a path may change its value by a jump."""
+        return self.stop is not None or has_jumps(self.along_path, self.moving)
 
     def with_memory(
         self, formulas: tuple[Expression, ...], names: Mapping[str, float]

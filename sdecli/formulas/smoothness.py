@@ -7,7 +7,6 @@ from sdecli.formulas.expression import TIME, Expression, Operation, operations_i
 
 LOGIC = ("and", "or", "not")
 JUMPING = {*COMPARISONS, *LOGIC, "sign", "floor"}
-JUMPS = JUMPING
 _KINKED = {"min", "max", "abs", "if", *JUMPING}
 _SINGULAR = {"sqrt", "log", "tan", "asin", "acos"}
 

@@ -179,7 +179,7 @@ class Stop:
         A boundary that only appears at the step's end, as in `t == 0.5 and x > 1`, was not there
         to be crossed.
         """
-        timed = of_time_alone([self._test], (*self._states, *self._payoff.memory))
+        timed = of_time_alone([self._test], self._payoff.moving)
         earlier = {
             node: substitute([node], _MID_STEP)[0] for node in timed if node.function in JUMPING
         }

@@ -116,13 +116,13 @@ def _accrued(formula: Expression, at_rest: Expression, moving: Collection[str]) 
 
 
 @functools.lru_cache(maxsize=32)
-def watched_at_every_step(payoff: PayoffFormulas, states: tuple[str, ...]) -> PayoffFormulas:
+def watched_at_every_step(payoff: PayoffFormulas) -> PayoffFormulas:
     """A payoff with no dates, on a grid that meets its switches. It may then read MATURITY.
 
     What accrues in proportion to `dt` belongs to the step that ends at `t`. A stop that holds from
     just after `t`, as `t > 0.5` does, ends the path then. All else reads `t` itself.
     """
-    moving = (*states, *payoff.memory)
+    moving = payoff.moving
     instants = {
         test: plain(
             apply("or" if test.function == "==" else "and", test, _holds_at_an_instant(test))

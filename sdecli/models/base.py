@@ -19,7 +19,6 @@ from sdecli.models.options import Number, Payments, RateOrCurve
 from sdecli.models.schedule import Schedule
 from sdecli.pde.problem import Dynamics
 
-SIZE = Number(0, 1e6)
 # A float, or a curve. A scheme is built for one stretch at a time, and so sees only floats.
 Varying = Any
 
@@ -41,7 +40,7 @@ def parameter(
     rivals: tuple[str, ...] = (),
     search: Search | None = None,
 ) -> Any:
-    """Declares a field of a model. Its key, flag, help and column all come from this."""
+    """Declare a field of a model. Its key, flag, help and column all come from this."""
     declared = Parameter(rule, help, default is MISSING, rivals, search)
     return field(default=default, metadata={"parameter": declared})
 
@@ -115,7 +114,7 @@ class Discounting(NamedTuple):
 
 @dataclass(frozen=True)
 class Model:
-    """A subclass is a frozen dataclass of parameters, and its docstring gives the equation."""
+    """An SDE. A subclass is a frozen dataclass of parameters, whose docstring is the equation."""
 
     name: ClassVar[str]
     start_parameter: ClassVar[str] = "x0"  # the first state's start, in which delta is taken
@@ -138,8 +137,8 @@ class Model:
         return [name for name, p in cls.declared().items() if not isinstance(p.rule, Payments)]
 
     @property
-    def parameters(self) -> Mapping[str, Rate | None]:
-        """The numbers and curves, which formulas may read and Greeks may bump."""
+    def parameters(self) -> Mapping[str, Any]:
+        """The numbers and curves, which formulas may read and Greeks may bump; None if unset."""
         return {name: getattr(self, name) for name in self._parameter_names()}
 
     def having(self, **changes: Rate) -> Self:
@@ -218,6 +217,7 @@ class Model:
 
     @property
     def short_rate(self) -> ShortRate | None:
+        """The first state as an interest rate, for bonds."""
         return None
 
     @property

@@ -7,7 +7,6 @@ from sdecli.analytic.bonds import cir_bond
 from sdecli.analytic.square_root import SquareRoot
 from sdecli.formulas.equation import Equation
 from sdecli.models.base import (
-    SIZE,
     Model,
     ModelBumping,
     ModelHints,
@@ -17,7 +16,7 @@ from sdecli.models.base import (
     parameter,
 )
 from sdecli.models.laws import ChiSquareLaw, Law
-from sdecli.models.options import NON_NEGATIVE
+from sdecli.models.options import NON_NEGATIVE, SIZE
 
 
 @dataclass(frozen=True)

@@ -4,9 +4,9 @@ import functools
 import itertools
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import Any, Self
 
-from sdecli.analytic.rates import Curve, Rate, Rates, mean_rate
+from sdecli.analytic.rates import Curve, Rate, Rates
 from sdecli.formulas.counting import total_rate
 from sdecli.formulas.equation import Equation
 from sdecli.formulas.evaluation import value_of
@@ -30,7 +30,7 @@ class Custom(Model):
     values: tuple[tuple[str, Rate], ...]
 
     @property
-    def parameters(self) -> Mapping[str, Rate]:
+    def parameters(self) -> Mapping[str, Any]:
         return dict(self.values)
 
     def having(self, **changes: Rate) -> Self:
@@ -49,15 +49,8 @@ class Custom(Model):
     def schedule(self) -> Schedule["Custom"]:
         return _TypedSchedule(self)
 
-    def _at(self, time: float) -> dict[str, float]:
-        return {name: mean_rate(value, time, time) for name, value in self.values}
-
-    @property
-    def _at_start(self) -> dict[str, float]:
-        return self._at(0.0)
-
     def faults(self) -> list[str]:
-        return [f for flat in self.schedule.stretches for f in self.typed.faults(flat._at_start)]
+        return [x for flat in self.schedule.stretches for x in self.typed.faults(flat.parameters)]
 
     @property
     def equation(self) -> Equation:
@@ -69,7 +62,7 @@ class Custom(Model):
 
     @property
     def initial(self) -> float:
-        return self.typed.start_point(self._at_start)[self.states[0]]
+        return self.typed.start_point(self.schedule.first_values)[self.states[0]]
 
     @property
     def randomness(self) -> Randomness:
@@ -87,11 +80,13 @@ class Custom(Model):
             return Rates()
         if isinstance(discount, str):
             return Rates(self.parameters[discount])
-        if names_in(discount) & self.schedule.curves.keys():
-            return Rates(
-                Curve.from_forwards(self.schedule.breaks, lambda t: value_of(discount, self._at(t)))
-            )
-        return Rates(value_of(discount, self._at_start))
+        if names_in(discount).isdisjoint(self.schedule.curves):
+            return Rates(value_of(discount, self.schedule.first_values))
+
+        def forward_rate(time: float) -> float:
+            return value_of(discount, self.schedule.over(time, time).parameters)
+
+        return Rates(Curve.from_forwards(self.schedule.breaks, forward_rate))
 
     @property
     def discount(self) -> Discounting:
@@ -106,11 +101,9 @@ class Custom(Model):
             return f"{text_of(discount, 30)}, along the path"
         if not isinstance(rate, float):
             return f"{discount}, a curve"
-        return (
-            f"rate {rate:g}"
-            if isinstance(discount, float)
-            else f"{text_of(discount, 30)} = {rate:g}"
-        )
+        if isinstance(discount, float):
+            return f"rate {rate:g}"
+        return f"{text_of(discount, 30)} = {rate:g}"
 
     @property
     def hints(self) -> ModelHints:
@@ -120,8 +113,9 @@ class Custom(Model):
         return super().hints._replace(least_steps=least_steps)
 
     def _least_steps(self, maturity: float) -> float:
-        pulls, trade = self.typed.rates_at_start(self._at_start)
-        jumping = total_rate(self.typed.jumps, self.typed.start_point(self._at_start))
+        """The steps that resolve its drift, its jumps and its clock, where it has no curves."""
+        pulls, trade = self.typed.rates_at_start(self.parameters)
+        jumping = total_rate(self.typed.jumps, self.typed.start_point(self.parameters))
         return max(
             max(2, trade) * maturity,
             min(max(*pulls, jumping) * maturity, _MOST_STEPS_FOR_A_PULL),

@@ -9,7 +9,6 @@ from sdecli.analytic.square_root import SquareRoot, SteppedRoot
 from sdecli.analytic.transform import HestonTransform, Transform
 from sdecli.formulas.equation import Equation
 from sdecli.models.base import (
-    SIZE,
     Model,
     ModelBumping,
     ModelHints,
@@ -21,7 +20,7 @@ from sdecli.models.base import (
     parameter,
 )
 from sdecli.models.dividends import PaysDividends
-from sdecli.models.options import POSITIVE, NumberOrCurve
+from sdecli.models.options import POSITIVE, SIZE, NumberOrCurve
 from sdecli.pde.problem import Dynamics
 
 # dW_v comes first, so that a typed step splits the noise into normals as the built-in ones do.

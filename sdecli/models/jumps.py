@@ -7,9 +7,9 @@ from typing import ClassVar
 from sdecli.analytic.jumps import Jumps
 from sdecli.analytic.search import Search
 from sdecli.analytic.transform import WithJumps
-from sdecli.models.base import SIZE, Model, ModelBumping, ModelHints, parameter
+from sdecli.models.base import Model, ModelBumping, ModelHints, parameter
 from sdecli.models.dividends import PaysDividends
-from sdecli.models.options import Number
+from sdecli.models.options import SIZE, Number
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -32,7 +32,7 @@ class LocalVol(HestonParameters):
 
     @functools.cached_property
     def _heston(self) -> Heston:
-        return Heston(**self.parameters)  # type: ignore[arg-type]
+        return Heston(**self.parameters)
 
     @property
     def surface(self) -> "LocalVariance":

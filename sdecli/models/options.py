@@ -10,6 +10,8 @@ from sdecli.formulas.step import StepFormulas
 
 @dataclass(frozen=True)
 class Number:
+    """A number in a range."""
+
     low: float = -1e12
     high: float = 1e12
     above: bool = False  # whether `low` itself is ruled out
@@ -91,6 +93,7 @@ Rule = Number | OneOf | Flag | Monitoring | DateList | Fixings
 REAL = Number()
 POSITIVE = Number(0, above=True)
 NON_NEGATIVE = Number(0)
+SIZE = Number(0, 1e6)
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,6 @@ from sdecli.analytic.bonds import ou_bond, ou_integral_variance
 from sdecli.analytic.square_root import decay_time
 from sdecli.formulas.equation import Equation
 from sdecli.models.base import (
-    SIZE,
     Model,
     ModelBumping,
     ModelHints,
@@ -18,7 +17,7 @@ from sdecli.models.base import (
     parameter,
 )
 from sdecli.models.laws import Law, NormalLaw
-from sdecli.models.options import NON_NEGATIVE, REAL
+from sdecli.models.options import NON_NEGATIVE, REAL, SIZE
 
 
 @dataclass(frozen=True)

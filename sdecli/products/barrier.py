@@ -29,15 +29,15 @@ from sdecli.products.base import (
     discount_factor,
 )
 from sdecli.products.conditioning import following, surviving_interval
-from sdecli.products.crossing import surviving
+from sdecli.products.crossing import paying_at_hit, surviving
 from sdecli.products.keys import EXERCISE, SCHEDULE, TERMS, Faults, Key, ModelKind, Sweeps
 from sdecli.products.observation import Observation, Scene
 from sdecli.products.option import Option, priced_controls
-from sdecli.products.rebate import paying_at_hit
 from sdecli.products.vanilla import Vanilla
 
 BARRIERS = Key("lower", Level(), "A lower barrier."), Key("upper", Level(), "An upper barrier.")
 _NEEDS_BARRIER = "needs a barrier; add lower or upper"
+_NEEDS_DATES = "needs dates for the barrier; add monitoring"
 PAID = Key(
     "paid",
     OneOf(("hit", "maturity")),
@@ -143,13 +143,11 @@ class Barrier(Option):
     def watcher(self) -> Payoff:
         return replace(self, type="call", strike=0.0, knock="out")
 
-    def is_breached_by(self, level: float) -> bool:
-        below = self.lower is not None and level <= self.lower
-        return below or (self.upper is not None and level >= self.upper)
-
     def starts_past(self, model: Model) -> bool:
         """Whether every path is known to start on or past a barrier."""
-        return not model.randomness.has_random_start and self.is_breached_by(model.initial)
+        is_below = self.lower is not None and model.initial <= self.lower
+        is_above = self.upper is not None and model.initial >= self.upper
+        return (is_below or is_above) and not model.randomness.has_random_start
 
     def bumping(self, model: Model) -> Bumping:
         reason = self.option.bumping(model).why_not_later
@@ -168,9 +166,8 @@ class Barrier(Option):
         hints, is_breached = self.option.hints(model), self.starts_past(model)
         hints = hints._replace(scale=max(hints.scale, self.rebate or 0.0))
         if self.dates is None:
-            is_timed = (
-                self._pays_at_hit and model.rates.r != 0
-            )  # The bridge gives no time of a hit.
+            # The bridge gives no time of a hit.
+            is_timed = self._pays_at_hit and model.rates.r != 0
             return hints._replace(
                 watches_between_steps=True,
                 is_bridged=model.hints.has_exact_bridge and not (self.average or is_timed),
@@ -215,33 +212,6 @@ class Barrier(Option):
         return calls
 
     @property
-    def _is_exercised_at_knock_out(self) -> bool:
-        """Whether it is an American that may be in the money just before it is knocked out."""
-        if self.exercise != "american" or self.knock != "out":
-            return False
-        return not self.conditions or self.conditions.is_in_the_money_at_a_barrier
-
-    def _at_knock_out(self, scene: Scene, paying: Callable[[bool], Call]) -> list[Call]:
-        """The call that pays for that exercise, or none if a jump may come without warning."""
-        if not (
-            self._is_exercised_at_knock_out and (scene.model.randomness.is_continuous or self.dates)
-        ):
-            return []
-        if scene.model.dividends and (self.lower is not None or self.dates or self.average):
-            return []  # Nor can the holder act between a dividend and the knock-out that it brings.
-        if self.dates or self.average:
-            return [paying(False)]
-        # On average a path has only drifted, for half a step, since it met a barrier. So a line
-        # through the payoffs at both barriers pays the right one in the mean, whichever was met.
-        levels = np.array([x for x in (self.lower, self.upper) if x is not None])
-        gains = np.maximum(sign_of(self.type) * (levels - self.strike), 0.0)
-        gains = np.sign(gains) if is_digital(self.type) else gains
-        slope = float(gains[-1] - gains[0]) / (float(np.ptp(levels)) or 1.0)
-        intercept = float(gains[0] - slope * levels[0])
-        drift = scene.model.rates.growth(self.maturity) ** (0.5 / scene.grid.steps)
-        return [paying(True).using(intercept=intercept, slope=slope / drift)]
-
-    @property
     def conditioning(self) -> Conditioning | None:
         if self.rebate or (own := self.option.conditioning) is None:
             return None
@@ -253,17 +223,41 @@ class Barrier(Option):
         pay = partial(self.option.pay_on_line, knock=self.knock)
         return own._replace(observe=observe, pay=pay)
 
+    # Early exercise
+
+    @property
+    def _is_exercised_at_knock_out(self) -> bool:
+        """Whether it is an American that may be in the money just before it is knocked out."""
+        if self.exercise != "american" or self.knock != "out":
+            return False
+        return not self.conditions or self.conditions.is_in_the_money_at_a_barrier
+
+    def _at_knock_out(self, scene: Scene, paying: Callable[[bool], Call]) -> list[Call]:
+        """The call that pays for that exercise, or none if a jump may come without warning."""
+        model = scene.model
+        if not (self._is_exercised_at_knock_out and (model.randomness.is_continuous or self.dates)):
+            return []
+        if model.dividends and (self.lower is not None or self.dates or self.average):
+            return []  # Nor can the holder act between a dividend and the knock-out that it brings.
+        if self.dates or self.average:
+            return [paying(False)]
+        # On average a path has only drifted, for half a step, since it met a barrier. So a line
+        # through the payoffs at both barriers pays the right one in the mean, whichever was met.
+        levels = np.array([x for x in (self.lower, self.upper) if x is not None])
+        gains = np.maximum(sign_of(self.type) * (levels - self.strike), 0.0)
+        gains = np.sign(gains) if is_digital(self.type) else gains
+        slope = float(gains[-1] - gains[0]) / (float(np.ptp(levels)) or 1.0)
+        intercept = float(gains[0] - slope * levels[0])
+        drift = model.rates.growth(self.maturity) ** (0.5 / scene.grid.steps)
+        return [paying(True).using(intercept=intercept, slope=slope / drift)]
+
     def offer(self, scene: Scene, times: Floats) -> Offer:
         if self.rebate:
             raise Skipped("early exercise with a rebate is not simulated; use experiment: pde")
         if self.knock == "in" and not self.dates:
-            raise Skipped(
-                "early exercise of a knock-in needs dates for the barrier; add monitoring"
-            )
+            raise Skipped(f"early exercise of a knock-in {_NEEDS_DATES}")
         if scene.model.randomness.has_random_start and not self.dates:
-            raise Skipped(
-                "early exercise from a random start needs dates for the barrier; add monitoring"
-            )
+            raise Skipped(f"early exercise from a random start {_NEEDS_DATES}")
         offer = self._option_with_exercise(scene).offer(scene, times)
         paying = self._at_knock_out(scene, _exercise_at_knock_out)
         starts_inside = bool(self.dates) or not self.starts_past(scene.model)
@@ -273,6 +267,8 @@ class Barrier(Option):
             offer.memory + ("survival",) * (self.knock == "in"),
             offer.can_vanish or (self._is_exercised_at_knock_out and not paying),
         )
+
+    # Tails and controls
 
     @property
     def _is_capped(self) -> bool:
@@ -301,15 +297,15 @@ class Barrier(Option):
     def parity(self, model: Model) -> Control | None:
         return self.option.parity(model) if self._is_capped and self.knock == "in" else None
 
+    # The PDE and closed forms
+
     @property
     def conditions(self) -> Conditions | None:
+        if self.average:
+            return None
         barriers = self.lower, self.upper, self.knock
         terms = self.maturity, self.type, self.strike, *barriers, self.exercise, self.timeline.times
-        return (
-            None
-            if self.average
-            else Conditions(*terms, self.rebate or 0.0, self._pays_at_hit, self.is_discounted)
-        )
+        return Conditions(*terms, self.rebate or 0.0, self._pays_at_hit, self.is_discounted)
 
     def closed_form(self, model: Model) -> ClosedForm | None:
         form = None if self.dates else self._without_rebate(model)
@@ -322,16 +318,18 @@ class Barrier(Option):
             return form
         return form._replace(prices=lambda strikes: form.prices(strikes) + rebate)
 
-    def _lognormal_terms(self, model: Model) -> tuple[float, float, float]:
+    def _lognormal_terms(self, model: Model) -> tuple[float, float, float, Any, Any]:
+        """The spot, the forward's log growth, the total variance, and the barriers."""
         growth = model.rates.growth_rate * self.maturity
-        return model.initial, growth, model.hints.log_variance(self.maturity)
+        variance = model.hints.log_variance(self.maturity)
+        return model.initial, growth, variance, self.lower, self.upper
 
     def _unit_rebate(self, model: Model) -> float:
         """Today's value of a rebate of 1, where the option itself has a closed form."""
         discount = discount_factor(self, model, self.maturity)
         if self.starts_past(model):
             return 0.0 if self.knock == "in" else 1.0 if self._pays_at_hit else discount
-        terms = *self._lognormal_terms(model), self.lower, self.upper
+        terms = self._lognormal_terms(model)
         if self._pays_at_hit:
             r = model.rates.over(0.0, self.maturity)[0] if self.is_discounted else 0.0
             return paid_at_hit(*terms, r * self.maturity)
@@ -350,9 +348,7 @@ class Barrier(Option):
 
         def prices(strikes: Floats) -> Floats:
             vanillas = whole.prices(strikes)
-            outs = [
-                knock_out(*terms, self.lower, self.upper, k, self.type) for k in strikes.tolist()
-            ]
+            outs = [knock_out(*terms, strike, self.type) for strike in strikes.tolist()]
             clipped = np.clip(discount * np.array(outs), 0.0, vanillas)
             return clipped if self.knock == "out" else vanillas - clipped
 

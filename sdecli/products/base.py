@@ -192,13 +192,11 @@ class Product(Payoff):
         """Its terms as columns of the results. Columns that it leaves out stay empty."""
         columns = {key.name: getattr(self, key.name, None) for key in self.keys}
         if "monitoring" in columns:
-            dates = self.dates
-            columns["monitoring"] = (
-                len(dates) if isinstance(dates, tuple) else dates or "continuous"
-            )
-            columns["dates"] = (
-                " ".join(f"{t:.10g}" for t in dates) if isinstance(dates, tuple) else None
-            )
+            dates, listed = self.dates, None
+            if isinstance(dates, tuple):
+                listed = " ".join(f"{time:.10g}" for time in dates)
+                dates = len(dates)
+            columns |= {"monitoring": dates or "continuous", "dates": listed}
         columns |= {} if self.is_discounted else {"discount": 0.0}
         return columns | {"payoff": columns.pop("type", self.title), "exercise": self.exercise}
 
@@ -225,17 +223,16 @@ class Product(Payoff):
 
     def _stretched(self, factor: float) -> Self:
         """Return a copy with its maturity and all its other times multiplied by the factor."""
-        names = ["maturity", *(key.name for key in self.keys if isinstance(key.rule, Time))]
-        times: dict[str, Any] = {name: factor * getattr(self, name) for name in names}
-        if isinstance(self.dates, tuple):
-            times["dates"] = tuple(factor * time for time in self.dates)
-        return replace(self, **times)
+        return self._moved(lambda time: factor * time, self.dates)
 
     def _later(self, elapsed: float) -> Self:
         """The same contract once so much time has passed, and before any of its dates."""
+        return self._moved(lambda time: time - elapsed, self.timeline.times if self.dates else None)
+
+    def _moved(self, move: Callable[[float], float], dates: Dates) -> Self:
         names = ["maturity", *(key.name for key in self.keys if isinstance(key.rule, Time))]
-        times: dict[str, Any] = {name: getattr(self, name) - elapsed for name in names}
-        dates = tuple(time - elapsed for time in self.timeline.times) if self.dates else None
+        times: dict[str, Any] = {name: move(getattr(self, name)) for name in names}
+        dates = tuple(map(move, dates)) if isinstance(dates, tuple) else dates
         return replace(self, **times, dates=dates)
 
     # Capabilities. All but `conditions` are asked of it with European exercise only.

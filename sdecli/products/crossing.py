@@ -13,7 +13,7 @@ import math
 from sdecli.analytic.rates import Rate, ValueCurve
 from sdecli.compiled.elementary import larger, positive_part, rough_decay
 from sdecli.compiled.intrinsics import select
-from sdecli.compiled.stage import Constants, Rows, When, stage
+from sdecli.compiled.stage import Call, Constants, Rows, When, stage
 from sdecli.compiled.tracing import Lanes, repeat_while
 from sdecli.products.jump_crossing import with_jumps
 from sdecli.products.observation import Observation, Scene
@@ -88,21 +88,43 @@ def skew_of(scene: Scene) -> Rate:
 def surviving(
     scene: Scene, lower: float | None, upper: float | None, on_dates: bool
 ) -> Observation:
+    """Keeps the row `survival`, for barriers that are watched on the dates or at all times."""
+    levels = [None if x is None else scene.as_level(x) for x in (lower, upper)]
     low = -math.inf if lower is None else scene.as_level(lower)
     high = math.inf if upper is None else scene.as_level(upper)
     looking = _on_a_date().using(lower=low, upper=high)
     if on_dates:
-        call = looking.at(When.DATES)
-    elif lower is None or upper is None:
-        side = -1.0 if lower is None else 1.0
-        call = _one_barrier().using(barrier=high if lower is None else low, side=side)
+        calls = [looking.at(When.DATES)]
     else:
-        call = _two_barriers().using(lower=low, upper=high)
-    levels = (None if x is None else scene.as_level(x) for x in (lower, upper))
-    calls = [call] if on_dates else with_jumps(scene, call.using(skew=skew_of(scene)), *levels)
-    if not on_dates:  # A dividend may itself take the spot past a barrier.
+        if lower is None:
+            bridging = _one_barrier().using(barrier=high, side=-1.0)
+        elif upper is None:
+            bridging = _one_barrier().using(barrier=low, side=1.0)
+        else:
+            bridging = _two_barriers().using(lower=low, upper=high)
+        calls = with_jumps(scene, bridging.using(skew=skew_of(scene)), *levels)
+        # A dividend may itself take the spot past a barrier.
         calls = scene.across_dividends(calls, looking, _keep_level())
-    starts = {"survival": 1.0, "last_level": scene.as_level(scene.model.initial)}
-    return Observation(
-        [_keep_level().at(When.START)] * scene.model.randomness.has_random_start + calls, starts
-    )
+    if scene.model.randomness.has_random_start:
+        calls.insert(0, _keep_level().at(When.START))
+    return Observation(calls, {"survival": 1.0, "last_level": scene.as_level(scene.model.initial)})
+
+
+@stage
+def _pay_those_hit(row: Rows, c: Constants, on_dates: bool) -> None:
+    """Pays the share just knocked out. Between two steps, it takes their mean discount."""
+    discount = row.discount if on_dates else 0.5 * (row.last_discount + row.discount)
+    row.at_hit += (row.unpaid - row.survival) * discount
+    row.unpaid = row.survival
+    if not on_dates:
+        row.last_discount = row.discount
+
+
+def paying_at_hit(discounting: Call, on_dates: bool, is_hit_today: bool) -> Observation:
+    """Keeps, in the row `at_hit`, today's value of 1 that is paid when a barrier is first met.
+
+    Its calls follow those of `surviving`. `discounting` sets the discount factor on each date.
+    """
+    calls = [discounting, _pay_those_hit(on_dates).at(When.DATES)]
+    starts = {"at_hit": float(is_hit_today), "unpaid": float(not is_hit_today)}
+    return Observation(calls, starts if on_dates else starts | {"last_discount": 1.0})

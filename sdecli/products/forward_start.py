@@ -14,14 +14,7 @@ from sdecli.models.options import Time
 from sdecli.products.base import ClosedForm, Conditioning, Control, Tail, discount_factor
 from sdecli.products.keys import EXERCISE, TERMS, Key
 from sdecli.products.observation import Observation, Scene
-from sdecli.products.option import (
-    FORWARD,
-    Option,
-    asset_tail,
-    black,
-    intrinsic,
-    read_underlying,
-)
+from sdecli.products.option import FORWARD, Option, asset_tail, black, intrinsic, read_underlying
 from sdecli.products.timeline import Timeline
 
 _USUAL_MULTIPLE = 2.5  # A strike further from 1 than this factor was likely meant as a level.

@@ -51,10 +51,8 @@ def _through_jumps(
         share, normal = 1.0 - rest / larger(period, 1e-300), now.normals(row)[1]
         aim = moved(ends[1], row.log_left - now.log_left)  # were there no more jumps in the step
         end = start + share * (aim - start) + sqrt(share * (1.0 - share) * variance) * normal
-        leg, later = (
-            _Leg(start, end, share * variance, period - rest, share, normal),
-            now.after_next(row, c),
-        )
+        leg = _Leg(start, end, share * variance, period - rest, share, normal)
+        later = now.after_next(row, c)
         size, variance = now.log_left - later.log_left, (1.0 - share) * variance
         variance = variance if logarithmic else moved(variance, 2.0 * size)
         return *later, variance, rest, moved(end, size), *watch(leg, *kept)

@@ -71,11 +71,8 @@ class History:
         rows = self.rows + ("went_negative", "euler_odds") * self.counts_negative
         recording = _record(scene.reading, self.states, rows).at(self.steps)
         calls, starts = [recording.deep(history=self.outputs)], {}
-        if (
-            self.counts_negative
-            and (variance := scene.model.variance)
-            and scene.stepper.variance_row
-        ):
+        variance = scene.model.variance
+        if self.counts_negative and variance and scene.stepper.variance_row:
             counting = _count_negative(scene.stepper.restarts).using(**vars(variance))
             calls.insert(0, counting.on(v=scene.stepper.variance_row))
             starts["last_v"] = variance.v0

@@ -32,6 +32,8 @@ class Stretch(NamedTuple):
 
 @dataclass(frozen=True)
 class Grid:
+    """The time steps of a simulation, as runs of equal steps."""
+
     stretches: tuple[Stretch, ...]
 
     @functools.cached_property
@@ -63,9 +65,8 @@ class Grid:
     def date_steps(self) -> list[range]:
         """The numbers of steps after which there is a date: all of them, if there are no dates."""
         gaps = [(n, s.steps, s.steps // s.dates) for n, s in self.numbered() if s.dates]
-        return [range(n + gap, n + steps + 1, gap) for n, steps, gap in gaps] or [
-            range(1, self.steps + 1)
-        ]
+        dated = [range(n + gap, n + steps + 1, gap) for n, steps, gap in gaps]
+        return dated or [range(1, self.steps + 1)]
 
     def date_times(self) -> list[float]:
         return [self.time_after(steps) for run in self.date_steps() for steps in run]
@@ -140,11 +141,8 @@ class Timeline:
         stretches: list[Stretch] = []
         for start, end in itertools.pairwise(sorted({0.0, *dates, *events, self.maturity})):
             last = stretches[-1] if end in dates and stretches and start not in events else None
-            if (
-                last
-                and last.start not in events
-                and math.isclose(last.h, end - start, rel_tol=1e-12)
-            ):
+            is_like_last = last and math.isclose(last.h, end - start, rel_tol=SAME_TIME)
+            if last and is_like_last and last.start not in events:
                 stretches[-1] = Stretch(last.start, end, last.steps + 1, last.dates + 1)
             else:
                 stretches.append(Stretch(start, end, 1, int(end in dates)))

@@ -46,7 +46,7 @@ class Touch(Product):
 
     @property
     def _knock_out(self) -> Barrier:
-        """The same contract, on a price. Struck at zero, a digital put never pays; a call does."""
+        """The same contract as a digital struck at zero: a put never pays, and a call does."""
         is_one = self.type == "one-touch"
         return Barrier(
             maturity=self.maturity,

@@ -11,18 +11,10 @@ from sdecli.analytic.rates import Curve
 from sdecli.compiled.jit import Floats
 from sdecli.compiled.stage import Call, When
 from sdecli.errors import Skipped
-from sdecli.formulas.evaluation import ON_FLOATS, evaluate, value_of
-from sdecli.formulas.expression import (
-    DT,
-    TIME,
-    Operation,
-    names_in,
-    operations_in,
-    substitute,
-    text_of,
-)
+from sdecli.formulas.evaluation import value_of
+from sdecli.formulas.expression import DT, TIME, Operation, names_in, substitute, text_of
 from sdecli.formulas.payoff import PayoffFormulas
-from sdecli.formulas.smoothness import has_jumps, has_kinks
+from sdecli.formulas.smoothness import has_kinks, of_time_alone
 from sdecli.formulas.stop import Stop, of_the_model, stop_of
 from sdecli.formulas.stretching import stretchable
 from sdecli.formulas.switches import switch_times
@@ -35,6 +27,7 @@ from sdecli.products.observation import Observation, Scene
 from sdecli.products.vanilla import Vanilla
 from sdecli.schemes.formula_step import as_constants
 
+_CANNOT_STRETCH = "the payoff tests a time in its memory, which cannot stretch with the dates"
 _STEEPEST = 100  # stands for growth that is faster than any power
 
 
@@ -81,7 +74,7 @@ class Typed(Product):
         return hints._replace(
             watches_between_steps=self._watches_between_steps,
             weak_order_limit=self._weak_order_limit(model),
-            is_discontinuous=self._is_discontinuous(model),
+            is_discontinuous=self.formulas.is_discontinuous,
         )
 
     def bumping(self, model: Model) -> Bumping:
@@ -96,23 +89,19 @@ class Typed(Product):
         """The order of watching only at the steps: 1 for a sum, 1/2 for a stop or an extreme."""
         if not self._watches_between_steps:
             return 2.0
-        formulas, moving = self.formulas, (*model.states, *self.formulas.memory)
-        is_late = formulas.stop is not None and not self._shift_mends_stop(model)
-        return 0.5 if is_late or has_kinks(formulas.nexts, moving) else 1.0
+        is_late = self.formulas.stop is not None and not self._shift_mends_stop(model)
+        return 0.5 if is_late or has_kinks(self.formulas.nexts, self.formulas.moving) else 1.0
 
-    def _formulas_on_a_grid(self, model: Model) -> PayoffFormulas:
-        return self.formulas if self.dates else watched_at_every_step(self.formulas, model.states)
+    def _formulas_as_simulated(self, model: Model) -> PayoffFormulas:
+        formulas = replace(self.formulas, states=model.states)
+        return formulas if self.dates else watched_at_every_step(formulas)
 
     def boundary(self, model: Model) -> Stop | None:
         """The boundary of its stop, if that is to be shifted and can be."""
-        if (
-            not self.boundary_shift
-            or self.dates
-            or not model.randomness.is_continuous
-            or model.equation is None
-        ):
+        is_shifted = self.boundary_shift and not self.dates and model.randomness.is_continuous
+        if not is_shifted or model.equation is None:
             return None
-        stop = stop_of(self._formulas_on_a_grid(model), model.equation, model.signs.non_negative)
+        stop = stop_of(self._formulas_as_simulated(model), model.equation, model.signs.non_negative)
         return stop if stop.surfaces else None
 
     def _shift_mends_stop(self, model: Model) -> bool:
@@ -121,41 +110,23 @@ class Typed(Product):
         if boundary is None or (variance and variance.breaks_feller):
             return False
         names = self._starts(model) | {TIME: 0.0, DT: 0.0, MATURITY: self.maturity}
-        names |= zip(
-            self.formulas.memory, evaluate(self.formulas.starts, names, ON_FLOATS), strict=True
-        )
+        names = self.formulas.with_memory(self.formulas.starts, names)
         names |= {of_the_model(name): x for name, x in model.schedule.first_values.items()}
         return boundary.has_first_order(names, self.maturity)
-
-    def _is_discontinuous(self, model: Model) -> bool:
-        formulas, moving = self.formulas, (*model.states, *self.formulas.memory)
-        paid = formulas.pays, formulas.coupon, *formulas.nexts
-        return formulas.stop is not None or has_jumps(paid, moving)
 
     def _events(self, model: Model) -> tuple[float, ...]:
         """The times at which its formulas switch, if it looks at the path at every step."""
         if self.dates or not (self._acts_on_dates or self.exercise == "american"):
             return ()
-        moving = (*model.states, *self.formulas.memory)
-        values = {**model.parameters, **self._constants}
-        return switch_times(self.formulas.along_path, values, moving, self.maturity).times
-
-    def _tests_of_time(self, model: Model) -> list[Operation]:
-        """Each equality, such as `t == 0.5`, that is tested and depends on the time alone."""
-        formulas, moving = self.formulas, {*model.states, *self.formulas.memory, DT}
-        return [
-            Operation("==", test.arguments)
-            for test in operations_in(
-                [formulas.pays, formulas.coupon, formulas.stop, *formulas.nexts]
-            )
-            if test.function in ("==", "!=")
-            and TIME in (read := names_in(test))
-            and not read & moving
-        ]
+        formulas, values = self.formulas, {**model.parameters, **self._constants}
+        return switch_times(formulas.along_path, values, formulas.moving, self.maturity).times
 
     def notes(self, model: Model) -> list[str]:
-        """Names each test of `t` for equality that no date meets."""
-        if not (tests := self._tests_of_time(model)):
+        """A remark on each test of `t` for equality, such as `t == 0.5`, that no date meets."""
+        formulas = self.formulas
+        timed = of_time_alone(formulas.along_path, (*formulas.moving, DT))
+        tests = [Operation("==", x.arguments) for x in timed if x.function in ("==", "!=")]
+        if not tests:
             return []
         ticks = typed_stages.times_of(self.timeline.grid())["ticks"]
         times = [*(round(time * ticks) / ticks for time in self.timeline.times), self.maturity]
@@ -186,6 +157,7 @@ class Typed(Product):
         return terms | {_first(state): starts[state] for state in model.states if state in seen}
 
     def _held(self, model: Model) -> Self:
+        """Return a copy in which the held terms are constants."""
         fixed = self._held_terms(model) | self._constants
         firsts = {state: _first(state) for state in model.states if _first(state) in fixed}
         starts = substitute(self.formulas.starts, firsts)
@@ -195,9 +167,7 @@ class Typed(Product):
     def _stretched(self, factor: float) -> Self:
         formulas = stretchable(self.formulas)
         if formulas is None:
-            raise Skipped(
-                "the payoff tests a time in its memory, which cannot stretch with the dates"
-            )
+            raise Skipped(_CANNOT_STRETCH)
         constants = (*self.constants, factor)
         return replace(super()._stretched(factor), formulas=formulas, constants=constants)
 
@@ -221,7 +191,7 @@ class Typed(Product):
 
     def _call(self, function: Any, scene: Scene, *more: object) -> Call:
         model = scene.model
-        call: Call = function((self._formulas_on_a_grid(model), model.states, scene.reading), *more)
+        call: Call = function(self._formulas_as_simulated(model), scene.reading, *more)
         values = {**model.parameters, **self._constants, MATURITY: self.maturity}
         constants = as_constants(values | {of_the_model(n): x for n, x in model.parameters.items()})
         return call.using(**constants, **typed_stages.times_of(scene.grid))
@@ -261,7 +231,7 @@ class Typed(Product):
         memory = tuple(f"memory{i}" for i in range(len(self.formulas.memory)))
         calls = self._around_dividends(call.using(times=times, gaps=gaps), "offer", scene)
         misses_dividends = bool(scene.dividends) and self._acts_on_dates
-        return Offer(calls, memory, self._is_discontinuous(scene.model) or misses_dividends)
+        return Offer(calls, memory, self.formulas.is_discontinuous or misses_dividends)
 
     def controls(self, model: Model) -> list[Control]:
         return Vanilla(maturity=self.maturity).controls(model)
@@ -272,15 +242,15 @@ class Typed(Product):
         if self._acts_on_dates:
             calls.insert(-1, self._call(typed_stages.keep_on_a_date, scene).at(When.DATES))
         calls.append(self._call(typed_stages.keep_at_end, scene).at(When.END))
-        kept = range(self.witnessed(scene.model))
-        return Observation(
-            calls, {"paid": 0.0, "ended": 0.0}, [(f"kept{place}", 1) for place in kept]
-        )
+        kept = [(f"kept{place}", 1) for place in range(self.witnessed(scene.model))]
+        return Observation(calls, {"paid": 0.0, "ended": 0.0}, kept)
 
     def witnessed(self, model: Model) -> int:
+        """The number of values that `witness` keeps."""
         return len(model.states) + len(self.formulas.memory) + 3
 
     def why_undefined(self, model: Model, kept: Sequence[float]) -> str | None:
+        """Which formula is undefined at the values that `witness` kept, if any is."""
         if reason := self.formulas.fault_at_start(self._starts(model)):
             return reason
         is_end, *values = kept

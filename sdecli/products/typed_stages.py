@@ -17,14 +17,13 @@ from sdecli.products.timeline import Grid
 from sdecli.schemes.base import Reading
 from sdecli.schemes.formula_step import Named
 
-Variant = tuple[PayoffFormulas, tuple[str, ...], Reading]  # with the names of the states
-
 _MOST_TICKS = 2**40  # so that a time's rounding error is far less than a tick
 
 
 def _ticks_a_year(grid: Grid) -> float:
-    """Every date is a whole number of ticks, so `t == 0.3` holds there, though 3*0.1 is not 0.3.
+    """The number of ticks in a year, such that every date is a whole number of them.
 
+    Times are rounded to ticks, so that `t == 0.3` holds, though 3*0.1 is not 0.3.
     With no dates that goes for every step, or on an uneven grid for the events that it can.
     """
     ticks, dated = 1, [stretch for stretch in grid.stretches if stretch.dates]
@@ -49,39 +48,43 @@ def times_of(grid: Grid) -> dict[str, float]:
     return {"maturity": grid.maturity, "last_gap": last_gap, "ticks": _ticks_a_year(grid)}
 
 
-def _names(row: Rows, c: Constants, variant: Variant, time: Lanes, dt: Lanes) -> Named:
-    formulas, states, reading = variant
+def _names(
+    row: Rows, c: Constants, formulas: PayoffFormulas, reading: Reading, time: Lanes, dt: Lanes
+) -> Named:
     memory = {name: row[f"memory{i}"] for i, name in enumerate(formulas.memory)}
-    values = dict(zip(states, reading.states(row), strict=True))
+    values = dict(zip(formulas.states, reading.states(row), strict=True))
     return Named(c, {**values, **memory, TIME: time, DT: dt})
 
 
-def _names_on_a_date(row: Rows, c: Constants, variant: Variant) -> Named:
+def _names_on_a_date(row: Rows, c: Constants, formulas: PayoffFormulas, reading: Reading) -> Named:
     tick = floor(c.t * c.ticks + 0.5) / c.ticks
-    return _names(row, c, variant, select(abs(tick - c.t) <= HAIR * c.t, tick, c.t), c.dt)
+    return _names(row, c, formulas, reading, select(abs(tick - c.t) <= HAIR * c.t, tick, c.t), c.dt)
 
 
 @stage
-def start_memory(row: Rows, c: Constants, variant: Variant) -> None:
-    for i, value in enumerate(traced_values(variant[0].starts, _names(row, c, variant, 0.0, 0.0))):
+def start_memory(row: Rows, c: Constants, formulas: PayoffFormulas, reading: Reading) -> None:
+    names = _names(row, c, formulas, reading, 0.0, 0.0)
+    for i, value in enumerate(traced_values(formulas.starts, names)):
         row[f"memory{i}"] = value
 
 
 @stage
-def keep_states(row: Rows, c: Constants, variant: Variant) -> None:
-    for i, value in enumerate(variant[2].states(row)):
+def keep_states(row: Rows, c: Constants, formulas: PayoffFormulas, reading: Reading) -> None:
+    for i, value in enumerate(reading.states(row)):
         row[f"last{i}"] = value
 
 
 @stage
-def on_a_date(row: Rows, c: Constants, variant: Variant, boundary: Stop | None) -> None:
-    """With a `boundary`, a path that stops is put on it before any formula is worked out."""
-    formulas, states, _ = variant
-    names, is_alive = _names_on_a_date(row, c, variant), row.ended == 0.0
+def on_a_date(
+    row: Rows, c: Constants, formulas: PayoffFormulas, reading: Reading, boundary: Stop | None
+) -> None:
+    """Updates the memory and pays. A path that stops at a `boundary` is first put on it."""
+    names, is_alive = _names_on_a_date(row, c, formulas, reading), row.ended == 0.0
     if boundary:
-        for i, state in enumerate(states):
+        for i, state in enumerate(formulas.states):
             names[last_value(state)], row[f"last{i}"] = row[f"last{i}"], names[state]
-        names.update(zip(states, traced_values(boundary.seen_states, names), strict=True))
+        seen = traced_values(boundary.seen_states, names)
+        names.update(zip(formulas.states, seen, strict=True))
     for i, value in enumerate(traced_values(formulas.nexts, names)):
         row[f"memory{i}"] = names[formulas.memory[i]] = value
     if formulas.coupon is not None:
@@ -95,15 +98,16 @@ def on_a_date(row: Rows, c: Constants, variant: Variant, boundary: Stop | None) 
 
 
 @stage
-def pay(row: Rows, c: Constants, variant: Variant) -> None:
-    (pays,) = traced_values([variant[0].pays], _names(row, c, variant, c.maturity, c.last_gap))
+def pay(row: Rows, c: Constants, formulas: PayoffFormulas, reading: Reading) -> None:
+    names = _names(row, c, formulas, reading, c.maturity, c.last_gap)
+    (pays,) = traced_values([formulas.pays], names)
     row.value = row.paid + select(row.ended == 0.0, carry_nan(row.discount * pays, row.level), 0.0)
 
 
 @stage
-def offer(row: Rows, c: Constants, variant: Variant) -> None:
-    names = _names(row, c, variant, c["times", c.count], c["gaps", c.count])
-    (row.offer,) = traced_values([variant[0].pays], names)
+def offer(row: Rows, c: Constants, formulas: PayoffFormulas, reading: Reading) -> None:
+    names = _names(row, c, formulas, reading, c["times", c.count], c["gaps", c.count])
+    (row.offer,) = traced_values([formulas.pays], names)
     row.in_force = 1.0 - row.ended
 
 
@@ -125,10 +129,10 @@ def _keep_if_sound(row: Rows, names: Named, is_end: float) -> None:
 
 
 @stage
-def keep_on_a_date(row: Rows, c: Constants, variant: Variant) -> None:
-    _keep_if_sound(row, _names_on_a_date(row, c, variant), 0.0)
+def keep_on_a_date(row: Rows, c: Constants, formulas: PayoffFormulas, reading: Reading) -> None:
+    _keep_if_sound(row, _names_on_a_date(row, c, formulas, reading), 0.0)
 
 
 @stage
-def keep_at_end(row: Rows, c: Constants, variant: Variant) -> None:
-    _keep_if_sound(row, _names(row, c, variant, c.maturity, c.last_gap), 1.0)
+def keep_at_end(row: Rows, c: Constants, formulas: PayoffFormulas, reading: Reading) -> None:
+    _keep_if_sound(row, _names(row, c, formulas, reading, c.maturity, c.last_gap), 1.0)

@@ -18,13 +18,7 @@ from sdecli.products.base import ClosedForm, Conditioning, Offer, Tail, discount
 from sdecli.products.conditioning import paying_lognormal
 from sdecli.products.keys import EXERCISE, SCHEDULE, TERMS, Faults, ModelKind, Sweeps
 from sdecli.products.observation import Observation, Scene
-from sdecli.products.option import (
-    Option,
-    asset_tail,
-    black,
-    offering,
-    read_underlying,
-)
+from sdecli.products.option import Option, asset_tail, black, offering, read_underlying
 
 # The Fourier price's accuracy. A price nearer than this to a bound fixes no volatility.
 _RESOLUTION = 1e-10
@@ -64,7 +58,7 @@ class Vanilla(Option):
         return columns if self.is_discounted else columns | {"discount": 0.0}
 
     def _readings(self, scene: Scene) -> list[Call]:
-        """An American call is best exercised just before a dividend, even one at maturity."""
+        """The calls that read the underlying: for an American call, before any dividend then."""
         reading = read_underlying(scene.reading)
         is_cum = self.exercise == "american" and self.type in ("call", "digital-call")
         return scene.across_dividends([reading]) if is_cum else [reading]
@@ -111,10 +105,8 @@ class Vanilla(Option):
     def _greeks(self, model: Model, law: Law, strikes: Floats) -> dict[str, Floats] | None:
         if (found := law.greeks(strikes, self.type)) is None:
             return None
-        discount, growth = (
-            discount_factor(self, model, self.maturity),
-            model.rates.growth(self.maturity),
-        )
+        discount = discount_factor(self, model, self.maturity)
+        growth = model.rates.growth(self.maturity)
         payoffs, slopes, curvatures, vegas = found
         figures = {
             "price": discount * payoffs,

@@ -55,7 +55,7 @@ class GivenEnds(NamedTuple):
 
 
 class StepIntegral(NamedTuple):
-    """Of the first state's integral I over an exact step, given what the step drew."""
+    """What is known of the first state's integral I over an exact step, given its draws."""
 
     mean: GivenEnds
     log_discount: GivenEnds  # ln E exp(-I)
@@ -63,6 +63,8 @@ class StepIntegral(NamedTuple):
 
 @dataclass(frozen=True)
 class Stepper:
+    """A scheme's calls for one model and step size, and what others must know of them."""
+
     calls: tuple[Call, ...]
     noises: tuple[str, ...]  # rows that get a standard normal at each step; the names are roles
     starts: Mapping[str, float] = field(default_factory=dict)  # but for `level`; the default is 0
@@ -105,7 +107,7 @@ EXACT_VARIANCE = VarianceStep(None)
 
 @dataclass(frozen=True)
 class Scheme:
-    """The orders of a CIR or Heston scheme are those for a large Feller ratio."""
+    """A named way to take a step. For CIR and Heston, its orders need a large Feller ratio."""
 
     name: str
     build: Callable[..., Stepper]  # (model with flat rates, step size, **options)

@@ -53,6 +53,7 @@ def _report_variance(row: Rows, c: Constants, fix: Fix) -> None:
 
 
 def _host(model: Cir) -> Heston:
+    """A Heston model whose variance is this process."""
     return Heston(1.0, model.x0, model.kappa, model.theta, model.sigma, rho=0.0)
 
 
@@ -72,9 +73,10 @@ def _variance_step(scheme: Scheme, model: Cir, h: float, **options: Any) -> Step
 
 
 def _integral(model: Heston, h: float) -> StepIntegral:
-    """From its gamma series, whose shape is the Feller ratio + 2 N (Choi and Kwok 2023).
+    """The integral over an exact step, from its gamma series (Choi and Kwok 2023).
 
-    The closed form cancels badly. Terms past the summed ones are small, and count as normal.
+    The series has the shape Feller ratio + 2 N. It is summed, as the closed form cancels badly.
+    The terms left over are small, and count as normal.
     """
     rates, scales = series_terms(model, h, np.arange(1.0, _SUMMED_TERMS + 1))
     whole, tail = tail_moments(model, h, 0), tail_moments(model, h, _SUMMED_TERMS)

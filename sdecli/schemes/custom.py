@@ -17,7 +17,7 @@ from sdecli.models.options import Choice
 from sdecli.schemes.base import Family, Needs, Scheme, Stepper, VarianceStep, solution_reads_curve
 from sdecli.schemes.formula_step import formula_stepper
 from sdecli.schemes.general import GENERAL_SCHEMES
-from sdecli.schemes.general.base import GeneralScheme
+from sdecli.schemes.general.base import GeneralScheme, Orders
 from sdecli.schemes.general.qe import QE, roots_of
 from sdecli.schemes.general.references import is_small_enough_for_platen, references_for
 
@@ -33,7 +33,7 @@ def _equation(model: Model) -> Equation:
 def _from_general(general: GeneralScheme) -> Scheme:
     @functools.lru_cache(maxsize=16)
     def derived(equation: Equation, **options: Any) -> StepFormulas | str:
-        """A refusal is kept too, as a large step may take seconds to prove too large."""
+        """The step, or why there is none: a step may take seconds to prove too large."""
         try:
             return general.given(**options).step(equation)
         except Skipped as refusal:
@@ -44,36 +44,28 @@ def _from_general(general: GeneralScheme) -> Scheme:
             raise Skipped(step)
         return formula_stepper(step, model, h, general.failure)
 
-    strong, weak = general.orders_by_noise[-1][1]
+    def orders_on(model: Model, **options: Any) -> Orders:
+        if model.equation is None:
+            return worst
+        return general.given(**options).orders(model.equation, model.schedule.first_values)
+
+    _, worst = general.orders_by_noise[-1]
     return Scheme(
-        general.name,
-        build,
-        general.summary,
-        strong,
-        weak,
-        options=general.options,
-        orders_on=lambda model, **options: (
-            general.given(**options).orders(model.equation, model.schedule.first_values)
-            if model.equation
-            else (strong, weak)
-        ),
+        general.name, build, general.summary, *worst, options=general.options, orders_on=orders_on
     )
 
 
 def _exact(model: Model, h: float) -> Stepper:
-    """Carries the Brownian motion as a state of its own."""
-    equation, parameters = _equation(model), model.parameters
-    values: Any = parameters
-    if reason := why_not_solution(equation, values):
+    """The step that works out the user's solution, with the Brownian motion as one more state."""
+    equation = _equation(model)
+    if reason := why_not_solution(equation, model.parameters):
         raise Skipped(reason)
     motion = plain(sum(increments(equation), Term("<W>")))
     later = {TIME: plain(Term(TIME) + DT), BROWNIAN: motion}
     (state,), solution, carried = equation.states, solution_of(equation), {"<W>": motion}
     if equation.random_starts:  # The first step keeps the start that it finds.
-        solution, later[state] = (
-            equation.solution or 0.0,
-            plain(apply("if", "<kept>", "<x0>", state)),
-        )
+        solution = equation.solution or 0.0
+        later[state] = plain(apply("if", "<kept>", "<x0>", state))
         carried |= {"<x0>": later[state], "<kept>": 1.0}
     nexts = (*substitute([solution], later), *carried.values())
     return formula_stepper(StepFormulas((state, *carried), nexts, len(equation.noises)), model, h)
@@ -92,7 +84,7 @@ def _solution(model: Model) -> Choice | None:
 
 
 def _may_step_over_stiffness(equation: Equation, model: Model, maturity: float) -> bool:
-    """Not where a stiff state has noise of its own, which a long implicit step would damp away."""
+    """Whether some state is stiff, and none such has noise, which implicit steps would damp."""
     values = model.schedule.first_values
     rows = zip(equation.rates_at_start(values)[0], equation.diffusions, strict=True)
     stiff = [row for pull, row in rows if pull * maturity > _MOST_STEPS_TO_BE_STABLE]
@@ -100,7 +92,7 @@ def _may_step_over_stiffness(equation: Equation, model: Model, maturity: float) 
 
 
 def _pick(model: Model, needs: Needs) -> Choice:
-    """Weak order 2 where the coefficients are smooth enough to give it, and not stiff."""
+    """A scheme of weak order 2, where the coefficients are smooth enough and not stiff."""
     if not needs.bias and _has_solution(model):
         return Choice("exact")
     if (equation := model.equation) is None:

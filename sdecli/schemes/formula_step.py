@@ -27,7 +27,7 @@ def role(normal: int) -> str:
 
 
 def as_constants(parameters: Mapping[str, Any]) -> dict[str, Any]:
-    """A user's names are kept apart from the engine's own."""
+    """The parameters as a stage's constants, with names that cannot be the engine's own."""
     return {f"${name}": value for name, value in parameters.items() if value is not None}
 
 
@@ -43,7 +43,7 @@ class Named(dict[str, Lanes]):
 
 
 def _absorbed_early(new: Lanes, equation: Equation, state: int, names: Named) -> Lanes:
-    """A state that ends a step within the boundary shift of a bound is put on that bound."""
+    """The state's new value, put on an absorbing bound if it is within the boundary shift."""
     bound = equation.bounds[state]
     if not (equation.boundary_shift and bound and bound.rule == "absorb"):
         return new
@@ -90,7 +90,7 @@ def _from_inside(step: StepFormulas, instants: bool) -> StepFormulas:
 
 
 def _discount_rates(equation: Equation, before: Named, after: Named) -> list[Lanes]:
-    """At the two ends of a step."""
+    """The discount rate at the two ends of a step."""
     rate = equation.discount or 0.0
     if not jumps_in_time([rate], equation.states):
         return [traced_values([rate], names)[0] for names in (before, after)]
@@ -111,8 +111,9 @@ def _step(
     discounts: bool,
     log_return: Expression | None,
 ) -> None:
-    """State i is the row `state{i}`. Any states of the step beyond the equation's are its own.
+    """Takes a step in formulas, applies the bounds, and integrates the discount rate.
 
+    State i is the row `state{i}`. Any states of the step beyond the equation's are its own.
     With a `log_return`, the first state is kept only as its logarithm, in `level`.
     """
     is_logged = log_return is not None
@@ -132,9 +133,10 @@ def _step(
         news[i] = bounded(olds[i], news[i], bound, start) if bound else news[i]
     for i in range(is_logged, len(news)):
         row[f"state{i}"] = news[i]
-    first = (
-        row.level + traced_values([log_return or 0.0], start)[0] if is_logged else fixes[0](news[0])
-    )
+    if log_return is None:
+        first = fixes[0](news[0])
+    else:
+        first = row.level + traced_values([log_return], start)[0]
     row.level = carry_nan(first, *news[1:])
     before, after = at(c.t - c.h, olds), at(c.t, news)
     variance = traced_values([_first_variance_rate(equation)], before)[0] * c.h
@@ -145,7 +147,7 @@ def _step(
 
 @dataclass(frozen=True, kw_only=True)
 class FormulaStepper(Stepper):
-    """It keeps its formulas, so that a path that is lost can be explained."""
+    """A stepper that keeps its formulas, so that a path that is lost can be explained."""
 
     step: StepFormulas
     failure: str | None  # why a path may become NaN though every formula is defined
@@ -159,16 +161,16 @@ def formula_stepper(
     instants: bool = False,
     first_roles: Sequence[str] = (),
 ) -> Stepper:
-    """With `instants`, a test such as `t == 0.5` holds in the step that starts then.
+    """The stepper that takes a step in formulas.
 
+    With `instants`, a test such as `t == 0.5` holds in the step that starts then.
     `first_roles` name the normals of the Brownian motions, where a family has its own names.
     """
     if (equation := model.equation) is None:
         raise Skipped(f"a step in formulas needs a pure diffusion, and {model.name} is none")
-    fixes = tuple(
-        positive_part if x in model.signs.non_negative else unchanged for x in equation.states
-    )
-    values: Any = model.parameters
+    floored = [i for i, x in enumerate(equation.states) if x in model.signs.non_negative]
+    fixes = tuple(positive_part if i in floored else unchanged for i in range(len(equation.states)))
+    values = model.parameters
     is_solution = step.states != equation.states  # It holds at any time, on a switch too.
     taken = step if is_solution else _from_inside(step, instants)
     log_return = _log_return(taken) if model.signs.is_positive else None
@@ -189,9 +191,7 @@ def formula_stepper(
         {f"state{i}": start[state] for i, state in enumerate(equation.states)},
         Reading(log_return is not None, others),
         nanoseconds=0.6 * step.normals + 2.0 * len(levy_areas) + 0.02 * step.size + 0.3,
-        variance_row=next(
-            (f"state{i}" for i, fix in enumerate(fixes) if fix is positive_part), None
-        ),
+        variance_row=f"state{floored[0]}" if floored else None,
         areas=dict(motions),
         levy_areas=levy_areas,
         driver=None if step.has_own_draws else THE_MODEL,

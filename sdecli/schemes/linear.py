@@ -53,7 +53,7 @@ def _ou_euler(model: Ou, h: float) -> Stepper:
 
 
 def _ou_integral(model: Ou, h: float) -> StepIntegral:
-    """It is jointly normal with the step's end."""
+    """The integral over an exact step, which is jointly normal with the step's end."""
     decay, end_variance = decay_time(model.kappa, h), decay_time(2 * model.kappa, h)
     covariance = decay**2 / 2
     slope = covariance / end_variance

@@ -1,11 +1,11 @@
 """Every family of schemes. Listing, validation and the contract tests all read this."""
 
-import functools
 import importlib
 import itertools
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from functools import cache, lru_cache, partial
 from operator import attrgetter
 
 from sdecli.errors import Skipped
@@ -25,19 +25,21 @@ _FAMILIES = {
 }
 
 
-@functools.cache
+@cache
 def _family(name: str) -> Family:
     module, member = _FAMILIES[name]
     family: Family = getattr(importlib.import_module(f"sdecli.schemes.{module}"), member)
     return family
 
 
-@functools.cache
+@cache
 def _schemes_by_name(family: str) -> dict[str, Scheme]:
     return {scheme.name: scheme for scheme in _family(family).members}
 
 
 class _SchemesByFamily(Mapping[str, dict[str, Scheme]]):
+    """Each family's schemes by name, loaded when they are first asked for."""
+
     def __getitem__(self, family: str) -> dict[str, Scheme]:
         return _schemes_by_name(family)
 
@@ -74,15 +76,14 @@ def _refuse(name: str, model: Model, *_: object, **options: object) -> Stepper:
 
 
 def _between_jumps(model: Model, choice: Choice) -> Scheme:
+    """The scheme, with the orders that it has on the model's diffusion."""
     if choice.formulas:
-        return Scheme(choice.name, functools.partial(_typed_stepper, choice), "typed")
+        return Scheme(choice.name, partial(_typed_stepper, choice), "typed")
     if (scheme := SCHEMES[model.scheme_family].get(choice.name)) is None:
-        return Scheme(
-            choice.name, functools.partial(_refuse, choice.name, model), "another model's"
-        )
+        return Scheme(choice.name, partial(_refuse, choice.name, model), "another model's")
     if scheme.orders_on is None:
         return scheme
-    orders_on = functools.partial(scheme.orders_on, **choice.options)
+    orders_on = partial(scheme.orders_on, **choice.options)
     stretches = model.schedule.stretches if model.schedule.changes else [model]
     orders = zip(*map(orders_on, stretches), strict=True)
     strong, weak = (min(each, key=lambda order: order or 0.0) for each in orders)
@@ -99,18 +100,15 @@ def _worst_of(name: str, first: Stepper, later: Sequence[Stepper]) -> Stepper:
             f"the states or the noises of {name} depend on parameters that change in time; "
             "use another scheme"
         )
-    truncations = [stepper.truncation for stepper in steppers if stepper.truncation]
+    cuts = [stepper.truncation for stepper in steppers if stepper.truncation]
+    worst = max(cuts, key=attrgetter("probability"), default=None)
     return replace(
         first,
         nanoseconds=max(stepper.nanoseconds for stepper in steppers),
         driver=first.driver if all(s.driver == first.driver for s in later) else None,
         keeps_mean=all(stepper.keeps_mean for stepper in steppers),
         note=next((stepper.note for stepper in steppers if stepper.note), ""),
-        truncation=max(truncations, key=attrgetter("probability"))._replace(
-            price=max(truncation.price for truncation in truncations),
-        )
-        if truncations
-        else None,
+        truncation=worst and worst._replace(price=max(cut.price for cut in cuts)),
     )
 
 
@@ -126,14 +124,14 @@ def scheme_of(model: Model, choice: Choice) -> Scheme:
     return replace(scheme, strong_order=min(scheme.strong_order, best))
 
 
-@functools.lru_cache(maxsize=256)
+@lru_cache(maxsize=256)
 def stepper_of(model: Model, choice: Choice, h: float) -> Stepper:
     """The step of this size. For a model with curves, it is the first step."""
     if model.jumps and choice.formulas:
         raise Skipped(f"a typed step cannot take the jumps of {model.name}; use a built-in scheme")
     if model.schedule.breaks and choice == Choice("exact") and solution_reads_curve(model):
         raise Skipped("the exact solution needs constants, not curves; use another scheme")
-    build = functools.partial(scheme_of(model, choice).build, **choice.options)
+    build = partial(scheme_of(model, choice).build, **choice.options)
     spans = itertools.pairwise((0.0, *model.schedule.changes, math.inf))
     steps = ((start, min(h, end - start)) for start, end in spans)
     stepper, *later = (build(model.diffusion.schedule.over(t, t + step), step) for t, step in steps)

@@ -11,7 +11,7 @@ import math
 import operator
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from sdecli.compiled.elementary import carry_nan, log_positive, positive_part, smaller
 from sdecli.compiled.intrinsics import bits_of, select, word
@@ -64,7 +64,7 @@ def _all(tests: Iterator[Lanes]) -> Lanes:
 
 
 def _uniforms(row: Rows, equation: Equation, process: Lanes, count: Lanes) -> list[Lanes]:
-    """Those of a process's jump with this number: for the wait after it, and then for its size."""
+    """The uniforms of a process's nth jump: for the wait after it, and then for its size."""
     width = 1 + max(len(draws_in(*each.sizes)) for each in equation.jumps)
     first = as_int((count * len(equation.jumps) + process) * width)
     seed = word(bits_of(row.jump_stream))
@@ -77,7 +77,7 @@ def _wait(row: Rows, uniform: Lanes) -> Lanes:
 
 @stage
 def _start_clocks(row: Rows, c: Constants, equation: Equation) -> None:
-    """Waits have no memory, so a walk that continues its paths may start the clocks anew."""
+    """Draws the first arrivals. Waits have no memory, so a continued walk may do so anew."""
     for name in _clock_rows(equation):
         row[name] = 0.0
     for k, name in enumerate(_rows(equation, "arrival")):
@@ -122,7 +122,7 @@ def _after_next(
 
 @stage
 def _half_step(row: Rows, c: Constants, equation: Equation, is_second: bool) -> None:
-    """Rates read `t` at the half step's middle, and so on its own side of any switch."""
+    """Takes half a step's jumps. Rates read `t` at its middle, on its own side of any switch."""
     half = 0.5 * c.h
     end = c.t if is_second else c.t - half
 
@@ -134,9 +134,9 @@ def _half_step(row: Rows, c: Constants, equation: Equation, is_second: bool) -> 
         return (rate >= 0.0) & (rate < math.inf)
 
     def last_hazards(now: _Progress) -> list[Lanes]:
-        return [
-            x + rate * now.time_left for x, rate in zip(now.hazards, rates_at(now), strict=True)
-        ]
+        """The hazards at the half step's end, if no more jumps come."""
+        pairs = zip(now.hazards, rates_at(now), strict=True)
+        return [hazard + rate * now.time_left for hazard, rate in pairs]
 
     def goes_on(*values: Lanes) -> Lanes:
         now = _Progress.of(equation, values)
@@ -191,7 +191,7 @@ def with_typed_jumps(stepper: Stepper, model: Model, h: float) -> Stepper:
     """The stepper, between the two halves of the jumps of the model's equation."""
     equation = model.equation
     assert equation
-    values: Any = model.schedule.over(0.0, h).parameters
+    values = model.schedule.over(0.0, h).parameters
     before, after = (
         _half_step(equation, is_second).using(h=h, **as_constants(values))
         for is_second in (False, True)

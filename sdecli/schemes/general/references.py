@@ -30,10 +30,11 @@ def _with_root_held(node: Operation, arguments: tuple[Expression, ...]) -> Expre
 
 @functools.lru_cache(maxsize=16)
 def references_for(equation: Equation) -> tuple[Choice, ...]:
-    """By falling order. What the first adds to Euler's step has no mean, so it has Euler's limit.
+    """The schemes to try as a reference, by falling order.
 
-    Euler's own serves for rough coefficients, `implicit` for a stiff drift and `tamed` for a steep
-    one. The last is for a root that Euler's paths overshoot, as in a square-root process.
+    What the first adds to Euler's step has no mean, so it has Euler's limit. Euler's own serves for
+    rough coefficients, `implicit` for a stiff drift and `tamed` for a steep one.
+    The last is for a root that Euler's paths overshoot, as in a square-root process.
     """
     noise = equation.noise_kind
     fitting = {

@@ -39,7 +39,7 @@ def _rivals(model: Heston, needs: Needs) -> list[Choice]:
 
 
 def _references(model: Model) -> list[Choice]:
-    """At any Feller ratio. QE has far less error, but needs a `xi` to divide by."""
+    """Schemes that converge at any Feller ratio. QE is far better, but divides by `xi`."""
     has_noise = all(m.variance and m.variance.xi >= NEGLIGIBLE_XI for m in model.schedule.stretches)
     return [Choice("qe-m"), Choice("full-truncation")][not has_noise :]
 

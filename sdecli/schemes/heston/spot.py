@@ -19,7 +19,7 @@ from sdecli.schemes.base import Reading, Stepper
 
 
 def heston_stepper(model: Heston, h: float, *calls: Call, **more: Any) -> Stepper:
-    """Each call is given the model's parameters, `h`, and `mu`, the forward's growth rate."""
+    """A stepper whose calls get the parameters, `h`, and `mu`, the forward's growth rate."""
     variance = model.variance
     shared = vars(variance) | {"rho_bar": variance.rho_bar, "mu": model.rates.growth_rate, "h": h}
     usual: dict[str, Any] = {

@@ -29,7 +29,7 @@ def step_moments(model: Heston, h: float) -> StepMoments:
 
 
 def safe_to_divide(model: Heston) -> Heston:
-    """At xi = 0 the spot's law does not depend on rho, and rho = 0 removes each rho/xi."""
+    """The model, with rho = 0 in place of each rho/xi if xi is so small that rho is moot."""
     if model.xi >= NEGLIGIBLE_XI:
         return model
     return replace(model, xi=max(model.xi, 1e-20), rho=0.0)
