@@ -18,7 +18,8 @@ _HIGHEST_UNPROVEN_RATIO = 3.0
 # gets there one time in a hundred.
 _SIGNIFICANT = 3.0
 # Moves that clearly grow bound nothing, however small: a long implicit step damps fast noise away.
-_GROWTH, _UNBOUNDED = 1.5, 1e6
+# They count this many times, and not without end, so that those of mere rounding still pass.
+_UNBOUNDED = 1e6
 HALF_ORDER_RATIO = math.sqrt(2)
 
 
@@ -85,8 +86,8 @@ def remainder(moves: Sequence[Move], convergence: Convergence) -> Remainder:
     ratio = convergence.clip(_observed_ratio(before, last, convergence))
     drop = max(convergence.sharpest_drop, 2**convergence.order)
     move = max(abs(last.change), before.least() / drop)
-    is_growing = before.change * last.change > 0 and last.least(2) > _GROWTH * before.most(2)
-    if is_growing and not convergence.least_order:
+    is_larger = last.least(2) > _STALLED_RATIO * before.most(2)
+    if is_larger and before.change * last.change > 0 and not convergence.least_order:
         move *= _UNBOUNDED
     return Remainder(move / (ratio - 1), last.noise / (ratio - 1), ratio)
 

@@ -82,6 +82,12 @@ def test_growing_moves_bound_nothing_unless_the_method_is_sure_to_converge():
     assert remainder(moves_of([1, 1 - 1e-5, 1 - 3e-5], noise=3e-6), FIRST_ORDER).bound < 1e-3
 
 
+def test_noise_does_not_pass_off_growing_moves_as_stalled_ones():
+    """An extrapolated implicit step on a stiff equation, whose limit is 1 away."""
+    assert remainder([Move(3.4e-5, 1e-6), Move(5.9e-5, 3.7e-6)], SECOND_ORDER).bound > 1
+    assert remainder([Move(1e-16), Move(4e-16)], SECOND_ORDER).bound < 1e-8
+
+
 @pytest.mark.parametrize("bend", np.linspace(2, 3.6, 9))
 def test_a_sequence_that_crosses_zero_and_turns_keeps_a_third_of_its_error(bend):
     """This is the worst case. At a bend of 8/3 the last move is 0, and the error is not."""

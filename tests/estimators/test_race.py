@@ -5,9 +5,11 @@ import pytest
 import sdecli
 from sdecli.config.reader import load
 from sdecli.estimators.base import Goal
-from sdecli.estimators.defaults import Method
+from sdecli.estimators.defaults import Method, Named
 from sdecli.estimators.race import race
+from sdecli.execution.blocks import Context
 from sdecli.experiments import pricing
+from sdecli.models.options import Choice
 from tests.estimators.test_search import EULER, MadeUp
 
 
@@ -33,6 +35,16 @@ def test_rivals_that_gain_nothing_cost_little_and_nothing_in_a_short_search(devi
     free, named = (MadeUp(deviation=lambda paths: deviation) for _ in range(2))
     assert raced(EULER, free) == raced(EULER | {"estimators": "sobol"}, named)
     assert free.planned <= most * named.planned
+
+
+def test_no_rival_takes_moves_that_grow_for_convergence():
+    """Long implicit steps damp all the noise away, and the price doubles at each halving."""
+    model = {"state": {"x": 0}, "equations": "dx = -1e8*x*dt + sqrt(2e8)*dW"}
+    config = {"model": model, "maturity": 1, "payoff": {"pays": "x^2"}, "schemes": "implicit"}
+    (job,) = pricing.KIND.plan(load(config | {"tolerance": 1}))
+    rival = Method(job.scheme, Choice.of("sobol", richardson=1))
+    goal = Goal(0.03, 0.1, Context())
+    assert race(job.problem, rival, Named(*rival), goal)[1].missed
 
 
 def test_the_row_names_the_rival_that_won_and_repeats_its_price():
