@@ -33,6 +33,12 @@ def compile_seconds() -> float:
         return _seconds + (time.perf_counter() - _since if _waiting else 0.0)
 
 
+def wait_for_compiler() -> None:
+    """Return once no thread is compiling."""
+    while _waiting:
+        time.sleep(0.005)
+
+
 @contextlib.contextmanager
 def on_compile(listener: Listener) -> Iterator[None]:
     _listeners.append(listener)

@@ -1,6 +1,9 @@
 """Kernels: loops in Python that numba compiles, in another process and only on a cache miss.
 
 A kernel's annotations fix its types. It creates no array, and returns None, an int or a float.
+It works in its caller's arrays, on the stack (`scratch`), or in memory that it takes with
+`allocate` and must `release`. In a kernel's file, import with `from sdecli... import ...`, since
+the cache follows only that form to see whether the code is stale.
 """
 
 import ctypes

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from sdecli.compiled.clock import wait_for_compiler
 from sdecli.errors import RowError, RunError
 from sdecli.execution.blocks import Context
 from sdecli.execution.pools import Pool
@@ -77,8 +78,12 @@ def _attempt(job: Job, context: Context) -> Outcome:
 def _run(job: Job, context: Context, spare: float) -> Outcome:
     """The job's outcome, with its best time from as many more runs as fit in `spare` seconds."""
     outcome = _attempt(job, context)
-    # First use costs more than the compiler's own time, which would distort a short job's.
-    if context.compiling > _NOTHING_LOADED and context.seconds < _WORTH_RETIMING:
+    # First use costs more than the compiler's own time, and another thread's compiling is taken
+    # off this job's time too. Either would distort a short job's.
+    for _ in range(_MOST_REPEATS):
+        if context.compiling <= _NOTHING_LOADED or context.seconds >= _WORTH_RETIMING:
+            break
+        wait_for_compiler()
         outcome = _attempt(job, context := context.afresh())
     for _ in range(_MOST_REPEATS if spare else 0):
         if context.seconds >= spare:

@@ -59,3 +59,14 @@ def test_repeats_add_at_most_half_a_second_and_nothing_to_a_sweep(count, ranked,
 def test_a_job_that_loaded_code_is_timed_without_its_first_use(loading, seconds):
     (outcome,) = run_jobs([Scripted(0.1, 0.02, loading=loading)], Pool())
     assert outcome.rows[0]["seconds"] == seconds
+
+
+def test_a_job_is_timed_again_until_no_thread_compiles_beside_it():
+    class BesideACompiler(Scripted):
+        def run(self, context):
+            outcome = super().run(context)
+            context.compiling = 0.5 * (self.runs <= 2)
+            return outcome
+
+    (outcome,) = run_jobs([BesideACompiler(0.0, 0.0, 0.02, 0.01)], Pool())
+    assert outcome.rows[0]["seconds"] == 0.02
