@@ -64,9 +64,7 @@ Settings = Annotated[
     list[str] | None,
     _option("Override a key; dotted keys reach inside. Repeatable.", "KEY=VALUE", "--set"),
 ]
-Threads = Annotated[
-    str | None, _option("Threads, or local workers [default: all that it may use].", "N")
-]
+Threads = Annotated[str | None, _option("The number of cores to use [default: all].", "N")]
 Scheduler = Annotated[str | None, _option("A Dask scheduler's address, or 'local'.", "ADDRESS")]
 NoPlots = Annotated[bool, typer.Option("--no-plots", help="Draw no plots and no report.")]
 Quiet = Annotated[bool, typer.Option("--quiet", "-q", help="Print only warnings and errors.")]
@@ -95,7 +93,8 @@ class PlotFormat(StrEnum):
 
 
 Plots = Annotated[
-    PlotFormat, typer.Option("--plot-format", help="Of the plots' files.", case_sensitive=False)
+    PlotFormat,
+    typer.Option("--plot-format", help="The format of the plots.", case_sensitive=False),
 ]
 
 
@@ -241,13 +240,13 @@ def price(
         _option("The error to reach [default: 1e-4 of the spot].", "X", "--tol", "--tolerance"),
     ] = None,
     simulate: Annotated[
-        bool, typer.Option("--simulate", help="Simulate, whatever else exists.")
+        bool, typer.Option("--simulate", help="Simulate, even if a formula exists.")
     ] = False,
     scheme: Annotated[str | None, _option("Simulate with this scheme.", "NAME")] = None,
     estimator: Annotated[str | None, _option("Simulate with this estimator.", "NAME")] = None,
-    steps: Annotated[str | None, _option("With --paths, in place of --tol.", "N")] = None,
-    paths: Annotated[str | None, _option("With --steps, in place of --tol.", "N")] = None,
-    seed: Annotated[str | None, _option("Of the random numbers [default: 1].", "N")] = None,
+    steps: Annotated[str | None, _option("With --paths, these replace --tol.", "N")] = None,
+    paths: Annotated[str | None, _option("With --steps, these replace --tol.", "N")] = None,
+    seed: Annotated[str | None, _option("The random seed [default: 1].", "N")] = None,
     budget: Annotated[str | None, _option("Seconds allowed for --tol [default: 20].", "X")] = None,
     settings: Settings = None,
     threads: Threads = None,
@@ -276,7 +275,7 @@ def calibrate(
     spot: Annotated[str | None, _option("The spot.", "X", "--spot", "--s0")] = None,
     date: Annotated[str | None, _option("The day of the quotes, as 2026-01-16.", "DATE")] = None,
     r: Annotated[str | None, _option("The rate: 3%, or '{3m: 3%, 2y: 4%}'.", "X", "--r")] = None,
-    q: Annotated[str | None, _option("The dividend yield, likewise.", "X", "--q")] = None,
+    q: Annotated[str | None, _option("The dividend yield, or its curve.", "X", "--q")] = None,
     columns: Annotated[
         str | None, _option("The columns in order: strike,call,-,maturity.", "NAMES")
     ] = None,
@@ -342,7 +341,7 @@ def audit(
     tolerance: Annotated[
         str | None, _option("An error in a price that is allowed.", "X", "--tol", "--tolerance")
     ] = None,
-    seed: Annotated[str | None, _option("Of our random numbers [default: 1].", "N")] = None,
+    seed: Annotated[str | None, _option("The seed of our own paths [default: 1].", "N")] = None,
     out: Out = None,
     settings: Settings = None,
     threads: Threads = None,

@@ -20,7 +20,7 @@ def _models() -> list[Table]:
     cells = [
         [name, ", ".join(kind.declared()), kind.__doc__ or ""] for name, kind in MODELS.items()
     ]
-    cells.append(["a mapping", "its own", Custom.__doc__ or ""])
+    cells.append(["(a mapping)", "any that you name", Custom.__doc__ or ""])
     return [_text_table("Models", ["model", "parameters", "equation"], cells)]
 
 

@@ -21,6 +21,11 @@ from sdecli.runner import execute
 _TOP_KEYS = ("model", "parameters", "maturity", "tolerance", "seed", "budget")
 _SIMULATION = ("scheme", "estimator", "steps", "paths")
 _METHODS = {"analytic": "the closed form", "pde": "the PDE", "pricing": "simulation"}
+_ERROR_KINDS = {
+    "analytic": "the formula's accuracy",
+    "pde": "estimated from coarser grids",
+    "pricing": "estimated: one standard error and the bias together",
+}
 _DEFAULT_TOLERANCE = 1e-4  # of the product's scale
 _FIRST_SHARE = 0.25  # of the budget; the slower of the PDE and a simulation then gets its turn
 _MANY_DATES = 100
@@ -119,11 +124,12 @@ def _greek_text(row: Row, name: str) -> str:
 
 def _as_text(spec: Spec, row: Row) -> str:
     method, error = _method_and_error(spec, row)
-    is_noise_only = spec.experiment == "pricing" and row["error_estimate"] is None
-    kind = " (one standard error; the bias is not included)" if is_noise_only else ""
+    kind = _ERROR_KINDS[spec.experiment]
+    if spec.experiment == "pricing" and row["error_estimate"] is None:
+        kind = "one standard error; the bias is not included"
     lines = {
         "price": to_precision(row["price"], error),
-        "error": "unknown" if error is None else f"{error:.2g}{kind}",
+        "error": "unknown" if error is None else f"{error:.2g} ({kind})",
     }
     if spec.dual and row["dual_price"] is not None:
         bound = _with_error(row["dual_price"], row["dual_se"])

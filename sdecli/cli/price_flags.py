@@ -18,7 +18,7 @@ _OTHER_SPELLINGS = {"s0": ["--spot"], "xi": ["--vol-of-vol"], "type": ["--payoff
 # Each switch, with the setting that it stands for and its help.
 SWITCHES = {
     "american": ("payoff.exercise=american", "Short for --exercise american."),
-    "bermudan": ("payoff.exercise=bermudan", "Likewise; give --monitoring or --dates."),
+    "bermudan": ("payoff.exercise=bermudan", "Short for --exercise bermudan."),
     "dual": ("dual=true", "Simulate, and bound early exercise from above too."),
 }
 _METHOD = (
@@ -59,7 +59,7 @@ def declared_flags() -> dict[str, DeclaredFlag]:
         flags[name] = _flag("parameters", name, text, True)
     for name, key in payoff_keys().items():
         flags[name] = _flag("payoff", name, key.help, isinstance(key.rule, Number))
-    greeks = "Such as delta,gamma,vega,d_r,time_decay: d_NAME is in any parameter."
+    greeks = "Such as delta,gamma,vega,d_r,time_decay: d_NAME is the slope in a parameter."
     flags["discount"] = _flag("payoff", "discount", "0, for a payoff that is not discounted.", True)
     today = "Today, as 2025-01-31. Any time may then be a calendar date."
     flags["date"] = DeclaredFlag("date", ["--date"], today, "DATE")
@@ -98,7 +98,7 @@ def by_heading(options: Iterable[Any]) -> dict[str, list[Any]]:
     grouped = {
         head: [named.pop(n) for n in names if n in named] for head, names in headings.items()
     }
-    return grouped | {"The answer, and the rest": [*named.values()]}
+    return grouped | {"Other options": [*named.values()]}
 
 
 @functools.cache

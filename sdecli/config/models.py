@@ -23,6 +23,7 @@ from sdecli.models.registry import MODELS
 from sdecli.models.sets import SETS, NamedSet
 
 _MOST_PARAMETERS = 64
+_LIKELY_PERCENTAGE = {"r": 1, "sigma": 5}  # from these values up, for an asset
 _ELSEWHERE = {"maturity": "belongs at the top level", "strike": "belongs under payoff"}
 
 
@@ -109,6 +110,8 @@ def _builtin_families(
         section.exclude(key, *parameter.rivals)
     sweeps = {key: section.sweep(key, p.rule) for key, p in declared.items() if key in section}
     _warn_of_cash_as_yield(section, sweeps.get("q", []))
+    if kind.signs.is_positive:
+        _warn_of_percentages(section, sweeps)
     own = dict(section.resolved)
     if "base" not in section:
         yield _completed(kind, section, sweeps), own
@@ -126,6 +129,17 @@ def _builtin_families(
         named = {"base": name} if name in SETS else {}
         written = {key: as_written(value) for key, value in values.items()} | own | named
         yield _completed(kind, section, given, named.get("base")), written
+
+
+def _warn_of_percentages(section: Section, sweeps: dict[str, list[Rate]]) -> None:
+    """`r: 5` and `sigma: 20` are valid, but were likely meant as 5% and 20%."""
+    for key, limit in _LIKELY_PERCENTAGE.items():
+        highest = max((x for value in sweeps.get(key, ()) for x in values_of(value)), default=0)
+        if highest >= limit and "%" not in str(section.raw(key)):
+            logging.getLogger("sdecli").warning(
+                "%s %g is read as %g%%; write %g%% if that is meant",
+                *(key, highest, 100 * highest, highest),
+            )
 
 
 def _warn_of_cash_as_yield(section: Section, yields: list[Rate]) -> None:

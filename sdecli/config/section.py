@@ -102,7 +102,10 @@ class Section:
     def child(
         self, key: str, entries: Mapping[Text, Tree], valid: Collection[str] | None, **more: Any
     ) -> "Section":
-        return Section(entries, valid, self.problems, self._name(key), self.origin_of(key), **more)
+        # What such a section lacks is no fault of the flag that was the last to add to it.
+        is_from_flags = key in self._keys and self._keys[key].overrides
+        origin = "" if is_from_flags else self.origin_of(key)
+        return Section(entries, valid, self.problems, self._name(key), origin, **more)
 
     def _read(self, key: str, tree: Tree, reader: Reader) -> Any:
         try:

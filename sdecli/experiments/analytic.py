@@ -20,6 +20,7 @@ from sdecli.products.closed_forms import closed_form_of, strike_batches
 
 _BATCH = 1000
 _NO_VOLATILITY = "no implied_vol: the price is too near its no-arbitrage bound to fix one"
+_NOT_SMOOTH = "the formula is not smooth enough here to take its slope"
 
 
 @dataclass(frozen=True)
@@ -51,7 +52,7 @@ class AnalyticJob(Job):
                 row = {key: [cell] * len(strikes) for key, cell in failure(error).items()}
             for place, each in enumerate(self.case.products[indices.start : indices.stop]):
                 if notes := each.notes(self.case.model):
-                    row["note"][place] = remarks(notes, {"note": row["note"][place]})["note"]
+                    _add_notes(row, place, notes)
             rows.append(row)
         return Outcome(rows)
 
@@ -68,13 +69,20 @@ class AnalyticJob(Job):
             for place in _not_finite(values):
                 row[name][place] = None
         for place in _not_finite(found.get("implied_vol", ())):
-            row["note"][place] = _NO_VOLATILITY
+            _add_notes(row, place, [_NO_VOLATILITY])
+        for greek in self.greeks:
+            for place in _not_finite(found.get(greek.name, np.nan * strikes)):
+                _add_notes(row, place, [f"no {greek.name}: {_NOT_SMOOTH}"])
         for place in _not_finite(found["price"]):
             why = f"the {form.name} does not converge at strike {strikes[place]:g}, or overflows"
             failed = failure(RowError(f"{why}: the law is too extreme there; simulate it"))
             for key, cells in row.items():
                 cells[place] = failed.get(key)
         return row
+
+
+def _add_notes(row: Row, place: int, notes: list[str]) -> None:
+    row["note"][place] = remarks(notes, {"note": row["note"][place]})["note"]
 
 
 def _not_finite(values: ArrayLike) -> list[int]:

@@ -158,7 +158,8 @@ def _discounting(rows: Sequence[Row]) -> str:
     rates = dict.fromkeys(short(row["discount"]) for row in rows if short(row["discount"]))
     if len(rates) > 1:
         rates = dict.fromkeys(rate.partition(" = ")[0] for rate in rates)
-    return f", discount {' or '.join(rates)}" if rates else ""
+    text = f", discount {' or '.join(rates)}" if rates else ""
+    return ", not discounted" if text in (", discount none", ", discount 0") else text
 
 
 def title(rows: Sequence[Row]) -> str:

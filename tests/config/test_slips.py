@@ -5,6 +5,7 @@ import math
 import pytest
 
 import sdecli
+from sdecli.config.reader import load
 from sdecli.output.tables.table import to_precision
 
 GBM = {"model": "gbm", "parameters": {"s0": 100, "sigma": 0.2, "r": 0.05}, "maturity": 1}
@@ -107,3 +108,29 @@ def test_values_whose_fourth_powers_underflow_are_doubted():
     row = sdecli.run(GBM | FEW_PATHS | {"payoff": {"pays": "1e-100*s"}}).iloc[0]
     assert row["price"] == pytest.approx(1e-98, rel=0.02, abs=0)
     assert isinstance(row["doubts"], str)
+
+
+@pytest.mark.parametrize(
+    ("given", "warning"),
+    [
+        ({"r": 5}, "r 5 is read as 500%; write 5% if that is meant"),
+        ({"sigma": [0.2, 20]}, "sigma 20 is read as 2000%; write 20% if that is meant"),
+        ({"r": "150%", "sigma": 2}, ""),
+    ],
+)
+def test_a_percentage_without_its_sign_draws_a_warning(caplog, given, warning):
+    load(GBM | ANALYTIC | {"parameters": GBM["parameters"] | given})
+    assert "".join(caplog.messages) == warning
+
+
+def test_a_parameter_that_no_flag_gave_is_not_blamed_on_another_flag():
+    flags = [("parameters.s0=100", "--s0"), ("parameters.r=0", "--r")]
+    with pytest.raises(sdecli.ConfigError, match=r"^parameters\.sigma: is missing"):
+        load({"model": "gbm", "maturity": 1} | ANALYTIC, flags)
+
+
+def test_a_closed_form_says_why_it_leaves_out_a_greek_that_was_asked_for():
+    parameters = {"s0": 100, "sigma": 0.2, "r": {"3m": "2%", "1y": "8%"}}
+    kinked = {"parameters": parameters, "payoff": {"start": "3m"}, "greeks": "d_maturity"}
+    (note,) = notes(GBM | ANALYTIC | kinked)
+    assert note.startswith("no d_maturity: the formula is not smooth")

@@ -67,7 +67,8 @@ def pde_verdict(run: RunData) -> list[str]:
     if checked := [row for row in bests if row["error"] is not None]:
         row = max(checked, key=lambda row: abs(row["error"]))
         gap = f"{abs(row['error']):.2g}{place(row, rows)}"
-        sentences.append(f"Against the closed form, the true error is at most {gap}.")
+        which = "its true error" if len(bests) == 1 else "their true error"
+        sentences.append(f"Against the closed form, {which} is at most {gap}.")
     if len(checked) < len(bests):
         sentences.append("With no closed form, an error is an estimate from coarser grids.")
     return sentences
