@@ -5,19 +5,20 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 from sdecli.doubts import Code, Doubt, remarks
-from sdecli.errors import Skipped
+from sdecli.errors import RowError, Skipped
 from sdecli.execution.blocks import Context
 from sdecli.execution.jobs import Job, Outcome, Row
 from sdecli.experiments.kind import Kind, input_rows
 from sdecli.experiments.references import closed_forms
 from sdecli.experiments.spec import Case, Spec
 from sdecli.greeks.names import Greek
-from sdecli.greeks.scenario import Scenario
+from sdecli.greeks.scenario import Scenario, direction_of
 from sdecli.greeks.solved import solved_greeks
 from sdecli.pde import pricing as pde
 from sdecli.pde.problem import PdeValue
 
 _SIZES = ("spot_steps", "variance_steps", "time_steps")
+_NO_COARSER_GRID = "a grid of half this size cannot be solved on, so use a finer one"
 
 
 @dataclass(frozen=True)
@@ -50,24 +51,41 @@ class PdeJob(Job):
             return pde.on_grid(*problem, self.sizes, *method)
         return pde.to_tolerance(*problem, self.tolerance or 0.0, self.budget, *method)
 
-    def _greeks(self, found: pde.Refined) -> Row:
-        base = Scenario(self.case.model, self.case.products)
+    def _greeks(self, found: pde.Refined) -> tuple[Row, list[str]]:
+        """The columns of the Greeks that were asked for, and a reason for each that is empty."""
+        base, failures = Scenario(self.case.model, self.case.products), []
 
         @functools.cache
         def solve(scenario: Scenario, sizes: pde.Sizes) -> PdeValue:
             if (scenario, sizes) == (base, found.sizes):
                 return found.value
             case = replace(self.case, model=scenario.model, products=scenario.products)
-            return replace(self, case=case, sizes=sizes)._solve().value
+            try:
+                return replace(self, case=case, sizes=sizes)._solve().value
+            except RowError as error:
+                failures.append(str(error))
+                raise
 
-        return solved_greeks(base, self.greeks, solve, found.sizes)
+        columns, notes = {}, []
+        for greek in self.greeks:
+            failures.clear()
+            columns |= solved_greeks(base, [greek], solve, found.sizes)
+            if greek.name not in columns and failures:
+                notes.append(f"no {greek.name}: once it is bumped, {failures[0]}")
+            elif greek.name not in columns:
+                notes.append(
+                    f"no {greek.name}: {direction_of(base, greek.parameter).why_no_room()}"
+                )
+            elif f"{greek.name}_error_estimate" not in columns:
+                notes.append(f"the error of {greek.name} is unknown: {_NO_COARSER_GRID}")
+        return columns, notes
 
     def run(self, context: Context) -> Outcome:
         found = self._solve()
-        greeks, seconds = self._greeks(found), context.seconds
+        (greeks, reasons), seconds = self._greeks(found), context.seconds
         model, (product,) = self.case.model, self.case.products
         doubt = found.doubt and Doubt(Code.COARSE_GRID, found.doubt)
-        notes = [doubt, *product.notes(model), *found.notes]
+        notes = [doubt, *product.notes(model), *found.notes, *reasons]
         (reference,) = closed_forms(model, (product,))
         row = {
             **found.value._asdict(),
