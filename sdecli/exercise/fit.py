@@ -85,6 +85,16 @@ def _is_offer_linear(history: History) -> bool:
     return True
 
 
+def _best_payments(history: History) -> Floats:
+    """What each path would pay a holder who foresaw it, and did not exercise today."""
+    best = history.european.copy()
+    for offers, deflators, paid in zip(
+        history.offers[1:], history.deflators[1:], history.paid[1:], strict=True
+    ):
+        np.maximum(best, paid + deflators * offers, out=best, where=deflators > 0)
+    return best
+
+
 def _step_back(
     basis: Basis, history: History, date: int, cash_flows: Floats, may_exercise: bool
 ) -> tuple[Floats, Integers]:
@@ -122,11 +132,13 @@ def with_fitted_rule(problem: Problem, grid: Grid, paths: int) -> Exercised:
     """The problem's one product with a rule, fitted on random numbers that no price uses."""
     history = simulate_history(problem.labelled("exercise rule"), grid, paths)
     product, roles = problem.product, history.roles
-    if np.count_nonzero(history.european != np.median(history.european)) < _LEAST_PAYING:
+    best = _best_payments(history)
+    if np.count_nonzero(best != np.median(best)) < _LEAST_PAYING:
         roles, history = (), history._replace(increments=history.increments[:0])
     normals = len(roles) - roles.count(JUMPS)
     basis = Basis(len(history.variables), not _is_offer_linear(history), len(roles), normals)
     cash_flows, lines, boundary = history.european.copy(), [], []
+    most_in_the_money = 0
     has_memory = len(history.variables) > len(problem.model.states)
     starts_alike = not problem.model.randomness.random_starts
     for date in reversed(range(len(history.times))):
@@ -135,11 +147,23 @@ def with_fitted_rule(problem: Problem, grid: Grid, paths: int) -> Exercised:
         if date == 0 and starts_alike:  # The fit then says nothing of a bumped start.
             line[1] = -math.inf if taken.size else math.inf
         lines.append(line)
+        if date > 0:
+            in_the_money = (history.offers[date] > line[0]) & (history.deflators[date] > 0)
+            most_in_the_money = max(most_in_the_money, int(in_the_money.sum()))
         boundary += [] if has_memory else boundary_at(history, date, taken)
     table = np.array(lines[::-1]).tobytes()
     is_immediate = starts_alike and bool(taken.size)
     figures = cash_flows.size, float(cash_flows.mean()), float(cash_flows.std()), is_immediate
-    rule = Rule(basis, roles, grid, table, *figures, history.can_vanish, tuple(sorted(boundary)))
+    rule = Rule(
+        basis,
+        roles,
+        grid,
+        table,
+        *figures,
+        history.can_vanish,
+        most_in_the_money,
+        tuple(sorted(boundary)),
+    )
     return Exercised(contract=product, rule=rule)
 
 
@@ -173,6 +197,8 @@ def exercised(problem: Problem, grid: Grid | None, paths: int | None) -> Exercis
     # Where the holder acts on touching a level, the value grows as slowly as the root of the times.
     fine, fewer = product.rule, problem.timeline.grid(product.rule.date_count / 4)
     coarse = with_fitted_rule(problem, fewer, _FIRST_PATHS).rule
+    if coarse.is_thin and fine.paths > coarse.paths:  # Its noise would be misjudged.
+        coarse = with_fitted_rule(problem, fewer, fine.paths).rule
     noise = math.hypot(*(rule.deviation / math.sqrt(rule.paths) for rule in (fine, coarse)))
     gain = fine.value - coarse.value
     return replace(product, rule=replace(fine, gain=gain if gain > 4 * noise else 0.0))

@@ -52,8 +52,17 @@ def _add_cautions(product: Exercised, estimate: Estimate, has_dual: bool) -> Non
         estimate.error_estimate, estimate.missed = rule.gain, True
         estimate.obstacle = f"exercise at {times} is too seldom for this payoff; give steps"
     else:
-        more = f", nor that of exercise at only {times}" * is_american
-        text = f"the error does not count the shortfall of the fitted rule{more}"
+        more = f" and acts at only {times}" * is_american
+        text = (
+            f"the price is biased low, as the exercise rule is fitted{more}, "
+            "and the error does not count the shortfall"
+        )
+        estimate.notes.append(Doubt(Code.FITTED_RULE, text))
+    if rule.is_thin and rule.most_in_the_money and not rule.is_immediate:
+        text = (
+            f"the price may be several percent too low, since at most {rule.most_in_the_money} "
+            f"of the {rule.paths:,} paths that fit the exercise rule were in the money on any date"
+        )
         estimate.notes.append(Doubt(Code.FITTED_RULE, text))
     if is_american and rule.can_vanish:
         text = "the price may be far too low, since the payoff can vanish between two steps"

@@ -24,6 +24,9 @@ from sdecli.products.observation import Observation, Scene
 from sdecli.products.timeline import Dates, Grid, Timeline
 from sdecli.schemes.base import Reading
 
+# Thirty-year puts that were fitted on 35 to 150 such paths a date were 3% to 8% low.
+_LEAST_IN_THE_MONEY = 200
+
 
 @dataclass(frozen=True)
 class Rule:
@@ -42,12 +45,18 @@ class Rule:
     deviation: float  # of one hedged path's value
     is_immediate: bool  # It exercises at time zero.
     can_vanish: bool  # What exercise pays may drop at a stroke between two steps.
+    most_in_the_money: int  # of the paths of the fit, on any one date after today
     boundary: tuple[tuple[float, float], ...] = field(default=(), compare=False, repr=False)
     gain: float = 0.0  # in value over a rule with a quarter of the dates, if clear of noise
 
     @property
     def date_count(self) -> int:
         return len(self.table) // (8 * line_length(self.basis))
+
+    @property
+    def is_thin(self) -> bool:
+        """Whether so few paths of its fit were in the money that it may lose several percent."""
+        return self.most_in_the_money < _LEAST_IN_THE_MONEY
 
     @property
     def nanoseconds(self) -> float:

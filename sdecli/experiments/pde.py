@@ -66,7 +66,8 @@ class PdeJob(Job):
                 failures.append(str(error))
                 raise
 
-        columns, notes = {}, []
+        columns: Row = {}
+        notes = []
         for greek in self.greeks:
             failures.clear()
             columns |= solved_greeks(base, [greek], solve, found.sizes)

@@ -244,3 +244,15 @@ def test_least_squares_is_numpys_and_drops_a_term_that_repeats():
     table[:, :3001] = [*rows[:3], rows[0] - 2 * rows[1], *rows[3:]]
     truth = np.linalg.lstsq(rows[:4].T, rows[4], rcond=None)[0]
     assert least_squares(table) == pytest.approx([*truth[:3], 0, truth[3]], abs=1e-12)
+
+
+def test_a_long_put_that_pays_only_early_is_hedged_and_says_that_its_fit_is_thin():
+    """Hardly a path ends in the money, but one in 200 is in it on some date."""
+    market = {"parameters": {"s0": 100, "sigma": 0.1, "r": 0.07}, "maturity": 30}
+    payoff = {"type": "put", "strike": 72, "exercise": "bermudan", "monitoring": 30}
+    problem = problem_of(GBM | market | {"payoff": payoff})
+    assert with_fitted_rule(problem, problem.timeline.grid(), 32768).rule.roles == ("z",)
+    found = priced(**market, payoff=payoff, paths=32768)
+    assert "may be several percent too low" in found.note
+    assert "fitted-rule" in found.doubts
+    assert "too low" not in str(priced(payoff=MONTHLY, paths=1000).note)
