@@ -12,7 +12,7 @@ import numpy as np
 
 from sdecli.analytic.black import black_scholes
 from sdecli.analytic.contour import Contour
-from sdecli.analytic.inversion import Law, mean_payoffs
+from sdecli.analytic.fourier import Underlying
 from sdecli.analytic.option_types import is_digital
 from sdecli.analytic.transform import Transform
 from sdecli.compiled.jit import Complexes, Floats
@@ -34,7 +34,7 @@ def lognormal_geometric(
     type: str,
     share: float = 1.0,
 ) -> Floats:
-    """The average is lognormal (Kemna and Vorst, 1990)."""
+    """The prices under GBM, where the average is lognormal (Kemna and Vorst, 1990)."""
     mean_time, shared_time = maturity / 2, maturity / 3
     if dates:
         periods, exposures = _returns(dates, share)
@@ -53,7 +53,7 @@ def geometric(
     type: str,
     share: float = 1.0,
 ) -> Floats:
-    """Good to 1e-7 of the spot, and NaN where that is not reached."""
+    """The prices under any transform, to 1e-7 of the spot, and NaN where that is not reached."""
     strikes = np.array(strikes, dtype=float, ndmin=1)
     level = _mean_forward(forward_at, maturity, dates)
     if transform.is_certain:
@@ -64,7 +64,7 @@ def geometric(
 
 
 def _returns(dates: tuple[float, ...], share: float) -> tuple[Floats, Floats]:
-    """The log average weights each period's log return by the share of dates still to come."""
+    """The periods between the dates, and the weight of each one's log return in the log average."""
     return np.diff(dates, prepend=0.0), share * np.arange(len(dates), 0, -1) / len(dates)
 
 
@@ -103,6 +103,7 @@ def _weighted_returns(
     strikes: Floats,
     type: str,
 ) -> Floats:
+    """Options on `level` times exp(the sum of the periods' log returns times their exposures)."""
     # A single return is a martingale's, and its transform can be 0/0 at z = 1.
     convexity = 0.0
     if exposures[-1] < 1:
@@ -112,8 +113,8 @@ def _weighted_returns(
         logs, vegas = transform(contour.nodes, periods, exposures)
         return logs - convexity * contour.nodes, vegas
 
-    law = Law(centred, level * math.exp(convexity), transform.ripple(periods.sum()))
-    return mean_payoffs(law, strikes, type, _INTEGRAL_TOLERANCE)
+    average = Underlying(centred, level * math.exp(convexity), transform.ripple(periods.sum()))
+    return average.mean_payoffs(strikes, type, _INTEGRAL_TOLERANCE)
 
 
 def _continuous_limit(

@@ -33,10 +33,9 @@ def knock_out(
     """
     forward, sign = spot * math.exp(growth), sign_of(type)
     if variance == 0 or spot == 0:
-        breached = (lower is not None and forward <= lower) or (
-            upper is not None and forward >= upper
-        )
-        return 0.0 if breached else float(black_scholes(forward, strike, 0.0, type))
+        is_below = lower is not None and forward <= lower
+        is_above = upper is not None and forward >= upper
+        return 0.0 if is_below or is_above else float(black_scholes(forward, strike, 0.0, type))
 
     def log_level(level: float) -> float:
         return math.log(level / spot) if level > 0 else -math.inf
@@ -76,9 +75,8 @@ def paid_at_hit(
     for level in levels:
         for n in range(-count, count + 1):
             image = abs(level) + (2 * n * width if n else 0.0)
-            total += math.copysign(
-                _first_passage(abs(image), level, mean, variance, interest), image
-            )
+            mass = _first_passage(abs(image), level, mean, variance, interest)
+            total += math.copysign(mass, image)
     return total
 
 

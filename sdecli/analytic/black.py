@@ -55,7 +55,7 @@ def black_scholes(forward: ArrayLike, strike: ArrayLike, variance: ArrayLike, ty
 def black_greeks(
     forward: float, strikes: Floats, sigma: float, maturity: float, type: str
 ) -> Greeks:
-    """The Greeks are NaN at the kink or jump of a payoff that has no variance to smooth it."""
+    """The Black–Scholes Greeks, which are NaN at a kink or jump that no variance smooths."""
     sign, root_time = sign_of(type), math.sqrt(maturity)
     deviation = sigma * root_time
     price = black_scholes(forward, strikes, sigma**2 * maturity, type)

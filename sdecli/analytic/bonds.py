@@ -6,7 +6,7 @@ from sdecli.analytic.square_root import SquareRoot, decay_time
 
 
 def ou_bond(x0: float, kappa: float, theta: float, sigma: float, maturity: float) -> float:
-    """Vasicek (1977): the integral of the rate is normal."""
+    """The bond of Vasicek (1977), where the integral of the rate is normal."""
     variance = ou_integral_variance(kappa, sigma, maturity)
     mean = theta * maturity + (x0 - theta) * decay_time(kappa, maturity)
     return math.exp(variance / 2 - mean)
@@ -24,7 +24,7 @@ def _integral_variance(x: float) -> float:
 
 
 def cir_bond(rate: SquareRoot, maturity: float) -> float:
-    """Cox, Ingersoll and Ross (1985), rearranged so that nothing is divided by sigma."""
+    """The bond of Cox, Ingersoll and Ross (1985), in a form that never divides by sigma."""
     speed = math.hypot(rate.kappa, math.sqrt(2) * rate.xi)
     if speed == 0:
         return math.exp(-rate.v0 * maturity)

@@ -3,7 +3,6 @@
 import math
 
 import numpy as np
-from numpy.polynomial.hermite_e import hermeval
 
 from sdecli.analytic.black import bachelier, normal_density
 from sdecli.analytic.gamma import gamma_ladder, poisson_window
@@ -42,7 +41,7 @@ class CirLaw:
         return np.clip(payoffs, 0.0, 1.0 if is_digital(type) else np.inf)
 
     def density(self, points: Floats) -> Floats:
-        """Leaves out the mass at zero that kappa theta = 0 gives."""
+        """The density, which leaves out the mass at zero that kappa theta = 0 gives."""
         if self.mean > _NEARLY_NORMAL * self.scale:
             return np.maximum(self._hermite_series(points, 0), 0.0) / math.sqrt(self.variance)
         shapes, weights = self._mixture()
@@ -57,6 +56,7 @@ class CirLaw:
         return np.where(points < 0, 0.0, total / self.scale)
 
     def _mixture(self) -> tuple[Floats, Floats]:
+        """The gamma variable's shapes, and their chances."""
         counts, weights = poisson_window(self._remnant / self.scale)
         return self._inflow / self.scale + counts, weights
 
@@ -82,4 +82,5 @@ class CirLaw:
         for n in orders:
             series[n] = cumulants[: n - 2] @ series[n - 3 :: -1] / n
         scores = np.clip(points - self.mean, -40 * deviation, 40 * deviation) / deviation
-        return normal_density(scores) * hermeval(scores, series[integrations:])
+        polynomials = np.polynomial.hermite_e.hermeval(scores, series[integrations:])
+        return normal_density(scores) * polynomials

@@ -11,8 +11,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from sdecli.analytic.square_root import SquareRoot
-from sdecli.analytic.stepped import heston_transform
-from sdecli.analytic.transform import Transform
+from sdecli.analytic.stepped import SteppedHeston
+from sdecli.analytic.transform import HestonTransform, Transform
 from sdecli.compiled.jit import Floats, Floats2, Floats3
 from sdecli.errors import Skipped
 
@@ -73,8 +73,10 @@ def _table(process: SquareRoot, horizon: float, stride: int) -> Floats2:
 @functools.lru_cache(maxsize=4)
 @np.errstate(all="ignore")
 def _at_nodes(process: SquareRoot, horizon: float) -> Floats2:
+    """The local variance at each corner of the full table."""
     roots = np.arange(1, ROWS + 1) / ROWS
-    transform, times = heston_transform(process), horizon * roots**2
+    transform = HestonTransform(process) if process.is_steady else SteppedHeston(process)
+    times = horizon * roots**2
     places = np.linspace(-1, 1, COLUMNS + 1) * (1 - 1e-12)
     x = _width(process, horizon) * places / (1 - np.abs(places))
     table = np.zeros((ROWS + 1, COLUMNS + 1))
@@ -126,12 +128,7 @@ def _cubic(values: Floats, places: Floats) -> Floats:
     """Lagrange's cubic through equally spaced values, held flat beyond their ends."""
     places = np.clip(places, 1, values.size - 2.001)
     first = places.astype(int)
-    a, b, c, d, s = (
-        values[first - 1],
-        values[first],
-        values[first + 1],
-        values[first + 2],
-        places - first,
-    )
+    a, b, c, d = (values[first + n] for n in (-1, 0, 1, 2))
+    s = places - first
     bend = (2 - s) * (a - 2 * b + c) + (1 + s) * (b - 2 * c + d)
     return np.maximum(b + s * (c - b - (1 - s) / 6 * bend), 0.0)

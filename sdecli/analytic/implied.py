@@ -19,14 +19,14 @@ _LOG_SMALLEST = -600.0
 
 
 def implied_deviations(shares: Floats, distances: Floats) -> Floats:
-    """NaN unless the share is strictly between 0 and 1."""
+    """The deviation that gives each share, and NaN unless that is strictly between 0 and 1."""
     deviations = np.empty(shares.size)
     _solve(shares, distances, deviations)
     return deviations
 
 
 def deviations_from_logs(log_shares: Floats, distances: Floats) -> Floats:
-    """The same from the shares' logarithms, which reach where the shares underflow."""
+    """The deviations from the shares' logarithms, which reach where the shares underflow."""
     deviations = implied_deviations(np.exp(log_shares), distances)
     tiny = (log_shares < _LOG_SMALLEST) & (log_shares > -np.inf)
     if tiny.any():

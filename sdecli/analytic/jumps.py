@@ -22,7 +22,7 @@ class Jumps(NamedTuple):
         return self.rate * self.excess_moment(1)
 
     def log_variance(self, time: float) -> float:
-        """Of the lognormal law with the same E[X^4]/E[X²]² as their product X."""
+        """The log variance of a lognormal with the same E[X^4]/E[X²]² as the jumps' product X."""
         fourth = self.excess_moment(4)
         spread = fourth - 2 * self.excess_moment(2) if fourth < math.inf else fourth
         return self.rate * time * spread / 4 if self.rate * time else 0.0

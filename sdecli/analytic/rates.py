@@ -36,7 +36,7 @@ class Curve:
 
     @classmethod
     def from_forwards(cls, breaks: Sequence[float], forward_at: Callable[[float], float]) -> Self:
-        """For a forward rate that changes only just after these times."""
+        """The curve of a forward rate that changes only just after these times."""
         times = (*breaks, 2 * breaks[-1])
         areas = (forward_at(end) * (end - start) for start, end in itertools.pairwise((0, *times)))
         totals = zip(itertools.accumulate(areas), times, strict=True)
@@ -47,7 +47,7 @@ class Curve:
         return min(bisect.bisect_left(self.times, time * (1 - _ROUNDING)), len(self.times) - 1)
 
     def _piece(self, time: float) -> tuple[float, float, float]:
-        """The start of that piece, the integral up to there, and its forward rate."""
+        """The start of this time's piece, the integral up to that start, and its forward rate."""
         last = self._place(time)
         if last == 0:
             return 0.0, 0.0, self.values[0]
@@ -56,7 +56,7 @@ class Curve:
         return start, before, (after - before) / (end - start)
 
     def integral(self, time: float) -> float:
-        """Of the forward rate, from 0."""
+        """The integral of the forward rate from 0."""
         start, before, forward = self._piece(time)
         return before + forward * (time - start)
 

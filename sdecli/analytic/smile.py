@@ -25,7 +25,7 @@ _TOLERANCE = 1e-10
 
 
 def implied_vols(transform: Transform, maturity: float, moneyness: Floats) -> Floats:
-    """At each ln(strike/forward), or NaN where no integral can be trusted."""
+    """The volatility at each ln(strike/forward), or NaN where no integral can be trusted."""
     strikes = np.exp(moneyness)
     prices = european(transform, 1.0, maturity, strikes, "call") - np.maximum(1 - strikes, 0.0)
     sizes = prices / np.maximum(strikes, 1.0)
@@ -42,7 +42,7 @@ def implied_vols(transform: Transform, maturity: float, moneyness: Floats) -> Fl
 
 
 def _log_wing_prices(transform: Transform, maturity: float, moneyness: Floats, side: int) -> Floats:
-    """Calls if `side` is 1 and puts if it is -1, on a forward of 1."""
+    """The log prices of calls if `side` is 1, and of puts if it is -1, on a forward of 1."""
     pole = (1 + side) / 2
     room = _room(transform, maturity, pole, side)
     gaps = room * _RUNGS / (1 + _RUNGS)
@@ -74,12 +74,12 @@ def _log_wing_prices(transform: Transform, maturity: float, moneyness: Floats, s
     for own, order, height, width in zip(
         members, pole + side * saddles, heights, widths, strict=True
     ):
-        integrals = _about(transform, maturity, moneyness[own], order, height, width)
+        integrals = _through_saddle(transform, maturity, moneyness[own], order, height, width)
         results[own] = height + (1 - order) * moneyness[own] + np.log(integrals)
     return results
 
 
-def _about(
+def _through_saddle(
     transform: Transform,
     maturity: float,
     moneyness: Floats,
@@ -87,7 +87,10 @@ def _about(
     height: float,
     width: float,
 ) -> Floats:
-    """The integral over its height at `order`. Its strip is mapped onto the one from 0 to 1."""
+    """The price's integral through `order`, divided by the integrand's height there.
+
+    The strip of this width about `order` is mapped onto the one from 0 to 1.
+    """
     middle, peak = (moneyness.min() + moneyness.max()) / 2, order * (order - 1)
 
     def integrand(contour: Contour) -> tuple[Complexes, list[Complexes]]:

@@ -10,7 +10,7 @@ import numpy as np
 from sdecli.analytic.rates import VolatilityCurve
 from sdecli.analytic.riccati import solve_riccati
 from sdecli.analytic.square_root import SquareRoot
-from sdecli.analytic.transform import HestonTransform, Transform, black_quadratic
+from sdecli.analytic.transform import Transform, black_quadratic
 from sdecli.compiled.jit import Complexes, Floats
 
 _NEVER = 1e7  # in years, and beyond any maturity
@@ -18,7 +18,7 @@ _NEVER = 1e7  # in years, and beyond any maturity
 
 @dataclass(frozen=True)
 class SteppedBlack(Transform):
-    """Vega is the derivative as all the curve's volatilities rise alike."""
+    """GBM with a curve of volatilities. Vega is the derivative as all of them rise alike."""
 
     sigma: VolatilityCurve
 
@@ -68,13 +68,9 @@ class SteppedHeston(Transform):
         return _explosion_time(self.variance, order)
 
 
-def heston_transform(variance: SquareRoot) -> Transform:
-    return (HestonTransform if variance.is_steady else SteppedHeston)(variance)
-
-
 @functools.lru_cache(maxsize=1024)
 def _explosion_time(variance: SquareRoot, order: float) -> float:
-    """Found by bisection, since a moment that is infinite at one time stays so."""
+    """When E[S^order] becomes infinite, by bisection, since it then stays so."""
     if order * (order - 1) <= 0 or variance.stays_at_zero or not _explodes(variance, order, _NEVER):
         return math.inf
     low, high = 1e-9, _NEVER

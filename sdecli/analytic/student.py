@@ -8,14 +8,14 @@ from collections.abc import Callable, Iterator
 from sdecli.analytic.gamma import continued_fraction, gamma_tails
 
 # The chances of being below and above x, and x times the density there.
-Law = Callable[[float], tuple[float, float, float]]
+Tails = Callable[[float], tuple[float, float, float]]
 
 _NEARLY_NORMAL = 3000
 
 
 @functools.lru_cache(1024)
 def t_quantile(degrees: float, probability: float) -> float:
-    """For degrees from 1 to inf, and a probability strictly between 0 and 1."""
+    """Student's quantile, for degrees from 1 to inf and a probability strictly between 0 and 1."""
     if probability == 0.5:
         return 0.0
     inside, outside = abs(2 * probability - 1), 2 * min(probability, 1 - probability)
@@ -28,15 +28,14 @@ def t_quantile(degrees: float, probability: float) -> float:
         g2 = ((5 * square + 16) * square + 3) / 96
         g3 = (((3 * square + 19) * square + 17) * square - 15) / 384
         g4 = ((((79 * square + 776) * square + 1482) * square - 1920) * square - 945) / 92160
-        size = math.sqrt(square) * (
-            1 + sum(g / degrees**n for n, g in enumerate((g1, g2, g3, g4), 1))
-        )
+        correction = sum(g / degrees**n for n, g in enumerate((g1, g2, g3, g4), 1))
+        size = math.sqrt(square) * (1 + correction)
     return math.copysign(size, probability - 0.5)
 
 
 @functools.lru_cache(1024)
 def chi_square_quantile(degrees: int, probability: float) -> float:
-    """For a probability strictly between 0 and 1."""
+    """The chi-square quantile, for a probability strictly between 0 and 1."""
     return _chi_square_quantile(degrees, probability, 1 - probability)
 
 
@@ -49,8 +48,8 @@ def _chi_square_quantile(degrees: int, below: float, above: float) -> float:
     return 2 * _quantile(law, below, above, shape)
 
 
-def _quantile(law: Law, below: float, above: float, x: float) -> float:
-    """Newton's method on the smaller tail's logarithm, which is concave in ln x."""
+def _quantile(law: Tails, below: float, above: float, x: float) -> float:
+    """The x with these tails, by Newton's method on the smaller one's logarithm in ln x."""
     for _ in range(1000):
         lower, upper, slope = law(x)
         if below < above:
@@ -77,7 +76,7 @@ def _absolute_t(degrees: float, t: float) -> tuple[float, float, float]:
 
 
 def _beta_pairs(a: float, b: float, x: float) -> Iterator[tuple[float, float]]:
-    """Abramowitz and Stegun (1964), 26.5.8."""
+    """The incomplete beta function's continued fraction (Abramowitz and Stegun, 1964, 26.5.8)."""
     for m in itertools.count():
         yield -(a + m) * (a + b + m) * x / ((a + 2 * m) * (a + 2 * m + 1)), 1.0
         yield (m + 1) * (b - m - 1) * x / ((a + 2 * m + 1) * (a + 2 * m + 2)), 1.0

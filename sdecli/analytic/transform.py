@@ -22,7 +22,7 @@ _NEGLIGIBLE = 1e-17
 
 
 class Part(NamedTuple):
-    """With this chance, the return is multiplied by an independent lognormal variable."""
+    """A part of a mixture: with this chance, an independent lognormal multiplies the return."""
 
     chance: float = 1.0
     growth: float = 1.0  # its mean
@@ -30,7 +30,7 @@ class Part(NamedTuple):
 
 
 class Transform(Protocol):
-    """Implementations inherit from this, for the defaults that suit a diffusion."""
+    """The joint transform of a model's log returns. Its defaults suit a diffusion."""
 
     def __call__(
         self, nodes: Complexes, periods: Floats, exposures: Floats, offsets: Floats | None = None
@@ -73,7 +73,7 @@ def black_quadratic(
 
 @dataclass(frozen=True)
 class BlackTransform(Transform):
-    """Vega is the derivative in sigma."""
+    """The transform of GBM. Vega is the derivative in sigma."""
 
     sigma: float
 
@@ -96,7 +96,7 @@ class BlackTransform(Transform):
 
 @dataclass(frozen=True)
 class HestonTransform(Transform):
-    """Heston (1993). Vega is the derivative in v0."""
+    """The transform of Heston (1993). Vega is the derivative in v0."""
 
     variance: SquareRoot
 
@@ -122,9 +122,8 @@ class HestonTransform(Transform):
     ) -> tuple[Complexes2, Complexes2]:
         v = self.variance
         logs, slopes = np.zeros((2, *nodes.shape), complex)
-        solve_riccati(
-            nodes, periods, exposures, offsets, v.kappa, v.theta, v.xi, v.rho, logs, slopes
-        )
+        parameters = v.kappa, v.theta, v.xi, v.rho
+        solve_riccati(nodes, periods, exposures, offsets, *parameters, logs, slopes)
         return logs + v.v0 * slopes, slopes
 
 

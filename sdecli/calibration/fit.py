@@ -27,6 +27,8 @@ _ROUGH, _BRIEF, _FINE = Effort(1e-3, 40), Effort(1e-2, 12), Effort(1e-7, 100)
 
 @dataclass(frozen=True, eq=False)
 class Fit:
+    """The best parameters, and how well they fit."""
+
     parameters: dict[str, float]
     # None at a bound, and where the quotes cannot give one.
     std_errors: dict[str, float | None]
@@ -52,9 +54,10 @@ def fit(quotes: Quotes, transform_of: Callable[..., Transform], free: Mapping[st
         vols = CheckedSmiles(quotes).vols(transform_of())
     parameters, rmse = space.parameters(point), _rmse(quotes, vols)
 
+    # Standard errors are those of a linear regression, whose noise is the quotes' own scatter.
     inside = (space.low < point) & (point < space.high)
     spreads = np.full(point.size, np.nan)
-    spreads[inside] = unit_errors(jacobian[inside]) * space.stretches(point)[inside]
+    spreads[inside] = unit_errors(jacobian[inside]) * space.slopes(point)[inside]
     priced = np.isfinite(vols).sum()
     spare = priced - inside.sum()
     noise = rmse * math.sqrt(priced / spare) if spare > 0 else math.nan

@@ -13,7 +13,8 @@ _FEW = 0.05  # of the quotes
 def why_poor(quotes: Quotes, vols: Floats, only_type: str | None, has_held: bool) -> str | None:
     """The likely cause of a poor fit with these volatilities, or None if it is not poor.
 
-    `only_type` is call or put if the quotes were all prices of that type.
+    `only_type` is call or put if the quotes were all prices of that type. `has_held` says
+    whether the user held any parameter.
     """
     priced = np.isfinite(vols)
     quotes, errors = quotes[priced], (vols - quotes.vol)[priced]
@@ -22,16 +23,16 @@ def why_poor(quotes: Quotes, vols: Floats, only_type: str | None, has_held: bool
         return None
     shares = squares / squares.sum()
     few = np.argsort(-shares)[: max(int(_FEW * len(shares)), 1)]
-    is_inside = (quotes.strike < quotes.forward) == (only_type == "call")
+    is_in_money = (quotes.strike < quotes.forward) == (only_type == "call")
     _, smile = np.unique(quotes.maturity, return_inverse=True)
     levels = np.bincount(smile, quotes.weight * errors) / np.bincount(smile, quotes.weight)
 
     if shares[few].sum() > _MOST and len(shares) * _FEW >= 1:
         cause = (
-            f"{len(few)} of the quotes make {shares[few].sum():.0%} of the squared error, so they "
-            "may be stale or mistyped; check the worst, and give them a weight of 0"
+            f"{shares[few].sum():.0%} of the squared error is in {len(few)} of the quotes, which "
+            "may be stale or mistyped; check the worst, and give any such quote a weight of 0"
         )
-    elif only_type and shares[is_inside].sum() > _MOST:
+    elif only_type and shares[is_in_money].sum() > _MOST:
         cause = (
             f"the error is mostly in {only_type}s that are in the money, which stale prices or a "
             "wrong forward bend; check --spot, --r and --q"
@@ -46,4 +47,4 @@ def why_poor(quotes: Quotes, vols: Floats, only_type: str | None, has_held: bool
             "the model cannot take the shape of these smiles; check how the strikes were read, "
             "or try another --model"
         )
-    return cause + "; a value held by --fix may also be at fault" * has_held
+    return f"{cause}; a value held by --fix may also be at fault" if has_held else cause

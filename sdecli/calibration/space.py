@@ -10,7 +10,7 @@ from sdecli.compiled.jit import Floats
 
 
 class Space:
-    """A parameter is `unit` sinh(x).
+    """A coordinate x for each free parameter, which is its unit times sinh(x).
 
     For one that is never negative the unit is small, so x is its logarithm except near zero. That
     straightens the valleys along which a product of two parameters is constant.
@@ -43,6 +43,6 @@ class Space:
         """The point, moved just off any bound."""
         return np.clip(point, self.low + 1e-6, self.high - 1e-6)
 
-    def stretches(self, point: Floats) -> Floats:
+    def slopes(self, point: Floats) -> Floats:
         """Each parameter's derivative in its coordinate."""
         return self._units * np.cosh(point)

@@ -27,6 +27,7 @@ if TYPE_CHECKING:
 PARAMETERS_FILE = "parameters.yaml"
 FIXED = "fixed"
 _UNPRICED = "the fitted model's price does not converge here, or is too small for a volatility"
+_DOUBTFUL = "these parameters are at a bound or not pinned down: %s; hold one with --fix"
 _UNSETTLED = "the search ran out of steps, so a better fit may exist; hold a parameter with --fix"
 
 log = logging.getLogger("sdecli")
@@ -90,11 +91,13 @@ class FitJob(Job):
         return transform
 
     def fitted(self, results: Results) -> Model:
+        """The model with the parameters that this job found."""
         table = results.tables["fit"]
         return self.model.having(**dict(zip(table["parameter"], table["value"], strict=True)))
 
 
 def _note(name: str, search: Search, found: "Fit", variance: float) -> str | None:
+    """What the table says beside a parameter that is held or doubtful."""
     remedy = f"try --fix {name}={search.starts_for(variance)[0]:.2g}"
     if name in found.at_bound:
         end = "lower" if found.parameters[name] == search.low else "upper"
@@ -115,6 +118,9 @@ def _plan(spec: Spec) -> list[FitJob]:
 
 
 def _parameters_text(model: Model, rmse: float, poor: str | None) -> str:
+    """The fitted model as a file that a config can take for its `parameters`."""
+    import yaml  # Every run loads this module, and few need YAML.
+
     parameters = {
         name: dict(zip(x.times, x.values, strict=True)) if isinstance(x, Curve) else x
         for name, x in model.parameters.items()
@@ -127,8 +133,6 @@ def _parameters_text(model: Model, rmse: float, poor: str | None) -> str:
     )
     heading = f"# The fit is poor: {poor}.\n{heading}" if poor else heading
     entries = {"model": model.name, "parameters": parameters}
-    import yaml  # Every run loads this module, and few need YAML.
-
     dumper = getattr(yaml, "CSafeDumper", yaml.SafeDumper)
     return heading + yaml.dump(entries, Dumper=dumper, sort_keys=False)
 
@@ -151,7 +155,7 @@ def _finish(spec: Spec, jobs: Sequence[Job], outcomes: Sequence[Outcome]) -> Res
     if whole["poor_fit"]:
         log.warning("the fit is poor: %s", whole["poor_fit"])
     elif doubtful := [name for name, note in notes if note not in (None, FIXED)]:
-        log.warning("at a bound, or not pinned down: %s; see --fix", ", ".join(doubtful))
+        log.warning(_DOUBTFUL, ", ".join(doubtful))
     if not whole["converged"]:
         log.warning(_UNSETTLED)
     return results
