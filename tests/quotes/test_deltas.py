@@ -21,6 +21,15 @@ FORMS = {
     "spreads down": ",9M,1Y\nATM,10%,\n25RR,-1%,\n25BF,1.5%,\n10RR,-1%,\n10BF,3.5%,\n",
     "calls and puts": "Tenor,10P,25DP,ATM,25D Call,10C\n9M,14,12,10,11,13\n",
     "calls by name": "Put Delta,9M,1Y\n10P,14,\n25P,12,\nATM,10,\n25C,11,\n10C,13,\n",
+    "Bloomberg's names": "Exp,ATM,25D Call EUR,25D Put EUR,10D Call EUR,10D Put EUR\n"
+    "9M,10,11,12,13,14\n",
+    "strangles": "pair,tenor,atm,RR 25D,RR 10D,ST 25D,ST 10D\nEURUSD,9M,10,-1,-1,1.5,3.5\n",
+    "wings over deltas": ",Put,Put,,Call,Call\nTenor,10D,25D,ATM,25D,10D\n9M,14,12,10,11,13\n",
+    "merged wings": ",Puts,,,Calls,\nTenor,10,25,ATM,25,10\n9M,14,12,10,11,13\n",
+    "deltas over spreads": "EURUSD\nTenor,ATM,25 Delta,,10 Delta,\n,,RR,BF,RR,BF\n"
+    "9M,10,-1,1.5,-1,3.5\n",
+    "bids and asks": "Exp,ATM,,25D RR,,25D BF,,10D RR,,10D BF,\n" + ",Bid,Ask" * 5 + "\n"
+    "9M,9.8,10.2,-1.2,-0.8,1.4,1.6,-1.5,-0.5,3,4\n",
     "signed": "Delta,9M,1Y\n-10,14,\n-25,12,\nATM,10,\n25,11,\n10,13,\n",
     "long": "tenor,delta,vol\n9M,-0.1,14\n9M,-0.25,12\n9M,ATM,10\n9M,0.25,11\n9M,0.1,13\n",
     "long with types": "T,delta,type,iv\n.75,10,P,14\n.75,25,P,12\n.75,ATM,C,10\n.75,25,C,11\n"
@@ -45,8 +54,9 @@ def test_each_form_is_converted_or_else_refused(read, text):
         read(text, **FX)
 
 
-def test_rf_is_the_foreign_rate_beside_rd(read):
-    text = "Tenor,spot,rd,rf,ATM,25RR,25BF,10RR,10BF\n9M,1.1,4%,2.5%,10,-1,1.5,-1,3.5\n"
+@pytest.mark.parametrize("rates", ["rd,rf", "r_dom,r_for"])
+def test_a_domestic_and_a_foreign_rate(read, rates):
+    text = f"Tenor,spot,{rates},ATM,25RR,25BF,10RR,10BF\n9M,1.1,4%,2.5%,10,-1,1.5,-1,3.5\n"
     assert_smile(read(text, delta="spot"), "spot")
 
 
@@ -90,7 +100,7 @@ def test_a_header_may_say_that_bare_deltas_are_puts(read, text):
     [
         ("Tenor,10,25,ATM,75,90\n9M,13,11,10,12,14\n", "give --delta"),
         ("Volatilities by delta\n,9M,1Y\n25,11,11\n50,10,10\n75,12,12\n", "give --delta"),
-        ("Tenor,10,25,50,75,90\n9M,13,11,10,12,14\n", "maturity,delta,vol if they are deltas"),
+        ("Tenor,10,25,50,75,90\n9M,13,11,10,12,14\n", "give --delta"),
         ("Tenor,ATM,RR,BF\n9M,10,-1,1.5\n", "headers such as ATM, 25D RR"),
     ],
 )
@@ -99,8 +109,9 @@ def test_deltas_are_not_taken_for_strikes(read, text, advice):
         read(text, **FX)
 
 
-def test_wings_with_the_same_labels_are_refused(read):
-    text = ",Put,Put,,Call,Call\nTenor,10D,25D,ATM,25D,10D\n9M,14,12,10,11,13\n"
+@pytest.mark.parametrize("date", ["", "date,"])
+def test_wings_with_the_same_labels_are_refused(read, date):
+    text = f"{date}Tenor,10D,25D,ATM,25D,10D\n{date and '2026-01-02,'}9M,14,12,10,11,13\n"
     with pytest.raises(ConfigError, match="comes twice"):
         read(text, delta="spot", **FX)
 
@@ -115,3 +126,47 @@ def test_bare_spreads_beside_percent_signs_need_their_unit(read):
     with pytest.raises(ConfigError, match="--columns maturity,delta,vol:percent"):
         read(text, delta="spot", **FX)
     assert_smile(read(text, "maturity,delta,vol:percent", delta="spot", **FX), "spot")
+
+
+@pytest.mark.parametrize("labels", ["10,25,50,75,90", "10,30,50,70,90", "0.1,0.25,0.5,0.75,0.9"])
+def test_bare_deltas_are_not_strikes_under_a_spot_near_them(read, labels):
+    text = f"Tenor,{labels}\n3M,9,9.5,10,11,12\n9M,9,9.5,10,11,12\n"
+    spot = 0.9 if "." in labels else 100
+    with pytest.raises(ConfigError, match=r"give --delta .* --columns maturity,strike,vol"):
+        read(text, spot=spot)
+    assert read(text, delta="forward", spot=spot).used[2].strike == pytest.approx(spot, rel=0.002)
+    assert read(text, "maturity,strike,vol", spot=spot).used[2].strike == float(
+        labels.split(",")[2]
+    )
+
+
+def test_even_strikes_about_a_spot_of_50_and_quarters_of_a_year_are_no_deltas(read):
+    market = read(",25,50,75\n3M,30,25,22\n9M,30,25,22\n", spot=52)
+    assert [quote.strike for quote in market.used] == [25, 50, 75] * 2
+    market = read(",0.25,0.5,0.75\n90,22,22,22\n110,20,20,20\n", spot=100)
+    assert [quote.maturity for quote in market.used[::2]] == [0.25, 0.5, 0.75]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Tenor,Fwd Pts,ATM,25RR,25BF,10RR,10BF\n9M,124.4,10,-1,1.5,-1,3.5\n",
+        "Tenor,ATM,25RR,25BF,10RR,10BF,Swap points (pips)\n9M,10,-1,1.5,-1,3.5,124.4\n",
+        "tenor,delta,vol,fwd_pts_bid,fwd_pts_ask\n"
+        + "".join(f"{line},124,125\n" for line in FORMS["long"].split()[1:]),
+    ],
+)
+def test_forward_points_are_not_passed_over(read, text):
+    with pytest.raises(ConfigError, match=r"forward points.* give --q"):
+        read(text, delta="spot", spot=1.1, r=0.04)
+    assert_smile(read(text, delta="spot", **FX), "spot")
+
+
+def test_the_rates_of_two_currencies_are_not_both_r(read):
+    with pytest.raises(ConfigError, match="'USD Rate' and 'EUR Rate' both hold r"):
+        read("Tenor,USD Rate,EUR Rate,ATM,25P,25C\n9M,4,2.5,10,12,11\n", delta="spot", spot=1.1)
+
+
+def test_spot_week_is_seven_days(read):
+    market = read("Tenor,ATM,25P,25C\nT/N,10,12,11\nSW,10,12,11\n", delta="spot", **FX)
+    assert [quote.maturity for quote in market.used] == [7 / 365] * 3

@@ -147,3 +147,25 @@ def test_a_sheet_is_chosen_by_name(read):
 def test_symbols_of_an_unknown_form_are_not_blamed_on_a_matrix(read, header):
     lines = (f"SPY1805A{k}" + f",{300 - k}.5" * header.count(",") for k in range(260, 270))
     assert "no strike or expiry was found" in refusal(read, "\n".join([header, *lines]), spot=270)
+
+
+def test_json_lines_are_the_same_table(read):
+    lines = "\r\n".join(map(json.dumps, as_frame(CLEAN).to_dict("records")))
+    assert read(lines, **MARKET) == read(CLEAN, **MARKET)
+
+
+def test_a_closed_markets_download_is_offered_its_last_prices(read):
+    header = "contractSymbol,strike,lastPrice,bid,ask,impliedVolatility"
+    text = table(header, "SPX{expiry:%y%m%d}C0{k}000,{k},{call},0.0,0.0,0.0625")
+    flags = MARKET | {"date": str(TODAY)}
+    columns = re.search(r"--columns (\S+) would fit 'lastPrice'", refusal(read, text, **flags))[1]
+    assert_is_the_market(read(text, columns, **flags))
+    assert columns in read(text.replace("0.0,0.0", "263,265", 1), **flags).reading
+
+
+def test_a_rate_under_an_unknown_header_is_said_not_to_be_read(read):
+    text = table("T,K,iv,Risk-Free Interest Rate,Repo", "{t},{k},{vol},2,1.5")
+    market = read(text, spot=SPOT)
+    assert market.rates.r == R
+    assert "'Repo' not read" in market.reading
+    assert "for want of --q" in market.reading

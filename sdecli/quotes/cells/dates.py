@@ -22,16 +22,17 @@ _DATE = re.compile(
 )
 _PERIOD = re.compile(rf"([0-9]+(?:[.,][0-9]+)?) ?({PERIOD_UNIT}) ?")
 _PERIODS = re.compile(f"(?:{_PERIOD.pattern}){{1,3}}(?:00:00:00)?")
+_SHORT_TENORS = {"on": 1, "tn": 2, "sn": 3, "sw": 7}  # overnight to spot week, in days
 _RATIO = re.compile(r"([0-9]{1,4})/(12|52|252|360|365)")
 
 
 def period(cell: str) -> float | None:
-    """The years in 3M, 2 weeks, 1Y6M or 30/365."""
+    """The years in 3M, 2 weeks, 1Y6M, SW or 30/365."""
     text = cell.lower()
     if ratio := _RATIO.fullmatch(text):
         return int(ratio[1]) / int(ratio[2])
-    if text in ("on", "o/n"):
-        return 1 / DAYS_A_YEAR
+    if days := _SHORT_TENORS.get(text.replace("/", "")):
+        return days / DAYS_A_YEAR
     if not _PERIODS.fullmatch(text):
         return None
     return sum(in_years(float(n.replace(",", ".")), unit) for n, unit in _PERIOD.findall(text))

@@ -28,6 +28,7 @@ if TYPE_CHECKING:
 
 _LONGEST_CELL = 300
 _SEPARATORS = "\t;,| "
+_BETWEEN_JSON_LINES = re.compile(r"(?<=\})(?=[ \t\r]*\n\s*\{)")
 _TEXT_FORMULA = re.compile(r'="(.*)"')
 
 
@@ -145,8 +146,9 @@ def _sheet_rows(lines: list[tuple[int, list[tuple[Any, bool]]]]) -> list[Row]:
 
 def _json_tables(text: str) -> dict[str, list[Row]]:
     """Each list of records by its key, as `to_csv` would number it, under the single values."""
+    text, breaks = _BETWEEN_JSON_LINES.subn(",", text)
     try:
-        tree = json.loads(text)
+        tree = json.loads(f"[{text}]" if breaks and text.lstrip()[0] == "{" else text)
     except json.JSONDecodeError as error:
         raise Refusal(f"this JSON is damaged: {error.msg}", error.lineno) from None
     except (ValueError, RecursionError):

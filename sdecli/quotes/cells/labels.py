@@ -1,7 +1,6 @@
 """Words in cells: contract symbols, option types, and deltas such as 25D Put, ATM and RR25."""
 
 import re
-from collections.abc import Sequence
 from typing import NamedTuple
 
 from sdecli.quotes.cells.numbers import number
@@ -31,12 +30,15 @@ _KINDS = {
         "put": "p put puts",
         "atm": "atm atmdns dns atthemoney",
         "risk reversal": "rr riskreversal riskrev",
-        "butterfly": "bf fly butterfly str strangle",
+        "butterfly": "bf fly butterfly st str strangle",
     }.items()
     for name in names.split()
 }
 _LABEL = re.compile(r"(\D*?)(-?\d\d?(?:[.,]\d+)?)?(\D*)")
-_FILLER = re.compile(r"volatility|vols?|delta|mid|^x$|[^a-z]")
+_FILLER = re.compile(
+    r"(?:(?<=call)|(?<=put)) [a-z]{3}\b"  # the underlying's currency, as in 25D Call EUR
+    r"|volatility|vols?|delta|mid|bid|ask|^x$|[^a-z]"
+)
 
 
 class Contract(NamedTuple):
@@ -111,17 +113,7 @@ def pillar(label: str) -> Pillar | None:
     return Pillar(kind or ("put" if size < 0 else "call"), abs(size) / (1, 100)[abs(size) >= 1])
 
 
-def are_deltas(labels: Sequence[str]) -> bool:
-    """Whether an axis can hold nothing else. No strikes run 25, ATM, 75, or 25, ATM, 25."""
-    points = [*map(pillar, labels)]
-    low, high, money = Pillar("call", 0.25), Pillar("call", 0.75), AT_THE_MONEY
-    return any(map(_can_only_be_delta, labels)) or any(
-        middle == money and {before, after} in ({low}, {low, high})
-        for before, middle, after in zip(points, points[1:], points[2:], strict=False)
-    )
-
-
-def _can_only_be_delta(label: str) -> bool:
+def names_delta(label: str) -> bool:
     """Whether the label is no strike or period, as 25 and 25D could be."""
     kind, size = _kind_and_size(label) or ("", None)
     return bool(size) and (kind not in ("", "atm") or "delta" in label.lower() or "Δ" in label)

@@ -1,16 +1,20 @@
 """Finds the header, and with it the layout: a long table, a wide chain or a matrix."""
 
+import re
+
 from sdecli.quotes.cells.dates import is_value, period, readings
 from sdecli.quotes.cells.files import Row
 from sdecli.quotes.cells.labels import contract
 from sdecli.quotes.cells.numbers import is_blank
 from sdecli.quotes.layout.listing import read_listing
-from sdecli.quotes.layout.matrix import find_matrix, read_matrix
+from sdecli.quotes.layout.matrix import find_matrix, read_matrix, with_one_header
 from sdecli.quotes.layout.names import STRIKES, TIMES, VALUES, named_field, role_of
 from sdecli.quotes.layout.preamble import read_preamble
 from sdecli.quotes.layout.table import Column, Flags, Table
 from sdecli.quotes.refusal import MOST_LINES_ABOVE, Refusal, counted, shown
 
+# An unknown header that may hold a rate or a forward is not passed over in silence.
+_CARRY = re.compile(r"rate|yield|div|fwd|forward|carry|repo|depo|libor|sofr", re.IGNORECASE)
 _EXAMPLE = "name the columns in order, as in --columns maturity,strike,-,vol"
 
 
@@ -21,7 +25,8 @@ def read_layout(sheets: dict[str, list[Row]], flags: Flags) -> Table:
     labels = [cell for cell in rows[0].cells if cell]
     if len(rows) > 1 and labels == [str(place) for place in range(len(labels))]:
         rows = rows[1:]  # pandas numbers the columns that have no names.
-    index = _find_header(rows)
+    if (index := _find_header(rows)) is None:
+        rows = with_one_header(rows)
     matrix = find_matrix(rows) if index is None and not _lists_contracts(rows) else None
     if matrix and len(named) in (0, 3) and all(named):
         above, table = matrix.above, read_matrix(matrix, [*filter(None, named)], flags)
@@ -31,6 +36,9 @@ def read_layout(sheets: dict[str, list[Row]], flags: Flags) -> Table:
         if index is None:
             rows, index = _with_header(rows, sum(map(bool, named)))
         above, table = rows[:index], read_listing(rows, index, named)
+    headers = [] if named else (matrix.header if matrix else rows[index or 0]).cells
+    if unread := [shown(cell) for cell in headers if _CARRY.search(cell) and not role_of(cell)]:
+        table.notes.append(f"{' and '.join(unread[:4])} not read")
     if sheet_names:
         table.notes.insert(0, f"sheet {sheet_names}")
     for role, (line, cell, unit) in read_preamble(above).items():

@@ -4,11 +4,15 @@ import re
 import statistics
 from collections import Counter
 from collections.abc import Callable, Sequence
+from dataclasses import replace
+from itertools import pairwise, zip_longest
 from typing import NamedTuple
+
+import numpy as np
 
 from sdecli.quotes.cells.dates import is_time, is_value, readings
 from sdecli.quotes.cells.files import Row
-from sdecli.quotes.cells.labels import CONVENTIONS, are_deltas, pillar
+from sdecli.quotes.cells.labels import AT_THE_MONEY, CONVENTIONS, names_delta, pillar
 from sdecli.quotes.cells.numbers import is_blank, is_number, number
 from sdecli.quotes.layout.names import STRIKES, TIMES, Field, field_of, fields_of, role_of
 from sdecli.quotes.layout.preamble import read_preamble
@@ -24,11 +28,13 @@ from sdecli.quotes.refusal import (
 )
 
 _AXES = (*STRIKES, *TIMES)
-_MARKET = ("forward", "spot", "r", "q", "discount", "date")
+_MARKET = ("forward", "fwd_points", "spot", "r", "q", "discount", "date")
 # R puts an X before a header that starts with a digit.
 _PREFIX = re.compile(r"^(x|k|t|iv|vol|strike)[ =_]{0,3}(?=[0-9])", re.IGNORECASE)
 _ATMF = re.compile(r"atm[ _-]?(f|fwd|forward)(?![a-z])", re.IGNORECASE)
 _BY_DELTA = re.compile(r"\bby ((?:call |put )?delta)s?\b", re.IGNORECASE)
+_DELTA_SIZE = re.compile(r"[1-4]?[05] ?d?", re.IGNORECASE)
+_IF_DELTAS = f"if they hold deltas, give --delta with one of {', '.join(CONVENTIONS)}"
 _MORE_THAN_DAYS = 700  # No market's maturities cluster about so many days.
 
 
@@ -50,6 +56,24 @@ def _label(cell: str) -> str:
 def _is_label(cell: str) -> bool:
     """Whether it can name a row or a column of quotes."""
     return is_value(_label(cell)) or pillar(cell) is not None
+
+
+def with_one_header(rows: list[Row]) -> list[Row]:
+    """Joins a header by delta that has two lines, such as Put over 25D, or 25D RR over Bid."""
+    for index, (upper, lower) in enumerate(pairwise(rows[:MOST_LINES_ABOVE])):
+        values = filter(is_value, upper.cells + lower.cells)
+        if len([*filter(None, upper.cells)]) < 2 or not all(map(_DELTA_SIZE.fullmatch, values)):
+            continue
+        joined, group = [], ""
+        for over, under in zip_longest(upper.cells, lower.cells, fillvalue=""):
+            group = over or group  # A merged cell is saved over the first of its columns.
+            both = f"{group} {under}".strip() if under else over
+            stands_alone = role_of(under) in _AXES + _MARKET or pillar(under)
+            joined.append(under if stands_alone and not pillar(both) else both)
+        count, above, below = (sum(map(names_delta, x)) for x in (joined, upper.cells, lower.cells))
+        if count >= max(above, below + 1, 2):
+            return [*rows[:index], Row(lower.line, joined), *rows[index + 2 :]]
+    return rows
 
 
 def find_matrix(rows: list[Row]) -> Matrix | None:
@@ -86,7 +110,12 @@ def find_matrix(rows: list[Row]) -> Matrix | None:
 def read_matrix(matrix: Matrix, named: list[Field], flags: Flags) -> Table:
     """`named` is --columns: what is down, what is across, and what is in the cells."""
     (line, headers, _), (body, market_rows, remarks) = matrix.header, _sort_rows(matrix)
-    down, across = [row.at(matrix.down) for row in body], [headers[p] for p in matrix.across]
+    # Beside a delta's ask, only its bid stands for it.
+    asks = {pillar(headers[p]): p for p in matrix.across if "ask" in headers[p].lower()}
+    places = [
+        p for p in matrix.across if pillar(headers[p]) not in asks or "bid" in headers[p].lower()
+    ]
+    down, across = [row.at(matrix.down) for row in body], [headers[p] for p in places]
     first, second, inside = named or _axes(matrix, down, across, flags)
     is_quote = inside.role in ("vol", "price", "value")
     if (first.role in TIMES) == (second.role in TIMES) or not is_quote:
@@ -95,10 +124,16 @@ def read_matrix(matrix: Matrix, named: list[Field], flags: Flags) -> Table:
             "as in --columns strike,days,vol"
         )
     check_size(len(down) * len(across), MOST_CELLS, "cells")
-    at = [(row, place) for row in body for place in matrix.across if not is_blank(row.at(place))]
+    at = [(row, place) for row in body for place in places if not is_blank(row.at(place))]
     check_size(len(at), MOST_QUOTES, "quotes")
 
     columns = {inside.role: Column("the cells", [r.at(p) for r, p in at], inside.unit, (2,))}
+    if asks and inside.role == "vol":
+        cells = [row.at(asks.get(pillar(headers[p]), p)) for row, p in at]
+        columns = {
+            "bid_vol": replace(columns["vol"], name="the bids"),
+            "ask_vol": replace(columns["vol"], name="the asks", cells=cells),
+        }
     for place, axis, name, labels in (
         (0, first, "the row labels", [row.at(matrix.down) for row, _ in at]),
         (1, second, "the header", [headers[p] for _, p in at]),
@@ -109,12 +144,12 @@ def read_matrix(matrix: Matrix, named: list[Field], flags: Flags) -> Table:
         columns["type"] = Column("--columns" if named else "the header", [side] * len(at))
     for place, (name, found) in enumerate(zip(headers, fields_of(headers), strict=True)):
         if found and found.role in _MARKET and place != matrix.down:
-            columns[found.role] = Column(shown(name), [row.at(place) for row, _ in at], found.unit)
+            _add(columns, found, name, [row.at(place) for row, _ in at])
     names = [row.at(matrix.down) for row in market_rows]
     for row, name, found in zip(market_rows, names, filter(None, fields_of(names)), strict=True):
-        columns[found.role] = Column(shown(name), [row.at(place) for _, place in at], found.unit)
-    if "delta" in columns and "date" not in columns:
-        _refuse_repeated_calls(down if first.role == "delta" else across, line)
+        _add(columns, found, name, [row.at(place) for _, place in at])
+    if second.role == "delta" or (first.role == "delta" and "date" not in columns):
+        _refuse_repeats(down if first.role == "delta" else across, line)
     if second.role == "delta" and (label := next(filter(_ATMF.match, headers), None)):
         raise Refusal(
             f"{shown(label)} is struck at the forward, but at the money is read only as the "
@@ -130,6 +165,16 @@ def read_matrix(matrix: Matrix, named: list[Field], flags: Flags) -> Table:
         notes.append(f"{counted(remarks, 'line')} of text left out")
     flag = [str(first), str(second), str(inside) if named else "vol"]
     return Table([row.line for row, _ in at], columns, flag, notes)
+
+
+def _add(columns: dict[str, Column], found: Field, name: str, cells: list[str]) -> None:
+    """Adds a line of forwards or rates. USD Rate and EUR Rate must not both pass for r."""
+    if found.role in ("r", "q") and (other := columns.get(found.role)) and other.cells != cells:
+        raise Refusal(
+            f"{other.name} and {shown(name)} both hold {found.role}; label the rate of the "
+            "strike's currency r, and the underlying's q"
+        )
+    columns[found.role] = Column(shown(name), cells, found.unit)
 
 
 def _sort_rows(matrix: Matrix) -> tuple[list[Row], list[Row], int]:
@@ -158,21 +203,21 @@ def _sort_rows(matrix: Matrix) -> tuple[list[Row], list[Row], int]:
 
 def _stray(label: str, line: int) -> Refusal:
     return Refusal(
-        f"{shown(label)} is neither a strike nor a maturity; keep one matrix in a file, with "
-        "nothing beside it but forwards and rates",
+        f"these numbers are labelled {shown(label)}, which is no strike, delta or maturity; label "
+        "them as one, or as forward, r or q, or else delete them",
         line,
     )
 
 
-def _refuse_repeated_calls(labels: list[str], line: int) -> None:
+def _refuse_repeats(labels: list[str], line: int) -> None:
     """In 10, 25, ATM, 25, 10 one wing holds puts, and the labels do not say which."""
-    for point, count in Counter(map(pillar, labels)).items():
-        if point and point.kind == "call" and count > 1:
-            raise Refusal(
-                f"the delta {100 * point.delta:g} comes twice; label puts and calls apart, as in "
-                "25P and 25C, with one volatility for each",
-                line,
-            )
+    counts = Counter(filter(None, map(pillar, labels)))
+    for label in (label for label in labels if (point := pillar(label)) and counts[point] > 1):
+        raise Refusal(
+            f"the delta {shown(label)} comes twice; keep one volatility for each, and label puts "
+            "and calls apart, as in 25P and 25C",
+            line,
+        )
 
 
 def _axes(matrix: Matrix, down: list[str], across: list[str], flags: Flags) -> list[Field]:
@@ -190,21 +235,25 @@ def _axes(matrix: Matrix, down: list[str], across: list[str], flags: Flags) -> l
     weak = [word.role in STRIKES for word in words[:1]]
     sides = _delta_sides(matrix.above, words)
     by_strike = any(word.role in ("strike", "moneyness") for word in words)
-    if are_deltas(down) or are_deltas(across) or ((sides or flags.delta) and not by_strike):
-        strong = verdicts(are_deltas, lambda labels: all(map(pillar, labels)))
+    if any(map(names_delta, down + across)) or ((sides or flags.delta) and not by_strike):
+        strong = verdicts(
+            lambda labels: any(map(names_delta, labels)), lambda labels: all(map(pillar, labels))
+        )
         # Bare deltas are those of puts if nothing speaks of calls.
         names_calls = "call" in sides or any("c" in x.lower() for x in down + across if pillar(x))
         strike = Field("delta", "put" if "put" in sides and not names_calls else "")
     else:
+        stated = read_preamble(matrix.above).get("spot")
+        levels = (flags.spot or (stated and number(stated.cell)) or 1, 100, 1)
+        if not by_strike:
+            _refuse_bare_deltas(down, across, levels[0], "strike,maturity,vol")
+            _refuse_bare_deltas(across, down, levels[0], "maturity,strike,vol")
         down, across = [*map(_label, down)], [*map(_label, across)]
         if any(map(is_time, down)) and any(map(is_time, across)):
             raise Refusal(
-                "both the rows and the columns are labelled like maturities; if one holds deltas, "
-                f"give --delta {' or '.join(CONVENTIONS)}",
+                f"both the rows and the columns are labelled like maturities; {_IF_DELTAS}",
                 matrix.header.line,
             )
-        stated = read_preamble(matrix.above).get("spot")
-        levels = (flags.spot or (stated and number(stated.cell)) or 1, 100, 1)
         strong = verdicts(
             lambda labels: not any(map(is_time, labels)),
             lambda labels: any("%" in label for label in labels),
@@ -220,6 +269,24 @@ def _axes(matrix: Matrix, down: list[str], across: list[str], flags: Flags) -> l
             matrix.header.line,
         )
     return [strike, time, inside] if are_down.pop() else [time, strike, inside]
+
+
+def _refuse_bare_deltas(labels: list[str], others: list[str], spot: float, columns: str) -> None:
+    """Refuses an axis that is mirrored about 50, as deltas are, unless strikes or times may be."""
+    points = [*map(pillar, labels)]
+    if not all(points) or any(map(is_time, labels)):
+        return
+    sizes = np.array([point.delta or 0.5 for point in points if point])
+    is_mirrored = len(sizes) > 2 and np.allclose(abs(sizes - 0.5), abs(sizes - 0.5)[::-1])
+    is_even = np.allclose(np.diff(sizes, 2), 0)
+    may_be_other = is_even and (_lie_about(labels, [spot], 100) or not any(map(is_time, others)))
+    if (is_mirrored and min(sizes) <= 0.25 and not may_be_other) or (
+        AT_THE_MONEY in points and 0.25 in sizes
+    ):
+        raise Refusal(
+            f"nothing says what the labels {labels[0]} to {labels[-1]} are; {_IF_DELTAS}, and if "
+            f"they are strikes, give --columns {columns}"
+        )
 
 
 def _delta_sides(above: list[Row], corner: list[Field]) -> set[str]:

@@ -41,8 +41,9 @@ _NAMES = {
     "spot": "spot spotprice s s0 underlyingprice underlyinglast underlyingclose stockprice "
     "indexlevel underlyingvalue underlying stock indexprice estimateddeliveryprice",
     "forward": "forward fwd f forwardprice fwdprice impliedforward impfwd implfwd future futures",
-    "r": "r rate riskfreerate interestrate riskfree rf zerorate domesticrate rd",
-    "q": "q dividendyield divyield dividendrate dividend div foreignrate",
+    "r": "r rate riskfreerate interestrate riskfree rf zerorate domesticrate rd rdom "
+    "riskfreeinterestrate rfrate rfr",
+    "q": "q dividendyield divyield dividendrate dividend div foreignrate rfor",
     "discount": "discount discountfactor df pv",
     "weight": "weight w",
 }
@@ -68,6 +69,7 @@ _TIME_WORDS = {"d": "days", "m": "months", "y": "years", "yr": "years", "yrs": "
 }
 _FILLERS = {"in", "of", "usd", "eur", "gbp", "annual", "annualized", "annualised", "decimal"}
 _PERCENT_WORDS = {"%", "pct", "percent", "percentage"}
+_POINTS = re.compile(r"(fwd|forward|swap)(pts|points?|pips)")
 # What pandas and R add to a name that comes twice.
 _REPEAT = re.compile(r"(\.+\d+|_\d|[._][xy])$")
 
@@ -104,6 +106,8 @@ def _plain_field(words: list[str]) -> Field | None:
     name = "".join(words)
     if known := _ROLES.get(name) or (len(name) > 3 and _ROLES.get(name.removesuffix("s"))):
         return Field(known[0], rank=known[1])
+    if _POINTS.search(name):  # They are never read, so two such columns do not clash.
+        return Field("fwd_points", rank=LAST_RANK)
     if len(words) < 2:
         return None
     head, tail = _ROLES.get("".join(words[:-1])), _ROLES.get(words[-1])
@@ -134,11 +138,11 @@ def fields_of(headers: Sequence[str], is_crypto: bool = False) -> list[Field | N
     """What each header says, where two of them mean something else beside certain others."""
     fields, names = [*map(field_of, headers)], [re.sub(r"[\W_]", "", h.lower()) for h in headers]
     has_index = is_crypto or {"indexprice", "estimateddeliveryprice"} & set(names)
-    is_fx = {"rd", "domesticrate"} & set(names)
+    is_fx = {"rd", "rdom", "domesticrate"} & set(names)
     for place, (name, found) in enumerate(zip(names, fields, strict=True)):
         if found and has_index and name == "underlyingprice":
             fields[place] = Field("forward", rank=LAST_RANK)
-        elif found and is_fx and found.role == "r" and name.startswith("rf"):
+        elif found and is_fx and found.role == "r" and re.match("rf(?!r)", name):
             fields[place] = Field("q", unit=found.unit)  # Foreign, and not risk-free.
     return fields
 

@@ -20,7 +20,7 @@ _LABELLED = re.compile(
 _SPLIT_NUMBER = re.compile(
     r"([a-z)] ?[:=][ \t]?[-+$€£]?[0-9]+)\t([0-9]+ ?%?|[0-9]{3}\.[0-9]+)(?=[\t ;]|$)", re.IGNORECASE
 )
-_WANTED = ("spot", "forward", "r", "q")
+_WANTED = ("spot", "forward", "fwd_points", "r", "q")
 _EXPIRY = re.compile(r"\b(exp(ir\w*)?|maturity)( date)?( on)?\W*$", re.IGNORECASE)
 _QUOTED = re.compile(
     r"(as of|as at|valuation|quot\w+|trade|close|^\W*date)\b.{0,9}$", re.IGNORECASE

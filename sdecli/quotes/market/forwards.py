@@ -46,10 +46,18 @@ def read_spot_and_rates(
         spot = _spot_for(forwards, source, spot, r, q, table.notes)
         carry = _through({t: math.log(f / spot) / t for t, f in forwards.items()}, smiles)
         return spot, _checked(_rates_for(carry, r, q, smiles, table.notes), smiles)
+    missing = [name for name, rate in (("r", r), ("q", q)) if rate is None]
+    wanted = " and ".join(f"--{name}" for name in missing)
     if spot is None:
-        raise Refusal("the strikes come with no spot or forward; give --spot")
-    if missing := [name for name, rate in (("r", r), ("q", q)) if rate is None]:
-        table.notes.append(f"{' and '.join(missing)} taken as 0, as nothing gives a value")
+        rates_too = f", and {wanted} too, or 0 is taken" if missing else ""
+        raise Refusal(f"the quotes come with no spot or forward; give --spot{rates_too}")
+    if missing and "fwd_points" in table:
+        raise Refusal(
+            f"{table['fwd_points'].name} holds forward points, whose size is not stated; add a "
+            f"column `forward` of outright forwards, or give {wanted}"
+        )
+    if missing:
+        table.notes.append(f"{' and '.join(missing)} taken as 0, for want of {wanted}")
     table.note_flag("forward", "forwards from the spot and the rates")
     return spot, Rates(r or 0.0, q or 0.0)
 
@@ -146,7 +154,7 @@ def _rates_for(
         return Rates(r, _through({t: _zero(r, t) - _zero(carry, t) for t in smiles}, smiles))
     r = _through({t: _zero(carry, t) + _zero(q or 0.0, t) for t in smiles}, smiles)
     if q is None:
-        notes.append("q taken as 0, as nothing gives a value" if r else "r and q taken as 0")
+        notes.append("q taken as 0, for want of --q" if r else "r and q taken as 0")
     if r or q is not None:
         notes.append("r set to give the forwards")
     return Rates(r, q or 0.0)

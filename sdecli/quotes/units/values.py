@@ -1,6 +1,8 @@
 """Each quote's own numbers, and whether they are prices or volatilities."""
 
+import re
 import statistics
+from dataclasses import replace
 
 import numpy as np
 
@@ -44,6 +46,7 @@ def read_values(table: Table, entries: Entries, level: float | None) -> None:
     for is_faulty, reason in _faults(numbers, entries.are_prices, is_spread):
         entries.skip(is_faulty, reason)
         entries.value[is_faulty] = np.nan
+    _offer_single_prices(table, numbers[0])
     if not entries.are_prices:
         entries.vol = entries.value.copy()
     _read_coins(table, entries)
@@ -76,6 +79,20 @@ def _faults(numbers: Floats, are_prices: bool, is_spread: Mask) -> list[tuple[Ma
         (lacks[1], "zero or missing ask"),
         (numbers[0] > numbers[1], "bid above ask"),
     ]
+
+
+def _offer_single_prices(table: Table, bids: Floats) -> None:
+    """While a market is closed, its downloads have zeros for bids, but keep the last trades."""
+    if "bid" not in table or "mark" not in table or 2 * (bids > 0).sum() > len(bids):
+        return
+    names = ["-" if re.search("bid|ask|vol", name) else name for name in table.names]
+    offer = (
+        f"most bids are zero or missing, and {replace(table, names=names).flag()} would fit "
+        f"{table['mark'].name} instead, whose prices may be old"
+    )
+    if not (bids > 0).any():
+        raise Refusal(f"no quote can be used: {offer}")
+    table.notes.append(offer)
 
 
 def _are_percent(table: Table, roles: Roles, numbers: Floats, is_spread: Mask) -> bool:
