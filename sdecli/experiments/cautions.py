@@ -9,7 +9,6 @@ from sdecli.errors import BlownUp
 from sdecli.experiments.spec import Spec
 from sdecli.models.base import Model
 from sdecli.products.base import Product
-from sdecli.simulation.diagnosis import why_blown_up
 from sdecli.simulation.walk import Track
 
 NO_EARLY_EXERCISE = "this experiment does not price early exercise; use pricing or pde"
@@ -40,6 +39,8 @@ def naming_the_cause(track: Track, label: tuple[object, ...]) -> Iterator[None]:
     try:
         yield
     except BlownUp as error:
+        from sdecli.simulation.diagnosis import why_blown_up
+
         raise BlownUp(error.tally, why_blown_up(track, label)) from None
 
 

@@ -13,6 +13,7 @@ from sdecli.estimators.registry import estimator_of
 from sdecli.estimators.tails import tail_warning
 from sdecli.execution.blocks import Context
 from sdecli.execution.jobs import Job, Outcome, Row
+from sdecli.exercise import pricing as exercise
 from sdecli.experiments.cautions import naming_the_cause
 from sdecli.experiments.kind import choice_columns, input_rows
 from sdecli.experiments.orders import weak_theory
@@ -97,8 +98,6 @@ class PricingJob(Job):
 
     def _estimates(self, context: Context) -> tuple["PricingJob", Problem, list[Estimate]]:
         """With the job of the method that gave them, and its problem with any rule fixed."""
-        from sdecli.exercise import pricing as exercise
-
         problem, estimator = self.problem, estimator_of(self.estimator)
         self._require_time_for_jumps(problem)
         grid = self.grid or problem.coarsest_grid().refined(16)
@@ -135,8 +134,6 @@ class PricingJob(Job):
         return chosen._outcome(problem, estimates, context)
 
     def _outcome(self, problem: Problem, estimates: list[Estimate], context: Context) -> Outcome:
-        from sdecli.exercise import pricing as exercise
-
         duals = exercise.duals(problem, estimates, self.dual, context)
         greeks = self._greeks(problem, estimates, context)
         seconds = context.seconds
@@ -158,8 +155,6 @@ class PricingJob(Job):
         return Outcome(rows, {name: as_columns(lines) for name, lines in tables.items() if lines})
 
     def _row(self, product: Product, estimate: Estimate, reference: Reference) -> Row:
-        from sdecli.exercise.pricing import count_shortfall
-
         model = self.case.model
         tail = None if estimate.is_bounded else tail_warning(model, product, estimate.paths)
         notes = [
@@ -169,7 +164,9 @@ class PricingJob(Job):
             self.problem.stepper(estimate.grid).note,
         ]
         if self.tolerance and product.exercise != "european" and reference.price is not None:
-            count_shortfall(estimate, reference.price - (reference.error or 0.0), self.tolerance)
+            exercise.count_shortfall(
+                estimate, reference.price - (reference.error or 0.0), self.tolerance
+            )
         if estimate.obstacle:
             text = f"the error is about {estimate.error_estimate:.2g}: {estimate.obstacle}"
             notes.insert(0, Doubt(Code.TOLERANCE_MISSED, text))

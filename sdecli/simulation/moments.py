@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sdecli.compiled.intrinsics import scratch
-from sdecli.compiled.jit import Floats, Floats2, kernel
+from sdecli.compiled.jit import Floats, Floats2, inline, kernel
 from sdecli.errors import BlownUp, Diverged
 from sdecli.noise.sobol import SCRAMBLINGS
 
@@ -17,7 +17,7 @@ _WIDTH = 4 * SCRAMBLINGS
 _LEAST_POINTS, _LEAST_SMOOTH_POINTS = 1.5, 0.6
 
 
-@kernel
+@inline
 def _summarise(values: Floats, row: Floats) -> None:
     """Fill a row of `Moments.table`. Partial sums side by side vectorise in a fixed order."""
     sums, squares, cubes = scratch(_WIDTH), scratch(_WIDTH), scratch(_WIDTH)
@@ -80,15 +80,12 @@ class Moments:
 
     @classmethod
     def of(cls, count: int, series: Iterable[Floats]) -> "Moments":
-        table = []
-        for values in series:
-            table.append(np.zeros(_GROUPS + SCRAMBLINGS))
-            _summarise(np.ascontiguousarray(values), table[-1])
-        return cls(count, np.array(table))
+        """The series are taken one at a time, so that each may be made only when it is due."""
+        return cls(count, np.concatenate([cls.of_rows(values[None]).table for values in series]))
 
     @classmethod
     def of_rows(cls, values: Floats2) -> "Moments":
-        """As `of`, in one call, which is far quicker for many short series."""
+        """The moments of values by series and path."""
         table = np.zeros((len(values), _GROUPS + SCRAMBLINGS))
         _summarise_rows(np.ascontiguousarray(values), table)
         return cls(values.shape[1], table)
