@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from sdecli.compiled.jit import Floats
 from sdecli.compiled.stage import Call, Constants, Rows, When, stage
 from sdecli.compiled.tracing import Lanes
 from sdecli.errors import Skipped
+from sdecli.formulas.evaluation import value_of
 from sdecli.models.base import Model, forward_of
 from sdecli.models.options import Fixings, OneOf
 from sdecli.products import conditioned_average as conditioned
@@ -39,6 +40,7 @@ AVERAGE = Key("average", OneOf(("arithmetic", "geometric")), "arithmetic or geom
 FIXINGS = Key(
     "fixings", Fixings(), "An average's past values, such as 98.2,101.5.", "needs an average"
 )
+_LEAST_ORDER = 0.3  # Assuming a lower one than is seen makes extrapolation overshoot.
 _QUADRATURE_NODES = 256  # for the mean of a continuous average
 _MIDPOINTS = 2048  # for that of a geometric one, which they give to about 1e-8
 
@@ -54,27 +56,68 @@ def _add_date(row: Rows, c: Constants, reading: Reading, is_geometric: bool) -> 
     row.total += c.weight * _term(row, reading, is_geometric)
 
 
+class _Zero(NamedTuple):
+    """How a square-root process behaves at zero, which it reaches and leaves at once."""
+
+    xi: float
+    feller_ratio: float
+
+    def mean_logarithm(self, h: float) -> float:
+        """About E ln x a step after it was at zero, when x is xi² h/2 times a gamma variable."""
+        digamma = math.log(self.feller_ratio + 0.5) - 1 / self.feller_ratio
+        return math.log(self.xi**2 * h / 2) + digamma
+
+
+def _passing_zero(model: Model) -> _Zero | None:
+    """The first state's behaviour at zero, if it is a square-root process that comes back."""
+    equation = None if model.signs.is_positive else model.equation
+    if equation is None or (equation.bounds[0] and equation.bounds[0].rule == "absorb"):
+        return None
+    from sdecli.schemes.general.qe import roots_of
+
+    for root in roots_of(equation):
+        if root.state == model.states[0]:
+            start = equation.start_point(model.schedule.first_values)
+            push, xi = value_of(root.alpha, start), value_of(root.sigma, start)
+            return _Zero(xi, 2 * push / xi**2) if 0 < 2 * push < xi**2 else None
+    return None
+
+
+def _integrand(row: Rows, c: Constants, reading: Reading, is_geometric: bool) -> Lanes:
+    term = _term(row, reading, is_geometric)
+    if is_geometric and not reading.logarithmic:
+        return select(row.level <= 0.0, c.log_of_zero, term)
+    return term
+
+
 @stage
 def _add_trapezoid(row: Rows, c: Constants, reading: Reading, is_geometric: bool) -> None:
-    term = _term(row, reading, is_geometric)
+    term = _integrand(row, c, reading, is_geometric)
     row.total += 0.5 * c.weight * c.dt * (row.last_term + term)
     row.last_term = term
 
 
 @stage
 def _keep_term(row: Rows, c: Constants, reading: Reading, is_geometric: bool) -> None:
-    row.last_term = _term(row, reading, is_geometric)
+    row.last_term = _integrand(row, c, reading, is_geometric)
 
 
 def integrating(scene: Scene, weight: float, is_geometric: bool = False) -> Observation:
-    """Sums in the row `total` this multiple of the first state's integral, or its logarithm's."""
+    """Sums in the row `total` this multiple of the first state's integral, or its logarithm's.
+
+    A square-root process spends no time at zero, so the integral of its logarithm is finite. Most
+    schemes do land on zero, and such a step counts with the logarithm that an exact one would have.
+    """
+    zero = _passing_zero(scene.model) if is_geometric else None
+    log_of_zero = zero.mean_logarithm(scene.grid.longest_step) if zero else -math.inf
     adding = _add_trapezoid(scene.reading, is_geometric).using(weight=weight)
     keeping = _keep_term(scene.reading, is_geometric)
+    adding, keeping = (call.using(log_of_zero=log_of_zero) for call in (adding, keeping))
     calls = scene.across_dividends([adding], keeping)
     if scene.model.randomness.has_random_start:
         return Observation([keeping.at(When.START), *calls])
     first = scene.model.initial
-    first = (math.log(first) if first > 0 else -math.inf) if is_geometric else first
+    first = (math.log(first) if first > 0 else log_of_zero) if is_geometric else first
     return Observation(calls, {"last_term": first})
 
 
@@ -146,7 +189,12 @@ class Asian(Option):
         return self._is_geometric
 
     def hints(self, model: Model) -> ProductHints:
-        return super().hints(model)._replace(watches_between_steps=self.dates is None)
+        hints = super().hints(model)._replace(watches_between_steps=self.dates is None)
+        zero = _passing_zero(model) if self._is_geometric and not self.dates else None
+        if zero is None:
+            return hints
+        # The share of the steps that end near zero falls only as this power of their size.
+        return hints._replace(weak_order_limit=max(zero.feller_ratio, _LEAST_ORDER))
 
     def bumping(self, model: Model) -> Bumping:
         reason = None if self.dates else "a continuous average counts from today; give it dates"

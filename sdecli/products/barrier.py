@@ -171,7 +171,7 @@ class Barrier(Option):
             return hints._replace(
                 watches_between_steps=True,
                 is_bridged=model.hints.has_exact_bridge and not (self.average or is_timed),
-                weak_order_limit=1.0,
+                weak_order_limit=min(hints.weak_order_limit, 1.0),
                 is_void=self.knock == "out" and is_breached and not self.rebate,
             )
         is_like = isinstance(self.dates, int) and not (is_breached or self.average)
