@@ -54,6 +54,11 @@ def test_models_that_agree_are_said_to():
     assert "The models agree" in verdict(rows)
 
 
+def test_models_on_different_spots_have_no_spread():
+    rows = run(ANALYTIC, model=["gbm", "heston"], parameters=[GBM, HESTON | {"s0": 90}])
+    assert verdict(rows) == "The models differ in s0 and strike, so their prices are not compared."
+
+
 def test_a_scheme_of_one_model_is_skipped_for_another():
     rows = run(
         model=["heston", "gbm"],

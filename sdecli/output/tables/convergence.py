@@ -153,6 +153,9 @@ def convergence_tables(run: RunData) -> list[Table]:
             for mark, words in _MARKS.items()
             if any(cell.endswith(f" {mark}") for cell in cells)
         ]
+        tables.append(errors)
+        if not any(row["status"] == "ok" for row in rows):
+            continue
         firsts = first_of_each(rows, "scheme", "paths", *states)
         figures = _order_columns("strong") + _order_columns("weak")
         orders = tabulate(firsts, labels, figures, "Fitted orders, with 95% intervals")
@@ -165,5 +168,5 @@ def convergence_tables(run: RunData) -> list[Table]:
             orders.notes.append(
                 "The theory is for a large Feller ratio. Orders drop as that ratio falls."
             )
-        tables += [errors, orders, *_spread_tables(firsts, labels)]
+        tables += [orders, *_spread_tables(firsts, labels)]
     return tables

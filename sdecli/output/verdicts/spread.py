@@ -5,11 +5,21 @@ from collections.abc import Sequence
 
 from sdecli.doubts import is_trusted
 from sdecli.output.comparison import bar, compared, most_accurate
-from sdecli.output.run_data import Row, RunData, describe, grouped, problem_keys, problems, varying
+from sdecli.output.run_data import (
+    Row,
+    RunData,
+    describe,
+    grouped,
+    input_keys,
+    problem_keys,
+    problems,
+    varying,
+)
 from sdecli.output.tables.table import to_precision
 from sdecli.output.verdicts.wording import give_or_take, listed
 
 _ROUNDING = 1e-9  # of a price in closed form
+_MARKET = ("s0", "r", "q", "cash_dividends")
 
 
 def _best_prices(run: RunData) -> list[Row]:
@@ -35,6 +45,12 @@ def _shared_keys(rows: Sequence[Row]) -> list[str]:
     return [k for k in keys if len({frozenset(r[k] for r in own) for own in by_model}) == 1]
 
 
+def _terms(row: Row) -> list[str]:
+    """The columns of the contract and its market, on which models must agree to be compared."""
+    inputs = input_keys(row)
+    return [*_MARKET, *inputs[inputs.index("maturity") :]]
+
+
 def _spread(group: Sequence[Row]) -> tuple[float, float]:
     """The highest price less the lowest, and its error."""
     low, *_, high = sorted(group, key=lambda row: row["price"])
@@ -49,6 +65,10 @@ def spread_sentences(run: RunData) -> list[str]:
     groups = [g for g in grouped(_best_prices(run), keys).values() if varying(g, ["model"])]
     if not groups:
         return []
+    terms = _terms(run.rows[0])
+    unlike = varying(groups[0], terms)
+    if not (groups := [group for group in groups if not varying(group, terms)]):
+        return [f"The models differ in {listed(unlike, 4)}, so their prices are not compared."]
     apart = [group for group in groups if _spread(group)[0] > _spread(group)[1]]
     widest = sorted(max(apart or groups, key=_spread), key=lambda row: row["price"])
     (spread, error), where = _spread(widest), f" ({describe(widest[0], keys)})" if keys else ""
