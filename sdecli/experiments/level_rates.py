@@ -15,7 +15,7 @@ import numpy as np
 from sdecli.execution.jobs import Row
 from sdecli.experiments.kind import Results
 from sdecli.experiments.orders import Point, fit_order, usable
-from sdecli.rows import as_columns
+from sdecli.rows import as_columns, as_rows
 
 Fit = tuple[float | None, float | None, float | None]  # a figure, and its 95% interval
 _UNKNOWN: Fit = (None, None, None)
@@ -29,13 +29,12 @@ def _mean(level: Row) -> Point:
 
 def _variance(level: Row) -> Point:
     scatter = max((level["kurtosis"] or math.inf) - 1, 0.0) / level["level_paths"]
-    return Point(
-        level["level_steps"], level["variance"], level["variance"] * math.sqrt(min(scatter, 1))
-    )
+    std_error = level["variance"] * math.sqrt(min(scatter, 1))
+    return Point(level["level_steps"], level["variance"], std_error)
 
 
 def _rate(points: list[Point]) -> Fit:
-    """Coarse levels have most of the paths and set the fit, so it must cover the finest too."""
+    """A rate and its interval. Coarse levels set the fit, so it also covers the last slope."""
     # Each level has paths of its own, so no two scatter together.
     scatters = map(tuple, np.eye(len(points)))
     apart = [replace(point, scatter=s) for point, s in zip(points, scatters, strict=True)]
@@ -56,7 +55,7 @@ def _exponent(alpha: float | None, beta: float | None, gamma: float) -> float | 
 
 
 def level_rates(corrections: Sequence[Row]) -> Row:
-    """From the lines of the table `levels`, without the first, which is no correction."""
+    """The rates and their intervals, from a row's lines of `levels` after the first."""
     alpha, beta = (_rate([*map(figure, corrections)]) for figure in (_mean, _variance))
     first, last = corrections[0], corrections[-1]
     # The cost is a count of steps, so it has no noise.
@@ -77,8 +76,7 @@ def level_rates(corrections: Sequence[Row]) -> Row:
 
 def add_level_rates(results: Results) -> None:
     """The table `rates`, with a line for each multilevel row that has two corrections or more."""
-    table, lines = results.tables.get("levels", {}), []
-    levels = (dict(zip(table, line, strict=True)) for line in zip(*table.values(), strict=True))
+    levels, lines = as_rows(results.tables.get("levels", {})), []
     for row, (_, *corrections) in itertools.groupby(levels, lambda level: level["row"]):
         if len(corrections) > 1 and all(math.isfinite(c["variance"]) for c in corrections):
             lines.append({"row": row, "levels": 1 + len(corrections)} | level_rates(corrections))

@@ -2,8 +2,8 @@
 
 import itertools
 import math
-import statistics
 from dataclasses import dataclass, replace
+from statistics import linear_regression
 
 from sdecli.errors import RowError, Skipped
 from sdecli.estimators.base import Problem
@@ -43,9 +43,8 @@ class DifferencesJob(Job):
         return [*itertools.combinations(axes, 1), *itertools.combinations(axes, 2)]
 
     def inputs(self) -> list[Row]:
-        (shared,) = input_rows(
-            self.case, choice_columns("scheme", self.scheme) | {"steps": self.grid.steps}
-        )
+        method = choice_columns("scheme", self.scheme) | {"steps": self.grid.steps}
+        (shared,) = input_rows(self.case, method)
         return [
             shared
             | {
@@ -68,11 +67,7 @@ class DifferencesJob(Job):
                 for level in range(1, self.levels + 1)
             ]
             clear = [(level, -math.log2(size)) for level, size in enumerate(sizes) if size > floor]
-            rate = (
-                statistics.linear_regression(*zip(*clear, strict=True)).slope
-                if len(clear) > 1
-                else None
-            )
+            rate = linear_regression(*zip(*clear, strict=True)).slope if clear[1:] else None
             rows += [{"difference": size, "rate": rate} for size in sizes]
         return Outcome(rows)
 
@@ -80,14 +75,14 @@ class DifferencesJob(Job):
 def _plan(spec: Spec) -> list[DifferencesJob]:
     return [
         DifferencesJob(
-            replace(case, products=(c,)),
+            replace(case, products=(product,)),
             scheme,
-            timeline_of(case.model, [scheme], c).grid(steps),
+            timeline_of(case.model, [scheme], product).grid(steps),
             spec.levels,
             spec.directions,
         )
         for case in spec.cases
-        for c in case.products
+        for product in case.products
         for scheme, steps in spec.steps_of(case)
     ]
 

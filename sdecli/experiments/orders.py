@@ -7,12 +7,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sdecli.analytic.student import chi_square_quantile
-from sdecli.compiled.jit import Floats
 from sdecli.estimators.base import Problem
 from sdecli.execution.jobs import Row
 from sdecli.schemes.registry import scheme_of
 
-NOISE = 2.0  # An error within this many standard errors of zero is left out.
+_NOISE = 2.0  # An error within this many standard errors of zero is left out.
 _LEAST_RELATIVE_ERROR = 5e-3
 # 95% in standard errors: by Student's t for 16 groups of paths; and with an allowance for a
 # correlation that is not known, which can make a slope 30% less sure.
@@ -25,6 +24,8 @@ Corrections = Sequence[Callable[[float], float]]
 
 @dataclass(frozen=True)
 class Point:
+    """The error on one grid."""
+
     steps: int
     error: float  # signed
     std_error: float
@@ -34,16 +35,7 @@ class Point:
 
     @property
     def is_noise(self) -> bool:
-        return abs(self.error) <= NOISE * self.std_error
-
-
-def _regress(design: Floats, values: Floats, errors: Floats) -> tuple[float, Floats, float]:
-    """The second coefficient, what each error adds to it, and the squared scaled residuals' sum."""
-    scaled, targets = design / errors[:, None], values / errors
-    inverse = np.linalg.pinv(scaled)
-    coefficients = inverse @ targets
-    misfit = float(np.sum((scaled @ coefficients - targets) ** 2))
-    return float(coefficients[1]), inverse[1], misfit
+        return abs(self.error) <= _NOISE * self.std_error
 
 
 def usable(points: Sequence[Point]) -> list[Point]:
@@ -67,7 +59,10 @@ def _line(points: Sequence[Point], bend: float = 0.0) -> tuple[float, float, flo
     noises = [point.std_error for point in points] / sizes
     errors = np.maximum(noises, _LEAST_RELATIVE_ERROR)
     design = np.column_stack([np.ones_like(h), np.log(h), h**bend][: 3 if bend else 2])
-    slope, shares, misfit = _regress(design, np.log(sizes), errors)
+    scaled, targets = design / errors[:, None], np.log(sizes) / errors
+    inverse = np.linalg.pinv(scaled)
+    coefficients, shares = inverse @ targets, inverse[1]  # what each error adds to the slope
+    slope, misfit = float(coefficients[1]), float(np.sum((scaled @ coefficients - targets) ** 2))
     if not all(point.scatter for point in points):
         return slope, _UNKNOWN_95 * float(np.linalg.norm(shares)), misfit
     # Noise that the grids share moves the whole line, and hardly its slope.
@@ -78,6 +73,7 @@ def _line(points: Sequence[Point], bend: float = 0.0) -> tuple[float, float, flo
 
 
 def _interval_ends(points: Sequence[Point], bend: float) -> list[float]:
+    """The slopes that the interval must cover: the line's, and that of a curve with the bend."""
     (order, bar, misfit), (unbent, unbent_bar, _) = _line(points), _line(points, bend)
     reach = max(bar * math.sqrt(max(misfit / (len(points) - 2), 1)), _LEAST_REACH)
     # The bend is fitted to its first term alone, and on few points hardly at all.
@@ -129,7 +125,7 @@ def order_columns(
 
 
 def why_no_order(name: str, points: Sequence[Point], paths: int, theory: float | None) -> str:
-    """Says how many paths would bring a third point clear of the noise."""
+    """A note on why no order was fitted, with the paths that would give one if noise is why."""
     if len(points) < 3:
         return f"a {name} order needs at least three values of `steps`"
     if len(usable(points)) >= 3:

@@ -28,7 +28,7 @@ def spread_over(steps: int, most: int) -> tuple[int, ...]:
 
 
 def first_paths(walk: Walk, history: History, count: int, pool: Pool | None = None) -> Floats3:
-    """The walk's own, by state, path and time. An observer has no part in the random numbers."""
+    """The walk's first paths by state, path and time. They are the same under any observer."""
     watched = replace(walk, tracks=(replace(walk.tracks[0], observer=history),))
     paths, size = np.empty((history.width, count, len(history.steps))), block_paths(watched)
 

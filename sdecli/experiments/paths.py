@@ -1,5 +1,6 @@
 """The process through time: moments against exact ones, quantiles, and steps below zero."""
 
+import itertools
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -126,6 +127,7 @@ class PathsJob(Job):
         return Outcome([row for state_rows in rows for row in state_rows], tables)
 
     def _row(self, moments: Moments, place: int, snapshot: int, levels: Floats) -> Row:
+        """The figures of the state in this `place` at one time, where it has these `levels`."""
         model, history = self.case.model, self._history
         taken, first = history.steps[snapshot], snapshot * history.width
         variance, kurtosis = moments.variance(first + place), moments.kurtosis(first + place)
@@ -154,13 +156,14 @@ class PathsJob(Job):
         if self.paths == 1:
             row |= dict.fromkeys(("mean_se", "variance", "variance_se"))
             return row | remarks([self._walk.tracks[0].stepper.note, _ONE_PATH])
-        doubt = self._doubt(law, time, history.states[place] == 0, kurtosis)
-        if doubt and history.states[place] == 0 and time >= model.hints.explosion_time(4):
+        is_first = history.states[place] == 0
+        doubt = self._doubt(law, time, is_first, kurtosis)
+        if is_first and time >= model.hints.explosion_time(4):
             row["variance_se"] = None
         return row | remarks([self._walk.tracks[0].stepper.note, doubt])
 
     def _doubt(self, law: Law | None, time: float, is_first: bool, kurtosis: float) -> Doubt | None:
-        """The variance's error rests on the fourth moment, and is sure only with the eighth."""
+        """Any doubt of the variance, whose error needs the fourth moment, and higher to be sure."""
         model = self.case.model
         if law and law.variance == math.inf:
             text = "the exact variance is infinite, so the standard errors mean nothing"
@@ -183,16 +186,13 @@ class PathsJob(Job):
             return
         grids, states = (track.grid, track.grid.refined(2)), self._history.states
         tracks = tuple(replace(track, grid=g, observer=History((g.steps,), states)) for g in grids)
-        pilot = _HalfStepSampler(
-            Walk(tracks, (self.seed, "half step")), tuple(r["mean"] for r in ends)
-        )
+        means = tuple(row["mean"] for row in ends)
+        pilot = _HalfStepSampler(Walk(tracks, (self.seed, "half step")), means)
         try:
             moves = context.total(pilot, pilot_paths(self.paths))
         except RowError:
             return
-        for series, (key, row) in enumerate(
-            (key, row) for key in ("mean", "variance") for row in ends
-        ):
+        for series, (key, row) in enumerate(itertools.product(("mean", "variance"), ends)):
             error = max(row[f"{key}_se"] or 0.0, 1e-9 * abs(row[key]))
             note = half_step_note(key, moves.mean(series), moves.std_error(series), error)
             row |= remarks([note], row)
@@ -207,23 +207,17 @@ def chosen_states(spec: Spec, model: Model) -> tuple[str, ...]:
 def _plan(spec: Spec) -> list[PathsJob]:
     jobs = []
     for case in spec.cases:
-        states = chosen_states(spec, case.model)
+        process, states = replace(case, products=()), chosen_states(spec, case.model)
         for scheme in spec.schemes:
             counts = scheme.steps or case.steps
             timeline = timeline_of(case.model, [scheme.choice], Timeline(case.maturity))
             grids = [*dict.fromkeys(map(timeline.grid, counts))]
             for grid in grids:
                 for paths in spec.paths:
-                    is_first = spec.overlay and (grid, paths) == (grids[0], spec.paths[0])
-                    settings = (
-                        grid,
-                        paths,
-                        spec.seed,
-                        spec.save,
-                        timeline.nested(counts) if is_first else (),
-                        states,
-                    )
-                    jobs.append(PathsJob(replace(case, products=()), scheme.choice, *settings))
+                    is_first = (grid, paths) == (grids[0], spec.paths[0])
+                    overlay = timeline.nested(counts) if spec.overlay and is_first else ()
+                    sizes = grid, paths, spec.seed, spec.save
+                    jobs.append(PathsJob(process, scheme.choice, *sizes, overlay, states))
     return jobs
 
 
@@ -241,10 +235,8 @@ def _check(spec: Spec) -> Iterator[tuple[str, str]]:
 def check_states(spec: Spec) -> Iterator[tuple[str, str]]:
     model = spec.cases[0].model
     if unknown := [state for state in chosen_states(spec, model) if state not in model.states]:
-        yield (
-            "states",
-            f"{unknown[0]!r} is not a state; write all, or any of {', '.join(model.states)}",
-        )
+        known = ", ".join(model.states)
+        yield "states", f"{unknown[0]!r} is not a state; write all, or any of {known}"
     if spec.states and "state" in model.parameters:
         yield "states", "your parameter `state` hides the column that names each state; rename it"
 

@@ -6,7 +6,7 @@ import logging
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import fields, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -42,7 +42,7 @@ def _source(tree: Tree) -> Any:
 
 @contextlib.contextmanager
 def _each_note_once() -> Iterator[None]:
-    """The config is read again for each line of prices."""
+    """Log no message twice, though the config is read again for each line of prices."""
     seen: set[str] = set()
 
     def is_new(record: logging.LogRecord) -> bool:
@@ -58,12 +58,19 @@ def _each_note_once() -> Iterator[None]:
 
 
 def _checksum(arrays: Mapping[str, Any]) -> str:
-    """In the stored config, it keeps the work on other data from being resumed."""
+    """A digest of the data. In the stored config, it keeps work on other data from resuming."""
     digest = hashlib.sha256()
     for values in arrays.values():
         for first in range(0, len(values), 1024):
             digest.update(np.ascontiguousarray(values[first : first + 1024]).data)
     return digest.hexdigest()[:16]
+
+
+class _Reading(NamedTuple):
+    spec: Spec
+    job: Job
+    found: str  # what the engine's data hold, in words
+    checksum: str
 
 
 class _Reader:
@@ -75,10 +82,7 @@ class _Reader:
         for setting, origin in overrides:
             apply_override(tree, setting, origin, TOP_KEYS, problems)
         spec = read_experiment(tree, self.label, self.name, problems)
-        counts = {
-            "sets of parameters or maturities": len(spec.cases),
-            "schemes": len(spec.schemes),
-        }
+        counts = {"sets of parameters or maturities": len(spec.cases), "schemes": len(spec.schemes)}
         if swept := [f"{count} {what}" for what, count in counts.items() if count > 1]:
             raise ConfigError(
                 f"an audit takes no sweep, but the config has {listed(swept)}; keep the engine's "
@@ -86,32 +90,24 @@ class _Reader:
             )
         return spec
 
-    def of_paths(self, arrays: Arrays) -> tuple[Spec, Job, str, str]:
+    def of_paths(self, arrays: Arrays) -> _Reading:
         try:
             spec = self.spec(self.entries)
         except ConfigError:
-            if (times := times_in(arrays)) is None or any(
-                match(k, ["maturity"]) for k in self.entries
-            ):
+            times = times_in(arrays)
+            if times is None or any(match(key, ["maturity"]) for key in self.entries):
                 raise
             spec = self.spec(self.entries, [(f"maturity={times[-1]:.12g}", "the last time")])
         (case,), (method,) = spec.cases, spec.schemes or (None,)
         paths = read_paths(arrays, case)
         steps = (method.steps if method else ()) or case.steps
-        job = PathsAudit(
-            case,
-            method.choice if method else None,
-            steps[0] if len(steps) == 1 else None,
-            spec.seed,
-            paths,
-        )
+        scheme = method.choice if method else None
+        job = PathsAudit(case, scheme, steps[0] if len(steps) == 1 else None, spec.seed, paths)
         size = f"{paths.count:,} paths of {listed([*paths.states])}"
         reading = f"{size}, at {len(paths.times):,} times up to {paths.times[-1]:g}"
-        return spec, job, reading, _checksum({"": np.array(paths.times), **paths.states})
+        return _Reading(spec, job, reading, _checksum({"": np.array(paths.times), **paths.states}))
 
-    def of_prices(
-        self, table: PriceTable, tolerance: float | None, label: str
-    ) -> tuple[Spec, Job, str, str]:
+    def of_prices(self, table: PriceTable, tolerance: float | None, label: str) -> _Reading:
         spec, prices = read_prices(table, self.entries, self.spec, tolerance, label)
         for key, message in unsaid_terms(spec):
             raise ConfigError(f"{key}: {message}")
@@ -120,7 +116,7 @@ class _Reader:
         cells = repr([row.cells for row in (table.header, *table.rows)]).encode(errors="replace")
         job = PricesAudit(prices, spec.seed, spec.budget)
         reading = f"{len(prices):,} price{'s' * (len(prices) > 1)}"
-        return spec, job, reading, hashlib.sha256(cells).hexdigest()[:16]
+        return _Reading(spec, job, reading, hashlib.sha256(cells).hexdigest()[:16])
 
 
 def read_audit(entries: Entries, label: str, name: str, problems: list[str]) -> Audit:

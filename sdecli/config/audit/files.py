@@ -20,7 +20,8 @@ from sdecli.quotes.refusal import MOST_LINES_ABOVE, Refusal, shown
 Arrays = dict[str, NDArray[Any]]
 MATRIX = ""  # the name of an array that has none
 MOST_BYTES = 4_000_000_000
-TIMES = ("t", "time", "times", "step", "steps")
+_CLOCKS = ("t", "time", "times", "step")  # In a table, `steps` is the size of a price's grid.
+TIMES = (*_CLOCKS, "steps")
 _PATHS = ("path", "pathid", "paths", "id", "sim", "simulation", "scenario")
 _PRICES = ("price", "mcprice", "estimate", "pv", "npv")
 ERRORS = ("stderror", "stderr", "se", "standarderror", "mcerror", "sem", "stderrors")
@@ -36,7 +37,7 @@ class PriceTable(NamedTuple):
 
 
 def plain_name(column: str) -> str:
-    """Without case, spaces or punctuation, so that "Std. error" is std_error."""
+    """The name without case, spaces or punctuation, so that "Std. error" is std_error."""
     return re.sub(r"\W", "", fold(column))
 
 
@@ -93,7 +94,8 @@ def decimal_mark(rows: list[Row]) -> str:
 
 
 def _is_long(header: list[str]) -> bool:
-    return _place(header, _PATHS) is not None and _place(header, TIMES[:4]) is not None
+    """Whether the table has a line for each path and time."""
+    return _place(header, _PATHS) is not None and _place(header, _CLOCKS) is not None
 
 
 def _is_numbers(row: Row) -> bool:
@@ -120,7 +122,7 @@ def _layout(rows: list[Row]) -> tuple[Row | None, list[Row]] | None:
 def _pivoted(frame: Any) -> Arrays:
     """A long table as an array for each column of numbers. The paths keep their order."""
     names = [str(name) for name in frame.columns]
-    path, time = _place(names, _PATHS) or 0, _place(names, TIMES[:4]) or 0
+    path, time = _place(names, _PATHS) or 0, _place(names, _CLOCKS) or 0
     paths, labels = frame.iloc[:, path].factorize(use_na_sentinel=False)
     if frame.iloc[:, time].dtype.kind not in "fiu" or frame.iloc[:, time].isna().any():
         raise Refusal(f"each {names[time]} must be a number")
@@ -133,11 +135,8 @@ def _pivoted(frame: Any) -> Arrays:
         )
     arrays = {names[time]: times}
     for place, name in enumerate(names):
-        is_clock = place in (path, time) or fold(name) in TIMES
-        if (
-            not (is_clock or name.startswith("Unnamed"))
-            and frame.iloc[:, place].dtype.kind in "fiu"
-        ):
+        is_label = place in (path, time) or fold(name) in TIMES or name.startswith("Unnamed")
+        if not is_label and frame.iloc[:, place].dtype.kind in "fiu":
             arrays[name] = np.empty((len(labels), len(times)))
             arrays[name][paths, places] = frame.iloc[:, place].to_numpy(float)
     return arrays
@@ -163,7 +162,7 @@ def _from_cells(header: Row | None, rows: list[Row]) -> Arrays:
     return _pivoted(pandas.DataFrame({header.at(path): [row.at(path) for row in rows]} | columns))
 
 
-def _from_long_text(path: Path, text: str, header: Row | None, rows: list[Row]) -> Arrays:
+def _from_large_text(path: Path, text: str, header: Row | None, rows: list[Row]) -> Arrays:
     import pandas
 
     separator, first = find_separator(text[:20_000]), header or rows[0]
@@ -234,18 +233,18 @@ def _open_file(path: Path) -> Arrays | PriceTable:
         raise Refusal(f"cannot be read: {error.strerror}") from None
     if _is_numpy(path, head):
         return _numpy_file(path)
-    is_long = len(head) == _SMALL_BYTES and not head.startswith(b"PK")
-    if is_long and (text := decode(head, lambda: None)):
+    is_large = len(head) == _SMALL_BYTES and not head.startswith(b"PK")
+    if is_large and (text := decode(head, lambda: None)):
         text = plain_spaces(text).rpartition("\n")[0]
         header, rows = _table({"": text_rows("\n".join(text.split("\n")[:300]))})
         if not _prices(header, rows):
-            return _from_long_text(path, text, header, rows)
+            return _from_large_text(path, text, header, rows)
     header, rows = _table(read_cells(path))
     return _prices(header, rows) or _from_cells(header, rows)
 
 
 def open_engine(source: Any) -> Arrays | PriceTable:
-    """`source` is a file, a DataFrame, an array or a mapping of arrays."""
+    """The paths or prices in a file, a DataFrame, an array or a mapping of arrays."""
     if isinstance(source, Path):
         return _open_file(source)
     if hasattr(source, "itertuples"):

@@ -109,21 +109,18 @@ def _is_by_columns(x: Matrix, times: Matrix | None) -> bool:
 
 
 def _starts(model: Model) -> dict[str, float]:
-    """Of the states that start at a known value."""
+    """The start of each state that does not start at random."""
     flat = model.diffusion.schedule.over(0.0, 0.0)
     values: Any = flat.parameters
     if not (equation := flat.equation):
         return {model.states[0]: model.initial}
     pairs = zip(equation.states, equation.starts, strict=True)
-    return {
-        state: value_of(x, values)
-        for state, x in pairs
-        if state not in model.randomness.random_starts
-    }
+    random = model.randomness.random_starts
+    return {state: value_of(x, values) for state, x in pairs if state not in random}
 
 
 def _refuse_other_units(state: str, x: Matrix, start: float, has_start: bool, model: Model) -> None:
-    """Without the start itself, the first step must be much nearer to the other reading."""
+    """Refuse a state whose first values are near its start's logarithm, return or root."""
     first = x[:1000, 0][np.isfinite(x[:1000, 0])]
     is_signed = not (state in model.signs.non_negative or model.signs.is_positive)
     if not len(first) or start <= 0 or (is_signed and not has_start):
@@ -144,7 +141,7 @@ def _refuse_other_units(state: str, x: Matrix, start: float, has_start: bool, mo
 
 
 def _in_years(times: Matrix, maturity: float) -> Matrix:
-    """From 0, and even where only rounding makes them uneven."""
+    """The times in years, made even where only rounding makes them uneven."""
     counts = np.arange(len(times))
     if abs(times[-1] - maturity) > 0.1 * maturity and len(times) > 2:
         if (times == counts).all():

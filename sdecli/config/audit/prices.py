@@ -98,10 +98,8 @@ def _with_payoff(entries: Entries, cells: dict[str, str]) -> tuple[Entries, dict
         del settings["payoff.exercise"]  # results.csv has it even for payoffs that refuse the key.
     if name is None:
         return entries, settings
-    payoffs, rest = (
-        _payoffs(entries),
-        {k: v for k, v in entries.items() if not match(k, ["payoff"])},
-    )
+    payoffs = _payoffs(entries)
+    rest = {key: value for key, value in entries.items() if not match(key, ["payoff"])}
     typed = [payoff for payoff in payoffs if is_typed_payoff(payoff)]
     chosen = [p for p in typed if _entry(p, "name") in (name, None)]
     if not chosen or (len(typed) < len(payoffs) and match(name, ("call", "put"))):
@@ -173,6 +171,49 @@ def _meanings(table: PriceTable, entries: Entries) -> dict[int, str]:
     return meanings
 
 
+def _their_price(
+    spec: Spec,
+    cells: dict[str, str],
+    line: int,
+    varying: list[str],
+    tolerance: float | None,
+    decimals: int,
+) -> TheirPrice:
+    """One line's price. The keys that are `varying` over the table name its engine and terms."""
+    (case,), price = spec.cases, float(cells["price"])
+    if len(set(case.products)) > 1:
+        raise Refusal("the config has several payoffs; add a column that says which", line)
+    own_steps = spec.schemes[0].steps if spec.schemes else ()
+    counts = case.steps if {"steps", "dt"} & cells.keys() else own_steps or case.steps
+    steps = counts[0] if len(counts) == 1 else None
+    if spec.schemes and not steps:
+        raise Refusal("a scheme needs its grid; add a column steps, or give --steps", line)
+    error, paths = (_positive(cells, key, line) for key in ("std_error", "paths"))
+    paths = paths or (spec.paths[0] if len(spec.paths) == 1 else None)
+    allowed = tolerance or (None if error else _positive(cells, "tolerance", line))
+    if not (error or paths or allowed):
+        remedy = "add a column std_error or paths, or give a tolerance"
+        raise Refusal(f"the price has no error; {remedy}", line)
+    rounding = max(0.5 * 10.0 ** -max(decimals, _LEAST_DECIMALS), 5e-7 * abs(price))
+    engine = " ".join(cells.get(k, "") for k in ("scheme", "scheme_options") if k in varying)
+    terms = (
+        cells[key] if key == "payoff" else f"{key.rpartition('.')[2]} {cells[key]}"
+        for key in varying
+        if key in cells and (key in ("payoff", "maturity", "model") or "." in key)
+    )
+    return TheirPrice(
+        case=replace(case, products=case.products[:1], steps=()),
+        terms=", ".join(terms),
+        engine=engine.strip(),
+        scheme=_scheme(spec, cells) if steps else None,
+        steps=steps,
+        paths=math.ceil(paths) if paths else None,
+        price=price,
+        std_error=error,
+        allowance=(allowed or 0.0) + rounding,
+    )
+
+
 def read_prices(
     table: PriceTable, entries: Entries, read: Reader, tolerance: float | None, label: str
 ) -> tuple[Spec, tuple[TheirPrice, ...]]:
@@ -183,7 +224,6 @@ def read_prices(
         raise Refusal(f"it has {len(rows):,} prices, but must have from 1 to {MOST_PRICES:,}")
     lines = [_cells(row, meanings, decimal) for row in rows]
     varying = [key for key in meanings.values() if len({line.get(key) for line in lines}) > 1]
-    terms = [key for key in varying if key in ("payoff", "maturity", "model") or "." in key]
     for row, cells in zip(rows, lines, strict=True):
         if number(cells.get("price", "")) is None:
             raise Refusal(f"the price is {shown(row.at(table.price))}, not a number", row.line)
@@ -192,49 +232,14 @@ def read_prices(
     specs, suspects = [], {key for key in meanings.values() if key.startswith("parameters.")}
     for row, cells in zip(rows, lines, strict=True):
         own, settings = _with_payoff(entries, cells)
-        price, origin = float(settings.pop("price")), f"{label}, line {row.line}"
+        del settings["price"]
         settings.pop("std_error", None)
         if "steps" in settings:
             settings.pop("dt", None)
-        read_line = partial(_read_line, read, own, origin)
+        read_line = partial(_read_line, read, own, f"{label}, line {row.line}")
         # Only the first line tries every key, as each try reads the whole config.
         curves = _curves_shown(read_line, settings, suspects)
         suspects = suspects if prices else curves
         specs.append(spec := read_line({k: v for k, v in settings.items() if k not in curves}))
-        (case,), scheme = spec.cases, _scheme(spec, cells)
-        if len(set(case.products)) > 1:
-            raise Refusal("the config has several payoffs; add a column that says which", row.line)
-        own_steps = spec.schemes[0].steps if spec.schemes else ()
-        counts = case.steps if {"steps", "dt"} & cells.keys() else own_steps or case.steps
-        steps = counts[0] if len(counts) == 1 else None
-        if spec.schemes and not steps:
-            raise Refusal("a scheme needs its grid; add a column steps, or give --steps", row.line)
-        error, paths = (_positive(cells, key, row.line) for key in ("std_error", "paths"))
-        paths = paths or (spec.paths[0] if len(spec.paths) == 1 else None)
-        allowed = tolerance or (None if error else _positive(cells, "tolerance", row.line))
-        if not (error or paths or allowed):
-            raise Refusal(
-                "the price has no error; add a column std_error or paths, or give a tolerance",
-                row.line,
-            )
-        rounding = max(0.5 * 10.0 ** -max(decimals, _LEAST_DECIMALS), 5e-7 * abs(price))
-        engine = " ".join(cells.get(k, "") for k in ("scheme", "scheme_options") if k in varying)
-        told = (
-            cells[key] if key == "payoff" else f"{key.rpartition('.')[2]} {cells[key]}"
-            for key in terms
-            if key in cells
-        )
-        prices.append(
-            TheirPrice(
-                replace(case, products=case.products[:1], steps=()),
-                ", ".join(told),
-                engine.strip(),
-                scheme if steps else None,
-                steps,
-                math.ceil(paths) if paths else None,
-                price,
-                error,
-                (allowed or 0.0) + rounding,
-            )
-        )
+        prices.append(_their_price(spec, cells, row.line, varying, tolerance, decimals))
     return specs[0], tuple(prices)

@@ -24,7 +24,7 @@ class Limit(NamedTuple):
 
 
 def limit_of(points: Sequence[Point], z_limit: float) -> Limit:
-    """The error also covers the doubt about the order p, which takes each value in turn."""
+    """The limit of these errors. Its standard error covers every order p that they allow."""
     steps, gaps, noise = np.array([(p.steps, p.error, p.std_error) for p in points]).T
     errors = np.hypot(noise, _BEND * (gaps - gaps[steps.argmax()]))
     y, ones = gaps / errors, 1 / errors

@@ -16,7 +16,7 @@ _FAINT, _FAINT_IF_PLAIN = 0.8, 0.15
 
 
 def of_the_file(checks: list[Check], paths: int) -> list[str]:
-    """The failed checks that need no statistics."""
+    """A sentence for each failed check that needs no statistics."""
     sentences = []
     for check in (check for check in checks if not check.passed):
         share = f"{check.theirs:,.0f} of the {paths:,} paths"
@@ -107,6 +107,7 @@ def _visible(gauge: Gauge, checks: list[Check]) -> Iterator[str]:
             yield f"{check.detectable:.2g} in a call at the money"
 
 
-def worth(gauge: Gauge, checks: list[Check]) -> list[str]:
+def power(gauge: Gauge, checks: list[Check]) -> list[str]:
+    """A sentence on how large an error the checks would have seen."""
     sizes = listed([*_visible(gauge, checks)], "or")
     return [f"Nine times in ten this audit would see an error of {sizes}. Smaller ones may pass."]

@@ -149,7 +149,7 @@ class _Auditor:
         return {label_of(scheme): self._walk(scheme, self.steps) for scheme in schemes}
 
     def _every_walk(self) -> dict[str, Walk]:
-        """The model itself comes first, for an engine that stores only some of its steps."""
+        """A walk by each scheme. First is the model itself, as they may keep only some steps."""
         schemes = built_in(self.model, self.times[-1] / self.steps)
         if schemes and scheme_of(self.model, schemes[0]).exact:
             return self._walks(schemes)
@@ -158,15 +158,14 @@ class _Auditor:
         return {_MODEL: self._walk(best, factor * self.steps)} | self._walks(schemes)
 
     def _paths_for(self, work: float, most: float) -> int:
+        """The paths, in whole tiles, that store about `work` steps."""
         return LANES * math.ceil(min(work / self.gaps, most) / LANES)
 
     def _pilot(self, walk: Walk) -> dict[str, Array]:
         count = self._paths_for(max(_PILOT_WORK, 1024 * min(self.gaps, 1000)), 4096)
         states = states_of(replace(walk, label=(*walk.label, "pilot")), 0, count)
         if not all(np.isfinite(x).all() for x in states.values()):
-            raise RowError(
-                "our own paths blow up on this grid, so there is nothing to compare with"
-            )
+            raise RowError("our own paths blow up on this grid, so nothing can be compared")
         return self.storage.like_theirs(states, _reflects(walk))
 
     def _their_blocks(self) -> Iterator[dict[str, Array]]:
@@ -218,15 +217,13 @@ class _Auditor:
         return found
 
     def _between(self, nearest: Comparison, survey: list[Comparison]) -> Comparison:
-        """Against the range of the model and the nearest schemes, for a scheme that we lack."""
+        """The nearest comparison, allowing for the range of the model and the nearest schemes."""
         first = next(iter(self.walks))
         bounds = [nearest, *survey[:_NEAREST], *(each for each in survey if each.name == first)]
         checks = []
         for alike in zip(*(each.checks for each in bounds), strict=True):
-            low, high = (pick(check.expected for check in alike) for pick in (min, max))
-            checks.append(replace(alike[0], allowance=max(high - alike[0].expected, 0.0)))
-            if alike[0].gap < 0:
-                checks[-1] = replace(alike[0], allowance=alike[0].expected - low)
+            farthest = (min if alike[0].gap < 0 else max)(check.expected for check in alike)
+            checks.append(replace(alike[0], allowance=abs(farthest - alike[0].expected)))
         return replace(nearest, checks=checks)
 
     def _judged(self) -> tuple[Comparison, list[str]]:
@@ -255,7 +252,7 @@ class _Auditor:
         return best, [f"The paths match no built-in scheme; the nearest is {best.name}."]
 
     def _slips(self, comparison: Comparison) -> list[slips.Slip]:
-        """Each trial takes the same random numbers, so that its change has little noise."""
+        """The wrong inputs that would explain the checks. All trials share their random numbers."""
         (track,), checks = comparison.walk.tracks, comparison.checks
         paths = self._paths_for(_SLIP_WORK, min(self.theirs.count + 2048, _MOST_SLIP_PATHS))
         sampler = _Sampler(comparison.walk, self.gauge, self.storage)
@@ -293,7 +290,7 @@ class _Auditor:
         return slips.told(found, "The paths")
 
     def _repeats(self, walk: Walk) -> Check:
-        """Ours repeat too where they are absorbed, or are short and rounded."""
+        """The check of repeated paths. Ours repeat too if absorbed, or if short and rounded."""
         theirs, ours = repeats(self._their_blocks()), 0
         if theirs:
             size, count = block_paths(walk), self.theirs.count
@@ -322,11 +319,10 @@ class _Auditor:
                 edges = np.linspace(low, high, _MOST_BINS + 1)
                 theirs = self.storage.without_negatives({state: theirs}, _reflects(walk))[state]
                 shares = ((np.histogram(x, edges)[0] / len(x)).tolist() for x in (theirs, ours))
+                middles = (edges[1:] / 2 + edges[:-1] / 2).tolist()
                 lines += [
                     {"state": state, "value": value, "theirs": their, "expected": our}
-                    for value, their, our in zip(
-                        (edges[1:] / 2 + edges[:-1] / 2).tolist(), *shares, strict=True
-                    )
+                    for value, their, our in zip(middles, *shares, strict=True)
                 ]
         return as_columns(lines)
 
@@ -341,8 +337,8 @@ class _Auditor:
         findings = path_findings.of_the_file(plain, count)
         if comparison.passes:
             findings += of_scheme
-            if not findings[: -len(of_scheme)]:
-                findings += path_findings.worth(self.gauge, comparison.checks)
+            if all(check.passed for check in plain):
+                findings += path_findings.power(self.gauge, comparison.checks)
         elif not repeated.passed:
             findings.append("Repeats make the other checks noisier than stated; mend them first.")
         else:

@@ -39,19 +39,24 @@ _OUR_SHARE = 0.25  # of their error, which ours aims at
 _PDE_REFERENCES = 8  # An audit spends on them the work of this many full ones.
 _STEPS_FOR_A_SPREAD = 64
 _MOST_TOLD = 3
+_MAY_BE_BIAS = ", so the step's bias may be all; name the scheme to test that"
 _DISCOUNT, _HORIZON = "the discount", "the paths' horizon"
 
 
 class Known(NamedTuple):
+    """What a price should be, and our own error in that."""
+
     price: float
     error: float
 
 
-class Line(NamedTuple):
+@dataclass(frozen=True)
+class Line:
     """One of their prices, with its check."""
 
     theirs: TheirPrice
     check: Check
+    is_limit: bool = False  # of prices at several numbers of steps
 
 
 @dataclass(frozen=True)
@@ -77,10 +82,6 @@ def _name(price: TheirPrice, what: str = "price") -> str:
 
 def _step(price: TheirPrice) -> float:
     return price.case.maturity / (price.steps or 1)
-
-
-def _where(price: TheirPrice) -> str:
-    return f" ({price.terms})" if price.terms else ""
 
 
 class _Auditor:
@@ -120,10 +121,11 @@ class _Auditor:
         return float(row["std_error"] * math.sqrt(row["paths"] / price.paths))
 
     def _aim(self, price: TheirPrice) -> float:
+        """The error that our own price should get down to."""
         return _OUR_SHARE * (self._noise(price) + price.allowance / self.limit)
 
     def _reference(self, case: Case) -> Known | None:
-        """From a closed form or the PDE."""
+        """The true price from a closed form or the PDE, if there is one."""
         share = min(_PDE_REFERENCES / len({price.case for price in self.job.prices}), 1.0)
         ((price, error),) = references(case.model, case.products, PDE_WORK * share)
         rounding = 1e-8 * case.products[0].hints(case.model).scale
@@ -141,7 +143,7 @@ class _Auditor:
         return self._truths[case]
 
     def _by_scheme(self, price: TheirPrice, scheme: Choice, is_guess: bool) -> Known:
-        """Paths are added until our error is small beside theirs, or a guess is plainly wrong."""
+        """Our price on their grid, from paths enough for our aim or to rule a guess out."""
         paths, cost = _FIRST_PATHS, stepper_of(price.case.model, scheme, _step(price)).nanoseconds
         most = _MOST_NANOSECONDS / len(self.job.prices) / (10 + cost * (price.steps or 1))
         while True:
@@ -162,7 +164,7 @@ class _Auditor:
         return Line(price, Check(_name(price), *figures, labels=labels))
 
     def _lines(self, prices: list[TheirPrice]) -> list[Line]:
-        """Of one engine. A named scheme may be in any of its forms."""
+        """The checks of one engine's prices, against the first form of its scheme that passes."""
         first, tried = prices[0], []
         for scheme in variants(first.case.model, first.scheme) if first.scheme else [None]:
             tried.append([self._line(p, scheme if p.steps else None) for p in prices])
@@ -186,9 +188,9 @@ class _Auditor:
     def _ladder(self, lines: list[Line]) -> tuple[Line, str]:
         """The check of the limit of prices that were compared with the truth, and its finding."""
         lines = sorted(lines, key=lambda line: line.theirs.steps or 0)
-        points = [Point(p.steps or 0, check.gap, check.std_error) for p, check in lines]
-        (price, finest), found = lines[-1], limit_of(points, self.limit)
-        price, truth = replace(price, steps=None), finest.expected
+        points = [Point(x.theirs.steps or 0, x.check.gap, x.check.std_error) for x in lines]
+        finest, found = lines[-1].check, limit_of(points, self.limit)
+        price, truth = replace(lines[-1].theirs, steps=None), finest.expected
         labels = finest.labels | {"steps": None, "paths": None}
         check = replace(finest, name=_name(price, "limit"), labels=labels)
         fitted = replace(check, theirs=truth + found.gap, std_error=found.std_error)
@@ -196,18 +198,19 @@ class _Auditor:
         check = check if fitted.passed and found.is_flat and not finest.agrees else fitted
         limit = f"{check.theirs:.6g} ± {check.std_error:.2g} (one standard error)"
         if all(line.check.agrees for line in lines):
-            return Line(price, replace(check, excuse="every price agrees with the truth")), ""
+            excused = replace(check, excuse="every price agrees with the truth")
+            return Line(price, excused, is_limit=True), ""
+        line = Line(price, check, is_limit=True)
+        where = f" ({price.terms})" if price.terms else ""
         if not check.passed:
-            words = (
-                f"The limit is wrong{_where(price)}: as the steps grow the prices tend to {limit}"
-            )
-            return Line(price, check), f"{words}, and the truth is {truth:.6g}."
+            words = f"The limit is wrong{where}: as the steps grow the prices tend to {limit}"
+            return line, f"{words}, and the truth is {truth:.6g}."
         order = fit_order(points)
         rate = "at an order that these prices cannot tell"
         if order:
             rate = f"at order {order[0]:.2g} (95% interval {order[1]:.2f} to {order[2]:.2f})"
-        words = f"The bias{_where(price)} is consistent with one that vanishes, {rate}"
-        return Line(price, check), f"{words}. The limit is {limit}, and the truth {truth:.6g}."
+        words = f"The bias{where} is consistent with one that vanishes, {rate}"
+        return line, f"{words}. The limit is {limit}, and the truth {truth:.6g}."
 
     def _with_ladders(self, lines: list[Line]) -> tuple[list[Line], list[Line], list[str]]:
         """All the lines, those that no bias can explain away, and the findings."""
@@ -226,68 +229,59 @@ class _Auditor:
         return lines + limits, alone + limits, told
 
     def _of_engine(self, prices: list[TheirPrice]) -> tuple[list[Check], list[str]]:
-        lines = unbiased = self._lines(prices)
+        """One engine's checks and findings."""
+        lines = deciding = self._lines(prices)
         scheme, findings = lines[0].check.labels["scheme"], list[str]()
         if not scheme:
-            lines, unbiased, findings = self._with_ladders(lines)
-        checks = [line.check for line in lines]
+            lines, deciding, findings = self._with_ladders(lines)
+        checks, has_limits = [line.check for line in lines], len(lines) > len(prices)
         if all(check.passed for check in checks):
-            return checks, [*findings, *self._of_a_pass(lines, unbiased)]
+            return checks, [*findings, *self._of_a_pass(lines, deciding)]
         fitting = [name for name in self._schemes_that_fit(prices) if name != scheme]
         same = f"The prices are consistent with {listed(fitting, 'or')}" if fitting else ""
-        if fitting and not scheme and len(lines) > len(prices):  # The steps were too few to tell.
+        if fitting and has_limits:  # The steps were too few to tell.
             excused = [replace(check, excuse=f"the bias of {fitting[0]}") for check in checks]
             words = f"{same} on their grids, whose bias is not yet a power of the step there."
             return excused, [f"{words} Name the scheme for a sharper test."]
-        findings += _differences(unbiased, scheme)
+        findings += _differences(deciding, scheme)
         if fitting:
-            advice = (
-                "" if scheme else ", so the step's bias may be all; name the scheme to test that"
-            )
-            findings.append(f"{same} on their grids{advice}.")
-        elif not scheme and len(lines) == len(prices):
-            findings.append(
-                "Prices at one number of steps cannot tell a step's bias from a mistake."
-            )
-        if any(_is_watched(price.case) for price in prices):
+            findings.append(f"{same} on their grids{'' if scheme else _MAY_BE_BIAS}.")
+        elif not scheme and not has_limits:
+            findings.append("Prices at one number of steps cannot tell a bias from a mistake.")
+        if any(p.case.products[0].hints(p.case.model).watches_between_steps for p in prices):
             findings.append(
                 "The contract is watched between the steps too. If the engine looks only at its "
-                "steps, say so with monitoring."
+                "steps, say so with `monitoring`."
             )
-        return checks, [*findings, *_causes(unbiased, prices, bool(fitting))]
+        return checks, [*findings, *_causes(deciding, prices, bool(fitting))]
 
-    def _of_a_pass(self, lines: list[Line], unbiased: list[Line]) -> Iterator[str]:
+    def _of_a_pass(self, lines: list[Line], deciding: list[Line]) -> Iterator[str]:
+        """What the prices agree with, and how large an error would have been seen."""
         if scheme := lines[0].check.labels["scheme"]:
             known = [(line, self._reference(line.theirs.case)) for line in lines]
             biases = [line.check.expected - truth.price for line, truth in known if truth]
-            bias = (
-                f" That scheme's largest bias here is {max(biases, key=abs):+.2g}."
-                if biases
-                else ""
-            )
-            yield f"The prices are consistent with {scheme} on the same grids.{bias}"
+            yield f"The prices are consistent with {scheme} on the same grids."
+            if biases:
+                yield f"That scheme's largest bias here is {max(biases, key=abs):+.2g}."
             if all(truth for _, truth in known):
                 yield from self._with_ladders([self._line(line.theirs, None) for line in lines])[2]
         elif all(line.check.agrees for line in lines):
             yield "The prices are consistent with the truth."
-        sizes = sorted(line.check.detectable for line in unbiased)
+        sizes = sorted(line.check.detectable for line in deciding)
         span = " to ".join(dict.fromkeys(f"{size:.2g}" for size in (sizes[0], sizes[-1])))
-        what = "a limit" if len(unbiased) < len(lines) else "a price"
+        what = "a limit" if len(deciding) < len(lines) else "a price"
         yield (
             f"Nine times in ten this audit would see an error of {span} in {what}. "
             "Smaller ones may pass."
         )
 
     def _biases(self) -> Iterator[Row]:
-        """For the plot."""
+        """The lines of the table `biases`, for the plot."""
         for price in self.job.prices:
             if price.steps and (truth := self._truths.get(price.case)):
-                name, error = _name(replace(price, steps=None)), self._noise(price)
-                bias = {
-                    "bias": price.price - truth.price,
-                    "std_error": math.hypot(error, truth.error),
-                }
-                yield {"name": name, "steps": price.steps} | bias
+                name, bias = _name(replace(price, steps=None)), price.price - truth.price
+                error = math.hypot(self._noise(price), truth.error)
+                yield {"name": name, "steps": price.steps, "bias": bias, "std_error": error}
 
     def outcome(self) -> Outcome:
         engines, checks, findings = defaultdict(list), [], []
@@ -303,22 +297,17 @@ class _Auditor:
         return outcome_of(checks, findings, biases=as_columns([*self._biases()]))
 
 
-def _is_watched(case: Case) -> bool:
-    return case.products[0].hints(case.model).watches_between_steps
-
-
 def _differences(lines: list[Line], scheme: str | None) -> list[str]:
-    failed = [line for line in lines if not line.check.passed and line.check.name[:5] == "price"]
+    """A sentence on the prices that failed, if any did."""
+    failed = [line for line in lines if not line.check.passed and not line.is_limit]
     if not failed:
         return []
-    price, worst = max(failed, key=lambda line: abs(line.check.z or 0.0))
+    farthest = max(failed, key=lambda line: abs(line.check.z or 0.0))
+    price, worst = farthest.theirs, farthest.check
     way = "above" if worst.gap > 0 else "below"
     size = f"{abs(worst.gap):.3g} {way} {f'our own with {scheme}' if scheme else 'the truth'}"
-    size += (
-        f" ({abs(worst.z or 0):.0f} standard errors)"
-        if not price.allowance > worst.std_error
-        else ""
-    )
+    if price.allowance <= worst.std_error:
+        size += f" ({abs(worst.z or 0):.0f} standard errors)"
     if len(lines) == 1:
         return [f"The price is {size}."]
     where = _name(replace(price, engine=""), "")
@@ -343,9 +332,10 @@ def _changed_price(line: Line, name: str, value: float, first: Case) -> float:
 
 
 def _causes(lines: list[Line], prices: list[TheirPrice], is_explained: bool) -> list[str]:
-    """Closed forms give what each wrong input would do. Without them only the discount is tried."""
+    """Which wrong input would give these prices. With no closed form, only a discount is tried."""
     first, steps = prices[0].case, {price.steps for price in prices}
-    theirs, errors = np.array([(c.theirs, c.std_error + c.allowance / c.limit) for _, c in lines]).T
+    checks = [line.check for line in lines]
+    theirs, errors = np.array([(c.theirs, c.std_error + c.allowance / c.limit) for c in checks]).T
 
     def trial(name: str, value: float) -> slips.Misfit:
         z = (theirs - [_changed_price(line, name, value, first) for line in lines]) / errors

@@ -35,6 +35,8 @@ class Input:
 
 
 class Misfit(NamedTuple):
+    """How far the checks are off, in standard errors."""
+
     z: Floats  # of each check
     passes: bool
 
@@ -44,6 +46,8 @@ class Misfit(NamedTuple):
 
 
 class Slip(NamedTuple):
+    """A wrong input that would explain the checks. The fields' order sorts the likeliest first."""
+
     is_unusual: bool
     misfit: float
     words: str
@@ -92,7 +96,7 @@ def with_input(model: Model, name: str, value: float) -> Model:
 
 
 def _best_value(given: Input, trial: Trial, now: Misfit) -> tuple[float, Misfit] | None:
-    """By least squares, with secants for the slopes. None if the input plainly is not the cause."""
+    """The input's value of least misfit, by secants. None if it plainly is not the cause."""
     step = 0.05 * abs(given.right) or 0.02
     value = given.right + (step if given.right + step <= given.high else -step)
     tried = [(given.right, now), (value, trial(given.name, value))]
@@ -101,9 +105,8 @@ def _best_value(given: Input, trial: Trial, now: Misfit) -> tuple[float, Misfit]
         slope = (misfit.z - earlier.z) / (value - before)
         if not (weight := float(slope @ slope)) > 0:
             break
-        if not iteration and (slope @ now.z) ** 2 < _LEAST_EXPLAINED * weight * (
-            now.size - len(now.z) + 1
-        ):
+        excess = now.size - len(now.z) + 1  # over what noise alone gives
+        if not iteration and (slope @ now.z) ** 2 < _LEAST_EXPLAINED * weight * excess:
             return None
         wanted = value - float(slope @ misfit.z) / weight
         # Short of a bound, at which a model may degenerate.
@@ -115,11 +118,12 @@ def _best_value(given: Input, trial: Trial, now: Misfit) -> tuple[float, Misfit]
 
 
 def _slip_in(given: Input, trial: Trial, now: Misfit) -> Slip | None:
+    """The value of this input with which every check would pass, if there is one."""
     if not given.is_free:
-        tried = ((trial(given.name, value), words) for value, words in given.usual.items())
-        return next(
-            (Slip(False, there.size, words) for there, words in tried if there.passes), None
-        )
+        for value, words in given.usual.items():
+            if (there := trial(given.name, value)).passes:
+                return Slip(False, there.size, words)
+        return None
     if not (best := _best_value(given, trial, now)):
         return None
     value, misfit = best
@@ -140,7 +144,7 @@ def _slip_in(given: Input, trial: Trial, now: Misfit) -> Slip | None:
 
 
 def slips_that_fit(inputs: Iterable[Input], trial: Trial, now: Misfit) -> list[Slip]:
-    """Common slips first."""
+    """The wrong inputs that would each explain the checks, the common mistakes first."""
     slips = []
     for given in inputs:
         try:
@@ -158,12 +162,9 @@ def told(slips: list[Slip], subject: str) -> list[str]:
     sentences = [f"{subject} behave as if {first.words}."]
     if others:
         words = [f"as if {slip.words}" for slip in others[:_MOST_TOLD]]
-        more = (
-            f" These are {_MOST_TOLD} of {len(others)} other causes that fit."
-            if others[_MOST_TOLD:]
-            else ""
-        )
         sentences.append(
-            f"The data cannot single that out: they also behave {listed(words, 'or')}.{more}"
+            f"The data cannot single that out: they also behave {listed(words, 'or')}."
         )
+        if len(others) > len(words):
+            sentences[-1] += f" These are {len(words)} of {len(others)} other causes that fit."
     return sentences

@@ -86,10 +86,8 @@ class Gauge:
         self.model, self.times, self.seen = model, times, seen
         self._h = np.diff(times)[:, None].astype(np.float32)
         self._means = {state: x.mean(axis=1, keepdims=True) for state, x in pilot.items()}
-        flat, fixed = (
-            model.diffusion.schedule.over(0.0, times[-1]),
-            {TIME: np.array(times)[:, None]},
-        )
+        flat = model.diffusion.schedule.over(0.0, times[-1])
+        fixed = {TIME: np.array(times)[:, None]}
         self._names: dict[str, Any] = dict(flat.parameters)
         self._names |= {name: x.astype(np.float32) for name, x in (self._means | fixed).items()}
         self._formulas = {}
@@ -147,10 +145,8 @@ class Gauge:
             sizes = np.abs(np.nan_to_num(moves * weights))
             step = math.sqrt(np.mean(np.minimum(sizes, np.quantile(sizes, 0.999)) ** 2)) or 1.0
         else:
-            weights, whole = (
-                np.ones(1),
-                np.diff(x, axis=0) / (x[0] if self.is_relative(state) else 1),
-            )
+            weights = np.ones(1)
+            whole = np.diff(x, axis=0) / (x[0] if self.is_relative(state) else 1)
             step = math.sqrt(np.mean(whole**2)) or 1.0
         deviations = x.std(axis=1, keepdims=True)
         # A level at which many paths pile up would tell rounding from none.
@@ -181,14 +177,11 @@ class Gauge:
         for state in self.seen:
             scales, (z, raw, sizes) = self._scales[state], self._steps(state, states)
             is_first = state == self.model.states[0]
-            drift = Statistic(
-                Aspect.DRIFT, f"drift of {state}", (state,), scales.drift, is_odd=is_first
-            )
+            name = f"drift of {state}"
+            drift = Statistic(Aspect.DRIFT, name, (state,), scales.drift, is_odd=is_first)
             yield drift, (z * sizes).sum(axis=0) / (self.times[-1] * scales.drift)
             if scales.least_variance:
-                weighted = drift._replace(
-                    aspect=Aspect.WEIGHTED_DRIFT, name=f"weighted {drift.name}"
-                )
+                weighted = drift._replace(aspect=Aspect.WEIGHTED_DRIFT, name=f"weighted {name}")
                 yield weighted, z.mean(axis=0)
                 is_spread = scales.deviations > _ROUNDING * np.abs(scales.means)
                 spread = np.where(is_spread, scales.deviations, np.inf)[:-1]
@@ -232,6 +225,7 @@ class Gauge:
 
 
 def _of_steps(state: str, z: Array, square: Array, raw: Array) -> Measured:
+    """The shape of the law of a state's standardised steps `z`."""
     own, steps = (state,), f"of the steps of {state}"
     yield Statistic(Aspect.VARIANCE, f"variance {steps}", own), square.mean(axis=0)
     yield Statistic(Aspect.SHAPE, f"skew {steps}", own), _mean_product(square - 3, z)
@@ -242,6 +236,7 @@ def _of_steps(state: str, z: Array, square: Array, raw: Array) -> Measured:
 
 
 def _of_time(state: str, z: Array, square: Array) -> Measured:
+    """How a state's steps depend on earlier ones, and on the time."""
     own, half, excess = (state,), len(z) // 2, square - 1
     for lag, apart in ((1, "successive steps"), (2, "steps two apart"))[: len(z) - 1]:
         name = f"correlation of {apart} of {state}"
@@ -262,6 +257,7 @@ def _of_time(state: str, z: Array, square: Array) -> Measured:
 def _of_pair(
     a: str, b: str, first: tuple[Array, Array], second: tuple[Array, Array], correlation: float
 ) -> Measured:
+    """How the steps of two states, each given with their squares, depend on each other."""
     (z_a, _), (z_b, square_b), pair = first, second, (a, b)
     name = f"covariance of the steps of {a} and {b}"
     yield Statistic(Aspect.COVARIANCE, name, pair), _mean_product(z_a, z_b)
@@ -272,10 +268,8 @@ def _of_pair(
         yield Statistic(Aspect.SHAPE, f"variance of {a}, given {b}", pair), own_square.mean(axis=0)
         # Bounded near its own size, so that the bulk of its law shows and not the rare tails.
         ratio = np.minimum(own_square * np.float32(1 / max(1 - correlation**2, 0.01)), 4)
-        yield (
-            Statistic(Aspect.SHAPE, f"tails of {a}, given {b}", pair),
-            _mean_product(ratio - 3, ratio),
-        )
+        tails = _mean_product(ratio - 3, ratio)
+        yield Statistic(Aspect.SHAPE, f"tails of {a}, given {b}", pair), tails
     name = f"variance of {a} by the step of {b}"
     yield Statistic(Aspect.NEXT_STATE, name, pair), _mean_product(own_square, z_b)
     name = f"drift of {a} by the size of {b}'s step"

@@ -52,9 +52,7 @@ def blocks_of(paths: TheirPaths, starts: Mapping[str, float]) -> Iterator[dict[s
             block[state][0], block[state][times - len(part) :] = starts[state], part
         is_finite = np.all([np.isfinite(x).all(axis=0) for x in block.values()], axis=0)
         if is_finite.any():
-            yield (
-                block if is_finite.all() else {state: x[:, is_finite] for state, x in block.items()}
-            )
+            yield block if is_finite.all() else {s: x[:, is_finite] for s, x in block.items()}
 
 
 def repeats(blocks: Iterable[States]) -> int:
@@ -72,10 +70,8 @@ def _decimals(values: Array) -> int | None:
     if len(np.unique(values)) < _FEW_VALUES:
         return None
     slack = 2 * np.finfo(values.dtype).eps * np.abs(values)
-    fitting = (
-        d for d in range(_MOST_DECIMALS + 1) if (abs(values.round(d) - values) <= slack).all()
-    )
-    return next(fitting, None)
+    decimals = range(_MOST_DECIMALS + 1)
+    return next((d for d in decimals if (abs(values.round(d) - values) <= slack).all()), None)
 
 
 def _digits(values: Array) -> int:
@@ -121,7 +117,7 @@ class Storage:
         return self.without_negatives({**states, **rounded}, reflects)
 
     def to_their_digits(self, states: States) -> dict[str, Array]:
-        """Only the states that they have."""
+        """The states that they have, cut to their significant digits."""
         cut = {}
         for state, _ in self.decimals:
             size = np.floor(np.log10(np.maximum(np.abs(states[state]), 1e-200)))

@@ -2,19 +2,29 @@
 
 `truth` chooses what to compare with, `errors` measures the grids that were asked for, `limit` asks
 on far finer ones whether a scheme tends to the truth at all, and `scheme_rows` makes rows of the
-three. A `job` holds several schemes, and its `runs` simulate the truth once for all of them.
+three. All of them read `gaps` between tracks, which `runs` simulates once for a job's schemes.
 """
 
+import contextlib
 import math
 from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
+from sdecli.errors import RowError, RunError
+from sdecli.execution.blocks import Context
+from sdecli.execution.jobs import Job, Outcome, Row, failure
 from sdecli.experiments.cautions import unsaid_terms
-from sdecli.experiments.convergence import grids
-from sdecli.experiments.convergence.job import ConvergenceJob
+from sdecli.experiments.convergence.runs import Runs
 from sdecli.experiments.convergence.scheme_rows import SchemeRows
-from sdecli.experiments.convergence.study import MOST_WATCHED_STEPS, Study
-from sdecli.experiments.kind import Kind
+from sdecli.experiments.convergence.study import (
+    MOST_SHARED_STEPS,
+    MOST_WATCHED_STEPS,
+    REFINEMENT,
+    Study,
+    can_share,
+    reference_steps,
+)
+from sdecli.experiments.kind import Kind, Results
 from sdecli.experiments.paths import check_states, chosen_states
 from sdecli.experiments.spec import Case, Spec
 from sdecli.products.base import Product
@@ -25,11 +35,46 @@ _MOST_GRIDS = 24
 _MOST_PARTS = 8  # of one job
 
 
+@dataclass(frozen=True)
+class ConvergenceJob(Job):
+    """Several schemes of a study side by side, against one simulation of the truth."""
+
+    parts: tuple[SchemeRows, ...]
+
+    def inputs(self) -> list[Row]:
+        return [row for part in self.parts for row in part.inputs()]
+
+    def rough_seconds(self) -> float:
+        """Progress is told in the time of one part, however many run beside it."""
+        return max(part.rough_seconds() for part in self.parts)
+
+    def run(self, context: Context) -> Outcome:
+        runs, wanted, found = Runs(context), [], Results()
+        for part in self.parts:
+            with contextlib.suppress(RowError, ArithmeticError):  # The part's own run reports it.
+                wanted += [(sampler, part.study.paths) for sampler in part.first_samplers(runs)]
+        runs.prepare(wanted)
+        for part in self.parts:
+            try:
+                outcome = part.run(runs)
+            except RunError:
+                raise
+            except Exception as error:  # One scheme's failure must not cost the others.
+                outcome = Outcome([failure(error) for _ in part.inputs()])
+            for name, columns in outcome.tables.items():
+                offsets = [len(found.rows) + offset for offset in columns["offset"]]
+                found.extend_table(
+                    name, columns | {"offset": offsets}, {"scheme": part.scheme.name}
+                )
+            found.rows += outcome.rows
+        return Outcome(found.rows, found.tables)
+
+
 def _parts(spec: Spec, case: Case, product: Product | None) -> Iterator[SchemeRows]:
     choices = [*(scheme.choice for scheme in spec.schemes), *filter(None, [spec.truth.scheme])]
     timeline = timeline_of(case.model, choices, product or Timeline(case.maturity))
     ladders = [timeline.nested(scheme.steps or case.steps) for scheme in spec.schemes]
-    fine_steps = spec.truth.steps or grids.fine_steps(ladders)
+    fine_steps = spec.truth.steps or reference_steps(ladders)
     case, states = replace(case, products=()), chosen_states(spec, case.model)
     for scheme, ladder in zip(spec.schemes, ladders, strict=True):
         for paths in spec.paths:
@@ -60,15 +105,15 @@ def _check(spec: Spec) -> Iterator[tuple[str, str]]:
         is_even = len(ladder[0].stretches) == 1 and not ladder[0].stretches[0].dates
         if len(steps) > _MOST_GRIDS:
             yield "steps", f"a study may have at most {_MOST_GRIDS} grids; take fewer"
-        elif not grids.can_share(steps):
-            advice = f"use steps that divide the largest, of at most {grids.MOST_SHARED_STEPS:,}"
+        elif not can_share(steps):
+            advice = f"use steps that divide the largest, of at most {MOST_SHARED_STEPS:,}"
             yield "steps", f"the grids would share one Brownian path of {shared:,} steps; {advice}"
         elif spec.norm == "sup" and shared > MOST_WATCHED_STEPS:
             advice = f"use steps that divide one grid of at most {MOST_WATCHED_STEPS:,}"
             yield "norm", f"sup keeps whole paths, here of {shared:,} steps; {advice}"
         elif given and (given <= max(steps) or (is_even and given % shared)):
             fault = f"its {given:,} steps must be more than any grid's, and a multiple of each"
-            yield "reference", f"{fault}; try {grids.REFINEMENT * shared}"
+            yield "reference", f"{fault}; try {REFINEMENT * shared}"
     own = {*spec.cases[0].model.parameters, *spec.cases[0].own_columns}
     for key in ("norm", "replications"):
         if key in own and getattr(spec, key) != getattr(Spec, key):

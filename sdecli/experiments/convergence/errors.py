@@ -16,7 +16,7 @@ from sdecli.models.options import Choice
 from sdecli.products.timeline import Grid
 from sdecli.schemes.registry import driver_of, scheme_of
 
-_ROUNDING = 1e-12  # of an output's size
+_LEAST_ERROR = 1e-12  # of an output's size; any less is rounding
 _RUNAWAY = 100  # times the size of the true states: no error of discretisation, but a blow-up
 _ONE_PATH = 0.5  # A mean of distances with this relative error rests on a handful of them.
 
@@ -35,7 +35,7 @@ class Errors:
 
     @property
     def points(self) -> list[Point]:
-        """Those that an order may rest on."""
+        """The errors that an order may rest on."""
         return [
             replace(point, std_error=max(point.std_error, self.rounding))
             for point in self.found
@@ -43,7 +43,7 @@ class Errors:
         ]
 
     def doubt_below(self, truth_error: float, column: str) -> None:
-        """Errors that the truth's own may match say as much of the truth as of the scheme."""
+        """Doubt the errors under the truth's own, which say as much of it as of the scheme."""
         words = column.replace("_", " ")
         text = f"the reference's own {words} may be as large as this; give `reference` more steps"
         for point in self.found:
@@ -62,6 +62,7 @@ class Comparison:
 
     @property
     def shares_path(self) -> bool:
+        """Whether the scheme and the truth can follow one Brownian path."""
         model, h = self.study.model, min(grid.longest_step for grid in self.grids)
         ours = driver_of(model, self.scheme, h)
         return bool(ours) and ours == driver_of(model, self.truth.scheme, h)
@@ -76,7 +77,7 @@ class Comparison:
 
     @property
     def _truth_grids(self) -> list[Grid]:
-        """A second, four times coarser, shows the truth's own bias where that matters."""
+        """The truth's grid if it is needed, and one four times coarser to show its own bias."""
         if self._knows_means:
             return [self.truth.grid] * self.shares_path
         half = self.truth.grid.halved() if not self.study.is_unbiased(self.truth.scheme) else None
@@ -84,7 +85,7 @@ class Comparison:
 
     @property
     def samplers(self) -> list[GapSampler]:
-        """One for each replicate."""
+        """For each replicate, the sampler that pairs every other track with the truth."""
         methods = [(self.scheme, grid) for grid in self.grids]
         methods += [(self.truth.scheme, grid) for grid in self._truth_grids]
         truth = len(self.grids)
@@ -116,8 +117,9 @@ class Comparison:
                 )
 
     def strong(self, gaps: Gaps, tracks: list[int], state: int) -> Errors:
+        """The strong errors of these tracks in one state."""
         truth, theirs = len(self.grids), self.truth.strong_errors[state]
-        errors = Errors(self.truth.name, _ROUNDING * gaps.size(truth, state))
+        errors = Errors(self.truth.name, _LEAST_ERROR * gaps.size(truth, state))
         errors.found = [gaps.strong_point((track, truth), state) for track in tracks]
         # A grid misses a Brownian path's peak by the root of its step.
         errors.bend = 0.5 if self.study.norm == "sup" else 1.0
@@ -139,6 +141,7 @@ class Comparison:
                 yield point.steps, Doubt(Code.FEW_PATHS, text)
 
     def weak(self, gaps: Gaps, tracks: list[int], state: int) -> Errors:
+        """The weak errors of these tracks, against a known mean or else the truth's."""
         study, output = self.study, self.study.weak_output(state)
         if (known := self._known_mean(state)) is None:
             return self._weak_against_truth(gaps, tracks, output)
@@ -150,7 +153,7 @@ class Comparison:
             is_exact = scheme_of(study.model, self.truth.scheme).exact
             return errors if is_exact else replace(errors, truth=name)
         found = [gaps.point_against(known, track, output) for track in tracks]
-        return Errors(name, _ROUNDING * abs(known), found)
+        return Errors(name, _LEAST_ERROR * abs(known), found)
 
     def against_given_mean(self, gaps: Gaps, finest: int) -> str | None:
         """A note, if the user's `reference` is clearly not the mean that the run itself finds."""
@@ -180,7 +183,7 @@ class Comparison:
 
     def _weak_against_truth(self, gaps: Gaps, tracks: list[int], output: int) -> Errors:
         truth = len(self.grids)
-        errors = Errors(self.truth.name, _ROUNDING * gaps.size(truth, output))
+        errors = Errors(self.truth.name, _LEAST_ERROR * gaps.size(truth, output))
         errors.found = [gaps.weak_point((track, truth), output) for track in tracks]
         if self._truth_has_exact_mean:
             return errors

@@ -14,9 +14,8 @@ from sdecli.accuracy.extrapolation import HALF_ORDER_RATIO, Convergence, Move, R
 from sdecli.doubts import Code, Doubt
 from sdecli.errors import RowError
 from sdecli.experiments.convergence.gaps import Gaps, GapSampler
-from sdecli.experiments.convergence.grids import quarterings
 from sdecli.experiments.convergence.runs import Runs
-from sdecli.experiments.convergence.study import Study
+from sdecli.experiments.convergence.study import Study, quarterings
 from sdecli.experiments.convergence.truth import ROUNDING, Truth
 from sdecli.experiments.orders import Point
 from sdecli.models.options import Choice

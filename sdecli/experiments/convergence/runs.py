@@ -23,7 +23,7 @@ class _Together:
 
     @property
     def walk(self) -> Walk:
-        """It sets the blocks, which must be those of a member alone for its bits to be the same."""
+        """A member's own walk. It sets the blocks, so that a member's bits are as if alone."""
         return self.members[0].walk
 
     @functools.cached_property
@@ -45,7 +45,7 @@ class _Together:
 
 
 def _company(sampler: GapSampler) -> Hashable:
-    """Samplers that agree on this draw the same noise, and in the same blocks, alone or joined."""
+    """A key that samplers share if they draw the same noise in the same blocks when joined."""
     walk = sampler.walk
     areas = frozenset(area for track in walk.tracks for area in track.stepper.areas.items())
     outputs = walk.tracks[0].observer.outputs

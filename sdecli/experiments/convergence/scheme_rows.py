@@ -13,11 +13,9 @@ from sdecli.execution.jobs import Outcome, Row, failure
 from sdecli.experiments.cautions import NO_EARLY_EXERCISE
 from sdecli.experiments.convergence.errors import Comparison, Errors
 from sdecli.experiments.convergence.gaps import Gaps, GapSampler
-from sdecli.experiments.convergence.grids import common_refinement
 from sdecli.experiments.convergence.limit import Limit, limit_of_means, limit_of_paths
 from sdecli.experiments.convergence.runs import Runs
-from sdecli.experiments.convergence.study import Study
-from sdecli.experiments.convergence.timing import seconds_a_path
+from sdecli.experiments.convergence.study import Study, common_refinement
 from sdecli.experiments.convergence.truth import Truth, truths
 from sdecli.experiments.kind import case_columns, choice_columns
 from sdecli.experiments.orders import order_columns, why_no_order
@@ -38,6 +36,8 @@ _ONLY_ITSELF = Doubt(
 
 @dataclass(frozen=True)
 class SchemeRows:
+    """One scheme on its grids. Its rows are by state, and within that by grid."""
+
     study: Study
     scheme: Choice
     grids: tuple[Grid, ...]
@@ -92,11 +92,12 @@ class SchemeRows:
         return tuple(sorted(self.grids, key=lambda grid: grid.steps))
 
     def first_samplers(self, runs: Runs) -> list[GapSampler]:
-        """Those that `run` will need if nothing fails."""
+        """The samplers that `run` will need if nothing fails."""
         truth = next(self._truths(runs))
         return Comparison(self.study, self.scheme, self._rising, truth).samplers
 
     def run(self, runs: Runs) -> Outcome:
+        """The rows against the first truth that stays finite. A grid that fails costs its own."""
         failures: dict[int, Row] = {}
         for truth in self._truths(runs):
             failures = {}
@@ -122,7 +123,7 @@ class SchemeRows:
     def _measure(
         self, truth: Truth, runs: Runs, failures: dict[int, Row]
     ) -> tuple[Comparison, list[Gaps]] | None:
-        """A grid too coarse for the scheme costs its own row, not the study."""
+        """The gaps of each replicate. Grids too coarse for the scheme go to `failures`."""
         for first, coarsest in enumerate(self._rising):
             comparison = Comparison(self.study, self.scheme, self._rising[first:], truth)
             try:
@@ -133,6 +134,7 @@ class SchemeRows:
 
     @staticmethod
     def _sound_tracks(comparison: Comparison, gaps: Gaps, failures: dict[int, Row]) -> list[int]:
+        """The tracks whose paths did not blow up. The others go to `failures`."""
         for track, grid in enumerate(comparison.grids):
             try:
                 comparison.require_sound(gaps, track)
@@ -155,14 +157,14 @@ class SchemeRows:
             limit = Limit()  # The paths converge, but not to the mean that the user gave.
         orders = {name: self._orders(by_kind) for name, by_kind in errors.items()}
         notes = [limit.doubt, mismatch, *self._notes(comparison)]
-        times = {grid: self._time(grid) for grid in self.grids if grid.steps not in failures}
+        times = {g: study.seconds(self.scheme, g) for g in self.grids if g.steps not in failures}
         rows = []
         for name in study.shown:
             shared = orders[name] | {"converges": limit.converges}
             said = [*notes, *self._why_no_orders(errors[name], orders[name], limit)]
             rows += [
                 failures.get(grid.steps)
-                or shared | times[grid] | _figures(errors[name], grid.steps, said)
+                or shared | {"seconds": times[grid]} | _figures(errors[name], grid.steps, said)
                 for grid in self.grids
             ]
         # The verdict judges theory by the worst state, which may have no rows.
@@ -171,17 +173,13 @@ class SchemeRows:
         return Outcome(rows, {"orders": as_columns(lines)} if len(lines) > 1 else {})
 
     def _errors(self, comparison: Comparison, gaps: Gaps, tracks: list[int]) -> dict[str, ByKind]:
-        """By state."""
+        """The errors of these tracks, by state and kind."""
         kinds = {"strong": comparison.strong} if comparison.shares_path else {}
         kinds |= {"weak": comparison.weak}
         return {
             name: {kind: measure(gaps, tracks, state) for kind, measure in kinds.items()}
             for state, name in enumerate(self.study.model.states)
         }
-
-    def _time(self, grid: Grid) -> Row:
-        paths = self.study.paths * self.study.replications
-        return {"seconds": paths * seconds_a_path(self.study.walk([(self.scheme, grid)]))}
 
     def _add_replicates(
         self, outcome: Outcome, comparison: Comparison, replicates: list[Gaps], tracks: list[int]
@@ -206,6 +204,7 @@ class SchemeRows:
         outcome.tables["replicates"] = as_columns(lines)
 
     def _limit(self, comparison: Comparison, weak: Errors, runs: Runs) -> Limit:
+        """Whether the scheme tends to the truth: by its paths if it shares the truth's."""
         by_means = limit_of_means(weak.points, weak.truth)
         if by_means.converges is False and self.study.given.mean is not None:
             return by_means
@@ -262,7 +261,7 @@ class SchemeRows:
 
 
 def _spread(row: Row, kind: str, orders: list[float | None]) -> Row:
-    """The replicates that fit an order are the luckier ones, so all must for a spread to stand."""
+    """The scatter of the replicates' orders, if all have one: those that do are the luckier."""
     fitted = [order for order in orders if order is not None]
     if len(fitted) == len(orders):
         return {f"{kind}_order_sd": statistics.stdev(fitted)}
@@ -271,6 +270,7 @@ def _spread(row: Row, kind: str, orders: list[float | None]) -> Row:
 
 
 def _figures(by_kind: ByKind, steps: int, notes: list[Note | None]) -> Row:
+    """One grid's errors as columns, with these notes and its own doubts."""
     row: Row = {}
     for kind, errors in by_kind.items():
         point = next(point for point in errors.found if point.steps == steps)

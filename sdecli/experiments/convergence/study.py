@@ -1,12 +1,13 @@
-"""What all the schemes of one study share."""
+"""What the schemes of one study share, and its grids, which nest in one Brownian path."""
 
 import math
+import time
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from sdecli.compiled.tracing import LANES
 from sdecli.estimators.base import Problem
-from sdecli.experiments.convergence.grids import common_refinement
 from sdecli.experiments.orders import weak_theory
 from sdecli.experiments.references import closed_forms
 from sdecli.experiments.spec import Case, GivenTruth
@@ -15,17 +16,48 @@ from sdecli.models.options import Choice
 from sdecli.products.base import Payoffs, Product
 from sdecli.products.observation import Observer
 from sdecli.products.process import FinalValue, History, WithHistory
-from sdecli.products.timeline import Grid
+from sdecli.products.timeline import MOST_STEPS, Grid
 from sdecli.schemes.registry import scheme_of
 from sdecli.simulation.walk import Track, Walk
 
 _TRIAL_NANOSECONDS = 1e8
+_TIMED_NANOSECONDS = 3e5  # at least, so that Python's own share is small
+REFINEMENT = 16  # of the grid that stands in for the truth
+MOST_SHARED_STEPS = MOST_STEPS // REFINEMENT
 MOST_WATCHED_STEPS = 4096  # The norm `sup` keeps each track's states at so many times.
+
+
+def can_share(steps: Sequence[int]) -> bool:
+    """Whether a Brownian path of an affordable length holds grids of all these sizes."""
+    return math.lcm(*steps) <= min(16 * max(steps), MOST_SHARED_STEPS)
+
+
+def reference_steps(ladders: Sequence[Sequence[Grid]]) -> int:
+    """The reference's steps, given each scheme's grids: if possible, a multiple of them all."""
+    steps = [grid.steps for ladder in ladders for grid in ladder]
+    return REFINEMENT * (math.lcm(*steps) if can_share(steps) else max(steps))
+
+
+def common_refinement(grids: Sequence[Grid], least_steps: int = 1) -> Grid:
+    """The coarsest grid of at least so many steps in which all of these nest."""
+    shared = math.lcm(*(grid.steps for grid in grids))
+    return grids[0].refined(math.ceil(least_steps / shared) * shared // grids[0].steps)
+
+
+def quarterings(fine: Grid) -> tuple[Grid, Grid, Grid]:
+    """Three grids, each four times finer than the last. They end at `fine` if it can be halved."""
+    coarse = fine
+    for _ in range(4):
+        coarse = coarse.halved() or coarse
+    return coarse, coarse.refined(4), coarse.refined(16)
 
 
 @dataclass(frozen=True)
 class Study:
-    """A track's outputs are the model's final states, in order, and then any product's value."""
+    """One problem, with the paths and the norm by which its schemes are measured.
+
+    A track's outputs are the model's final states, in order, and then any product's value.
+    """
 
     case: Case
     product: Product | None  # None measures the weak error of each state's mean
@@ -61,7 +93,7 @@ class Study:
         return max([*pulls, trade]) * grid.longest_step > 1
 
     def trial_paths(self, walk: Walk, effort: int = 1) -> int:
-        """For a side run on very fine grids. A strong error needs few: 256 give it to about 5%."""
+        """The paths of a side run on very fine grids. As few as 256 give a strong error to 5%."""
         wanted = min(effort * max(self.paths // 4, 1024), 4096)
         return int(max(min(wanted, _TRIAL_NANOSECONDS / walk.nanoseconds), 256))
 
@@ -72,7 +104,10 @@ class Study:
     def walk(
         self, methods: Iterable[tuple[Choice, Grid]], pays: bool = True, watched: int = 0
     ) -> Walk:
-        """For the norm `sup`, each track keeps its states at the times of `watched` steps."""
+        """The schemes on their grids, along one Brownian path.
+
+        For the norm `sup`, each track keeps its states at the times of `watched` steps.
+        """
         product = [self.product] if self.product and pays else []
         payoffs = Payoffs((*(FinalValue(state=state) for state in self.states), *product))
 
@@ -85,6 +120,19 @@ class Study:
 
         tracks = (Track(self.model, scheme, grid, observer(grid)) for scheme, grid in methods)
         return Walk(tuple(tracks), (self.seed, 0))
+
+    def seconds(self, scheme: Choice, grid: Grid) -> float:
+        """What the study's paths would take on one thread, by this scheme and grid alone.
+
+        It is scaled from the quickest of three short runs, of which the first also compiles.
+        """
+        walk, times = self.walk([(scheme, grid)]), []
+        paths = LANES * min(max(int(_TIMED_NANOSECONDS / (LANES * walk.nanoseconds)), 1), 64)
+        for _ in range(3):
+            started = time.perf_counter()
+            walk.run(0, paths)
+            times.append(time.perf_counter() - started)
+        return min(times) / paths * self.paths * self.replications
 
     def weak_output(self, state: int) -> int:
         """The output whose mean gives the weak error in this state's rows."""

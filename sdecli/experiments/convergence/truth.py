@@ -6,9 +6,13 @@ from dataclasses import dataclass, replace
 
 from sdecli.errors import RowError
 from sdecli.experiments.convergence.gaps import Gaps, GapSampler
-from sdecli.experiments.convergence.grids import common_refinement, quarterings
 from sdecli.experiments.convergence.runs import Runs
-from sdecli.experiments.convergence.study import MOST_WATCHED_STEPS, Study
+from sdecli.experiments.convergence.study import (
+    MOST_WATCHED_STEPS,
+    Study,
+    common_refinement,
+    quarterings,
+)
 from sdecli.models.options import Choice
 from sdecli.products.timeline import Grid
 from sdecli.schemes.registry import family_of, scheme_of
