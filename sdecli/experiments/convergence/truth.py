@@ -43,7 +43,11 @@ def _exact(study: Study, solution: Choice, grids: Sequence[Grid]) -> Truth:
 
 
 def _own_error(gaps: Gaps, state: int) -> float:
-    """A scheme is about as far from its limit as it moved at the last quartering, or less."""
+    """A scheme's distance from its own limit: about as far as it moved at the last quartering.
+
+    This is an estimate, where `limit` needs a bound. Distances between paths add roughly as
+    squares, so their plain sum, which `remainder` gives, would overstate it at a low order.
+    """
     before, last = (gaps.distance(pair, state) for pair in gaps.sampler.pairs)
     if last.most() <= ROUNDING * gaps.size(2, state):
         return 0.0
