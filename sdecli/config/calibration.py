@@ -2,6 +2,7 @@
 
 import hashlib
 import logging
+from collections import Counter
 from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -111,7 +112,10 @@ def read_calibration(
     free = tuple(key for key in searches_of(kind) if key not in held)
     if (count := len({(quote.maturity, quote.strike) for quote in market.used})) < len(free):
         remedy = "add quotes, or hold parameters with --fix"
-        top.complain("quotes", f"{count} can be used, too few for {len(free)} parameters; {remedy}")
+        reasons = Counter(quote.skipped for quote in market.quotes if quote.skipped)
+        skipped = "".join(f" ({n} left out: {why})" for why, n in reasons.most_common(1))
+        fault = f"{count} can be used, too few for {len(free)} parameters{skipped}"
+        top.complain("quotes", f"{fault}; {remedy}")
         raise refuse(problems)
     top.resolved["quotes"] = str(source) if isinstance(source, Path) else "a DataFrame"
     top.resolved["checksum"] = _checksum(market)

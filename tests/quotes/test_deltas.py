@@ -30,6 +30,8 @@ FORMS = {
     "9M,10,-1,1.5,-1,3.5\n",
     "bids and asks": "Exp,ATM,,25D RR,,25D BF,,10D RR,,10D BF,\n" + ",Bid,Ask" * 5 + "\n"
     "9M,9.8,10.2,-1.2,-0.8,1.4,1.6,-1.5,-0.5,3,4\n",
+    "spreads beside put deltas": "Put Delta,9M,1Y\nATM,10,\n25RR,-1,\n25BF,1.5,\n10RR,-1,\n"
+    "10BF,3.5,\n",
     "signed": "Delta,9M,1Y\n-10,14,\n-25,12,\nATM,10,\n25,11,\n10,13,\n",
     "long": "tenor,delta,vol\n9M,-0.1,14\n9M,-0.25,12\n9M,ATM,10\n9M,0.25,11\n9M,0.1,13\n",
     "long with types": "T,delta,type,iv\n.75,10,P,14\n.75,25,P,12\n.75,ATM,C,10\n.75,25,C,11\n"

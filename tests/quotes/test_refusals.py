@@ -7,10 +7,12 @@ import re
 import zipfile
 
 import openpyxl
+import pandas as pd
 import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
+import sdecli
 from sdecli.errors import ConfigError
 from sdecli.quotes import read_quotes
 from sdecli.quotes.cells.numbers import number
@@ -68,6 +70,7 @@ def archive(**members):
         ("Expiry: 2026-03-20\nK,iv\n90,0.2\nExpiry: 2026-06-19\n90,0.3", {}, ["line 4", "column"]),
         (table("T,K,mid", "{t},{k},{vol}"), MARKET, ["--columns maturity,strike,vol"]),
         (",1M,3M\nNA,20%,20%\n90,21%,21%\n99,22%,22%", HUNDRED, ["line 2", "'NA'"]),
+        ("90,100,110,\n0.3,0.2,0.1,1M\n0.3,0.2,0.1,3M", HUNDRED, ["no header"]),
         (",10D,25D\n1M,0.2,0.2\n3M,0.2,0.2", HUNDRED, ["delta"]),
         (",90,100\n1M,0.2,0.2\nMean,0.2,0.2", HUNDRED, ["line 3", "'Mean'"]),
         (table("T,K,iv,ticker", "{t},{k},{vol},{kind}", ("SPX", "NDX")), MARKET, ["underlyings"]),
@@ -169,3 +172,9 @@ def test_a_damaged_file_is_refused_or_gives_sound_quotes(read, path, changes):
             numbers = (quote.maturity, quote.strike, quote.vol, quote.weight, quote.forward)
             assert all(math.isfinite(n) for n in numbers if n is not None)
             assert quote.skipped or min(numbers) > 0
+
+
+def test_too_few_quotes_name_the_commonest_reason():
+    quotes = pd.DataFrame({"T": [1, 0.01, 0.01], "K": [90, 100, 110], "iv": 0.2})
+    with pytest.raises(ConfigError, match=r"1 can be used.*2 left out: expires in under a week"):
+        sdecli.run({"quotes": quotes, "spot": 100})

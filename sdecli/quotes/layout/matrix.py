@@ -80,7 +80,8 @@ def find_matrix(rows: list[Row]) -> Matrix | None:
     """At the first line of labels that has labelled numbers under it."""
     for index, (line, cells, _) in enumerate(rows[: min(MOST_LINES_ABOVE, len(rows) - 1)]):
         first, *_ = below = rows[index + 1 : index + 6]
-        if _is_label(cells[0]) and all(len(row.cells) == len(cells) + 1 for row in below):
+        are_longer = all(len(row.cells) == len(cells) + 1 for row in below)
+        if are_longer and _is_label(cells[0]) and not is_time(first.cells[-1]):
             cells = ["", *cells]  # R leaves out the corner.
         named = [p for p, cell in enumerate(cells) if role_of(cell) in _AXES]
         # A date in the corner is the day of the quotes, unless more dates follow under it.

@@ -35,7 +35,7 @@ def split_spreads(entries: Entries) -> None:
             Pillar("butterfly", point.delta): 1.0,
             Pillar("risk reversal", point.delta): share,
         }
-        entries.pillars[n] = Pillar(kind, point.delta)
+        entries.pillars[n], entries.sign[n] = Pillar(kind, point.delta), 0
         entries.vol[n] = sum(w * quoted.get((time, part), math.nan) for part, w in parts.items())
         for part in (part for part in parts if (time, part) not in quoted):
             entries.skip(n, f"no {part.kind} to go with it")
