@@ -22,7 +22,7 @@ import json, sys, sdecli
 for line in sys.stdin:
     rows = sdecli.run(json.loads(line), threads=1)
     errors = rows.std_error.tolist() if "std_error" in rows else [0.0] * len(rows)
-    print(json.dumps([rows.price.tolist(), errors]), flush=True)
+    print(json.dumps([rows.price.tolist(), errors, rows.seconds.sum()]), flush=True)
 """
 _STEPS = {"parameters": "set4", "steps": 64, "paths": 2**18}
 _UNIT = _STEPS | {"schemes": "qe-m", "paths": 1e6}
@@ -81,7 +81,7 @@ def _compile_seconds(tree: Path, cache: Path) -> float:
 
 @contextlib.contextmanager
 def _pricer(tree: Path, cache: Path) -> Iterator[Callable[[Any], Any]]:
-    """A function from a config to its rows' prices and standard errors, by the code in `tree`."""
+    """A function from a config to its prices, standard errors and seconds, by the code in `tree`."""
     pipes: dict[str, Any] = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
     with subprocess.Popen(
         [sys.executable, "-c", _SERVE], **pipes | _settings(tree, cache)
@@ -124,12 +124,16 @@ def run() -> Iterator[Finding]:
         with _pricer(*sides[0]) as mine, _pricer(*sides[1]) as theirs:
             for label, (config, target) in _WORK.items():
                 new, old = race(partial(mine, config), partial(theirs, config), rounds=7)
-                for price, error, earlier, its_error in zip(*new.answer, *old.answer, strict=True):
+                figures = zip(*new.answer[:2], *old.answer[:2], strict=True)
+                for price, error, earlier, its_error in figures:
                     check(label, price, earlier, 5 * math.hypot(error, its_error) + 1e-8)
                 detail = f"{new.seconds:.3f} s, {old.seconds:.3f} s"
                 ratio = old.seconds / new.seconds
                 yield Finding(f"{label} vs {_RELEASE}", ratio, detail, at_least=target)
-                if label == _SET3:
+                if label == _SET3:  # Its whole run also times each short row again.
+                    now, before = new.answer[2], old.answer[2]
+                    detail = f"{now:.3f} s, {before:.3f} s"
+                    yield Finding("  their own `seconds`", before / now, detail, at_least=target)
                     now, before = (math.hypot(*timed.answer[1]) for timed in (new, old))
                     detail = f"root sum of squares {now:.4f}, {before:.4f}"
                     yield Finding("  their standard errors", now / before, detail, at_most=1.02)
