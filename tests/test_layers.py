@@ -9,7 +9,7 @@ from tests.support import ROOT
 # A part imports only from those after it.
 LAYERS = [
     *("cli", "runner", "config", "experiments", "greeks", "exercise", "estimators", "execution"),
-    *("simulation", "products", "schemes", "noise", "models", "pde", "calibration", "quotes"),
+    *("simulation", "products", "schemes", "noise", "calibration", "models", "pde", "quotes"),
     *("accuracy", "analytic", "formulas", "compiled", "output", "cores", "decoding", "doubts"),
     *("errors", "rows", "version"),
 ]

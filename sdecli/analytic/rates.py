@@ -1,4 +1,4 @@
-"""Rates and other parameters, flat or as curves, and the day count of their times."""
+"""Rates and other parameters, flat or as curves; cash dividends; and the day count of times."""
 
 import bisect
 import functools
@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from typing import Self
 
 _ROUNDING = 1e-13  # of a time that is meant to be a curve's own
+_DIVIDEND_ROUNDING = 1e-12  # of a time that is meant to be a dividend's
 # A curve with daily points would need steps without end, so grids meet only its sharpest breaks.
 _MOST_SHARP_BREAKS = 32
 _LEAST_BREAK = 1e-9  # A flat curve's forward rates differ by rounding.
@@ -191,3 +192,28 @@ class Rates:
         """The forward over the spot."""
         r, q = self.over(0.0, time)
         return math.exp((r - q) * time)
+
+
+@dataclass(frozen=True)
+class Dividends:
+    """Cash dividends: the spot falls by an amount at a time, and not below zero.
+
+    It holds each one's time and amount, by rising time, and is false if there are none.
+    """
+
+    payments: tuple[tuple[float, float], ...] = ()
+
+    def __bool__(self) -> bool:
+        return bool(self.payments)
+
+    def __str__(self) -> str:
+        return " ".join(f"{time:.10g}:{amount:.10g}" for time, amount in self.payments)
+
+    @property
+    def times(self) -> tuple[float, ...]:
+        return tuple(time for time, _ in self.payments)
+
+    def until(self, time: float) -> "Dividends":
+        """Those that a date at this time has seen, less any of nothing."""
+        latest = time * (1 + _DIVIDEND_ROUNDING)
+        return Dividends(tuple(paid for paid in self.payments if paid[0] <= latest and paid[1]))

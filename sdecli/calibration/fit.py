@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sdecli.analytic.search import Search
 from sdecli.analytic.transform import Transform
 from sdecli.calibration.descent import Descent, Effort, descend, settle
 from sdecli.calibration.objective import Objective, unit_errors
@@ -14,6 +13,7 @@ from sdecli.calibration.quotes import Quotes
 from sdecli.calibration.smiles import CheckedSmiles
 from sdecli.calibration.space import Space
 from sdecli.compiled.jit import Floats
+from sdecli.models.options import SearchRange
 
 # The starts race on at most this many quotes.
 _SAMPLE = 300
@@ -41,7 +41,9 @@ class Fit:
     converged: bool
 
 
-def fit(quotes: Quotes, transform_of: Callable[..., Transform], free: Mapping[str, Search]) -> Fit:
+def fit(
+    quotes: Quotes, transform_of: Callable[..., Transform], free: Mapping[str, SearchRange]
+) -> Fit:
     """Minimises the weighted sum of squared errors in implied volatility."""
     quotes = replace(quotes, weight=quotes.weight / quotes.weight.mean())
     space = Space(free, quotes.typical_variance)

@@ -5,8 +5,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from sdecli.analytic.search import Search
 from sdecli.compiled.jit import Floats
+from sdecli.models.options import SearchRange
 
 
 class Space:
@@ -16,7 +16,7 @@ class Space:
     straightens the valleys along which a product of two parameters is constant.
     """
 
-    def __init__(self, free: Mapping[str, Search], variance: float) -> None:
+    def __init__(self, free: Mapping[str, SearchRange], variance: float) -> None:
         self.names = tuple(free)
         searches = list(free.values())
         starts = [search.starts_for(variance) for search in searches]

@@ -6,8 +6,7 @@ import re
 from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
-from sdecli.analytic.dividends import Dividends
-from sdecli.analytic.rates import PERIOD_UNIT, Curve, VolatilityCurve, in_years
+from sdecli.analytic.rates import PERIOD_UNIT, Curve, Dividends, VolatilityCurve, in_years
 from sdecli.config.calendar import DATE, is_date, years_until
 from sdecli.config.names import match
 from sdecli.config.tree import MOST_ROWS, Text, Tree, shown

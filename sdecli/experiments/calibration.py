@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from sdecli.analytic.rates import Curve
-from sdecli.analytic.search import Search
 from sdecli.analytic.transform import Transform
 from sdecli.errors import RowError
 from sdecli.execution.blocks import Context
@@ -17,6 +16,7 @@ from sdecli.execution.jobs import Columns, Job, Outcome, Row, failure
 from sdecli.experiments.kind import Kind, Results
 from sdecli.experiments.spec import Spec
 from sdecli.models.base import Model, searches_of
+from sdecli.models.options import SearchRange
 from sdecli.rows import as_columns
 
 # Every run loads this file, so the reader and the fit wait until they are used.
@@ -96,7 +96,7 @@ class FitJob(Job):
         return self.model.having(**dict(zip(table["parameter"], table["value"], strict=True)))
 
 
-def _note(name: str, search: Search, found: "Fit", variance: float) -> str | None:
+def _note(name: str, search: SearchRange, found: "Fit", variance: float) -> str | None:
     """What the table says beside a parameter that is held or doubtful."""
     remedy = f"try --fix {name}={search.starts_for(variance)[0]:.2g}"
     if name in found.at_bound:

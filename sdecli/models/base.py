@@ -6,16 +6,14 @@ from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import MISSING, dataclass, field, fields, replace
 from typing import Any, ClassVar, NamedTuple, Self
 
-from sdecli.analytic.dividends import Dividends
 from sdecli.analytic.jumps import Jumps
-from sdecli.analytic.rates import Rate, Rates
-from sdecli.analytic.search import Search
+from sdecli.analytic.rates import Dividends, Rate, Rates
 from sdecli.analytic.square_root import SquareRoot
 from sdecli.analytic.transform import Transform
 from sdecli.formulas.differentials import CountingProcess
 from sdecli.formulas.equation import Equation
 from sdecli.models.laws import AssetLaw, ChiSquareLaw, Law
-from sdecli.models.options import Number, Payments, RateOrCurve
+from sdecli.models.options import Number, Payments, RateOrCurve, SearchRange
 from sdecli.models.schedule import Schedule
 from sdecli.pde.problem import Dynamics
 
@@ -30,7 +28,9 @@ class Parameter(NamedTuple):
     help: str
     is_required: bool
     rivals: tuple[str, ...]  # They say the same thing another way. It or one of them is required.
-    search: Search | None  # where calibration looks; without one, it leaves the parameter alone
+    search: (
+        SearchRange | None
+    )  # where calibration looks; without one, it leaves the parameter alone
 
 
 def parameter(
@@ -38,7 +38,7 @@ def parameter(
     help: str,
     default: Any = MISSING,
     rivals: tuple[str, ...] = (),
-    search: Search | None = None,
+    search: SearchRange | None = None,
 ) -> Any:
     """Declare a field of a model. Its key, flag, help and column all come from this."""
     declared = Parameter(rule, help, default is MISSING, rivals, search)
@@ -251,7 +251,7 @@ def gives(kind: type[Model], capability: str) -> bool:
     return getattr(kind, capability) is not getattr(Model, capability)
 
 
-def searches_of(kind: type[Model]) -> dict[str, Search]:
+def searches_of(kind: type[Model]) -> dict[str, SearchRange]:
     """The range and starting points of each parameter that calibration fits."""
     fitted = kind.declared() if gives(kind, "transform") else {}
     return {name: declared.search for name, declared in fitted.items() if declared.search}

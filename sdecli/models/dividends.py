@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 
-from sdecli.analytic.dividends import Dividends
+from sdecli.analytic.rates import Dividends
 from sdecli.models.base import Model, ModelHints, parameter
 from sdecli.models.options import Payments
 

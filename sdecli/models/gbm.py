@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 from sdecli.analytic.rates import Rate, Rates, VolatilityCurve, mean_rate
-from sdecli.analytic.search import Search
 from sdecli.analytic.transform import BlackTransform, Transform
 from sdecli.formulas.equation import Equation
 from sdecli.models.base import (
@@ -20,7 +19,7 @@ from sdecli.models.base import (
 )
 from sdecli.models.dividends import PaysDividends
 from sdecli.models.laws import Law, LognormalLaw
-from sdecli.models.options import POSITIVE, REAL, VolatilityOrCurve
+from sdecli.models.options import POSITIVE, REAL, SearchRange, VolatilityOrCurve
 from sdecli.pde.problem import Dynamics
 
 
@@ -36,7 +35,7 @@ class GbmParameters(Model):
     sigma: Varying = parameter(
         VolatilityOrCurve(0, 1e6),
         "The volatility.",
-        search=Search(1e-4, 10, lambda v: (v**0.5, 0.7 * v**0.5)),
+        search=SearchRange(1e-4, 10, lambda v: (v**0.5, 0.7 * v**0.5)),
     )
     mu: float | None = parameter(REAL, "The drift.", None, rivals=("r", "q"))
     r: Rate = interest_rate()

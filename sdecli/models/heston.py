@@ -4,7 +4,6 @@ import functools
 from dataclasses import dataclass
 
 from sdecli.analytic.rates import Rate, Rates, values_of
-from sdecli.analytic.search import Search
 from sdecli.analytic.square_root import SquareRoot, SteppedRoot
 from sdecli.analytic.transform import HestonTransform, Transform
 from sdecli.formulas.equation import Equation
@@ -20,7 +19,7 @@ from sdecli.models.base import (
     parameter,
 )
 from sdecli.models.dividends import PaysDividends
-from sdecli.models.options import POSITIVE, SIZE, NumberOrCurve
+from sdecli.models.options import POSITIVE, SIZE, NumberOrCurve, SearchRange
 from sdecli.pde.problem import Dynamics
 
 # dW_v comes first, so that a typed step splits the noise into normals as the built-in ones do.
@@ -29,9 +28,9 @@ dv = kappa*(theta - v)*dt + xi*sqrt(v)*dW_v
 ds = (r - q)*s*dt + sqrt(v)*s*dW_s
 dW_s*dW_v = rho*dt"""
 _SIZES = NumberOrCurve(SIZE.low, SIZE.high)
-_VARIANCES = Search(0, 25, lambda v: (v,))
-_XIS = Search(1e-3, 20, lambda v: (3 * v**0.5, 8 * v**0.5, 1.5 * v**0.5))
-_RHOS = Search(-0.999, 0.999, (-0.6, -0.3, 0.2))
+_VARIANCES = SearchRange(0, 25, lambda v: (v,))
+_XIS = SearchRange(1e-3, 20, lambda v: (3 * v**0.5, 8 * v**0.5, 1.5 * v**0.5))
+_RHOS = SearchRange(-0.999, 0.999, (-0.6, -0.3, 0.2))
 
 
 @dataclass(frozen=True)
@@ -45,7 +44,7 @@ class HestonParameters(Model):
     s0: float = parameter(POSITIVE, "The spot.")
     v0: float = parameter(SIZE, "The variance at the start.", search=_VARIANCES)
     kappa: Varying = parameter(
-        _SIZES, "The speed of mean reversion.", search=Search(0, 100, (2, 6, 0.5))
+        _SIZES, "The speed of mean reversion.", search=SearchRange(0, 100, (2, 6, 0.5))
     )
     theta: Varying = parameter(_SIZES, "The long-run variance.", search=_VARIANCES)
     xi: Varying = parameter(_SIZES, "The volatility of the variance.", search=_XIS)

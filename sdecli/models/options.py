@@ -1,6 +1,7 @@
 """Rules for values, and a method chosen by name together with its options."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple
 
@@ -27,6 +28,23 @@ class Number:
         if self.above:
             return f"{kind} above {low} and at most {high}"
         return f"{kind} from {low} to {high}"
+
+
+@dataclass(frozen=True)
+class SearchRange:
+    """Where calibration looks for a parameter.
+
+    The nth attempt takes each parameter's nth start, going round any shorter list again.
+    `starts` may be a function of the quotes' typical variance a year.
+    """
+
+    low: float
+    high: float
+    starts: tuple[float, ...] | Callable[[float], tuple[float, ...]]
+
+    def starts_for(self, variance: float) -> tuple[float, ...]:
+        starts = self.starts(variance) if callable(self.starts) else self.starts
+        return tuple(min(max(start, self.low), self.high) for start in starts)
 
 
 class OneOf(NamedTuple):

@@ -6,8 +6,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, Generic, Protocol, Self, TypeVar
 
-from sdecli.analytic.dividends import Dividends
-from sdecli.analytic.rates import Curve, Rate, ValueCurve, VolatilityCurve, mean_rate
+from sdecli.analytic.rates import Curve, Dividends, Rate, ValueCurve, VolatilityCurve, mean_rate
 
 
 class _Model(Protocol):

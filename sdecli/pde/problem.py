@@ -5,9 +5,8 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 
-from sdecli.analytic.dividends import Dividends
 from sdecli.analytic.option_types import is_digital, sign_of
-from sdecli.analytic.rates import Rates, VolatilityCurve
+from sdecli.analytic.rates import Dividends, Rates, VolatilityCurve
 from sdecli.analytic.square_root import SquareRoot
 from sdecli.doubts import Note
 

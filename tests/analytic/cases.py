@@ -8,8 +8,9 @@ from types import SimpleNamespace
 import numpy as np
 from scipy.integrate import quad
 
+from sdecli.analytic.jumps import WithJumps
 from sdecli.analytic.square_root import SquareRoot
-from sdecli.analytic.transform import BlackTransform, HestonTransform, WithJumps
+from sdecli.analytic.transform import BlackTransform, HestonTransform
 
 TYPES = ("call", "put", "digital-call", "digital-put")
 

@@ -6,9 +6,10 @@ from scipy import stats
 from scipy.integrate import solve_ivp
 
 from sdecli.analytic.asian import geometric, lognormal_geometric
+from sdecli.analytic.jumps import WithJumps
 from sdecli.analytic.rates import Curve, Rates
 from sdecli.analytic.square_root import SquareRoot
-from sdecli.analytic.transform import BlackTransform, HestonTransform, WithJumps
+from sdecli.analytic.transform import BlackTransform, HestonTransform
 from tests.analytic.cases import TYPES, cases, heston, mean_payoff, payoff
 
 VARIANCE = SquareRoot(0.09, 2, 0.09, 1, -0.3)

@@ -10,7 +10,8 @@ from scipy.integrate import quad
 from sdecli.analytic.asian import geometric
 from sdecli.analytic.black import black_scholes
 from sdecli.analytic.fourier import european, european_greeks, forward_start
-from sdecli.analytic.transform import BlackTransform, WithJumps
+from sdecli.analytic.jumps import WithJumps
+from sdecli.analytic.transform import BlackTransform
 from tests.analytic.cases import TYPES, cases, heston
 
 STRIKES = 100 * np.exp([-3, -1, -0.2, -0.05, -0.003, 0.001, 0.04, 0.2, 0.6, 2])

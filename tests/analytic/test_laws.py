@@ -7,11 +7,11 @@ from scipy.integrate import solve_ivp, trapezoid
 
 from sdecli.analytic.chi_square import CirLaw
 from sdecli.analytic.fourier import density
+from sdecli.analytic.jumps import WithJumps
 from sdecli.analytic.square_root import SquareRoot
 from sdecli.analytic.transform import (
     BlackTransform,
     Transform,
-    WithJumps,
     explosion_time,
     log_moment,
 )

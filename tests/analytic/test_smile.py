@@ -2,8 +2,9 @@ import mpmath as mp
 import numpy as np
 import pytest
 
+from sdecli.analytic.jumps import WithJumps
 from sdecli.analytic.smile import implied_vols
-from sdecli.analytic.transform import BlackTransform, WithJumps
+from sdecli.analytic.transform import BlackTransform
 from tests.analytic.cases import heston
 
 

@@ -5,10 +5,10 @@ import numpy as np
 import pytest
 from scipy.optimize import least_squares
 
-from sdecli.analytic.search import Search
 from sdecli.analytic.smile import implied_vols
 from sdecli.calibration.fit import fit
 from sdecli.calibration.smiles import CheckedSmiles, QuickSmiles
+from sdecli.models.options import SearchRange
 from tests.calibration.models import HESTON, MODELS, dax, heston, one_month, quotes_of, random_model
 
 TRUTH = {"v0": 0.04, "kappa": 1.5, "theta": 0.06, "xi": 0.6, "rho": -0.6}
@@ -82,7 +82,9 @@ def test_a_further_start_that_suits_only_the_dear_quotes_does_no_harm():
 
 def test_a_parameter_that_does_nothing_is_not_pinned_down():
     quotes = quotes_of(heston(**TRUTH), (0.25, 1, 2), 7)
-    found = fit(quotes, lambda idle, **rest: heston(**rest), HESTON | {"idle": Search(0, 9, (1,))})
+    found = fit(
+        quotes, lambda idle, **rest: heston(**rest), HESTON | {"idle": SearchRange(0, 9, (1,))}
+    )
     assert {"idle"} == {*found.not_pinned, *found.at_bound}
     assert found.std_errors["idle"] is None
     assert {name: found.parameters[name] for name in TRUTH} == pytest.approx(TRUTH, rel=1e-5)

@@ -64,12 +64,10 @@ def files_entered(action):
     return {"/".join(Path(path).with_suffix("").parts[-2:]) for path in paths if "sdecli" in path}
 
 
-HELPERS = {f"analytic/{name}" for name in ("option_types", "rates", "dividends", "square_root")}
+HELPERS = {f"analytic/{name}" for name in ("option_types", "rates", "square_root")}
 MOMENTS = {"analytic/transform", "analytic/stepped"}
 # A barrier's controls are European options, whose prices are not its own.
-EUROPEANS = MOMENTS | {
-    f"analytic/{name}" for name in ("fourier", "contour", "inversion", "black", "search")
-}
+EUROPEANS = MOMENTS | {f"analytic/{name}" for name in ("fourier", "contour", "black")}
 SET3, SET1 = {"parameters": "set3"}, {"parameters": "set1"}
 CIR = {"model": "cir", "parameters": {"x0": 0.05, "kappa": 0.1, "theta": 0.1, "sigma": 0.5}}
 

@@ -7,8 +7,7 @@ import pytest
 from scipy.stats import norm
 
 from sdecli.analytic.black import black_scholes
-from sdecli.analytic.dividends import Dividends
-from sdecli.analytic.rates import Rates
+from sdecli.analytic.rates import Dividends, Rates
 from sdecli.analytic.square_root import SquareRoot
 from sdecli.pde.pricing import to_tolerance, why_not
 from sdecli.pde.problem import Conditions, Dynamics

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from sdecli.analytic.dividends import Dividends
+from sdecli.analytic.rates import Dividends
 from sdecli.compiled.jit import Floats
 from sdecli.errors import RowError
 from sdecli.experiments.audit.checks import listed

@@ -6,8 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from sdecli.analytic.dividends import Dividends
-from sdecli.analytic.rates import Rates
+from sdecli.analytic.rates import Dividends, Rates
 from sdecli.analytic.square_root import SquareRoot
 from sdecli.compiled.jit import Floats
 from sdecli.errors import Diverged, Skipped
