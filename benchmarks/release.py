@@ -81,7 +81,7 @@ def _compile_seconds(tree: Path, cache: Path) -> float:
 
 @contextlib.contextmanager
 def _pricer(tree: Path, cache: Path) -> Iterator[Callable[[Any], Any]]:
-    """A function from a config to its prices, standard errors and seconds, by the code in `tree`."""
+    """A function from a config to its prices, errors and seconds, by the code in `tree`."""
     pipes: dict[str, Any] = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
     with subprocess.Popen(
         [sys.executable, "-c", _SERVE], **pipes | _settings(tree, cache)
