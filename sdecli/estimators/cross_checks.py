@@ -163,7 +163,8 @@ def placement_error(problem: Problem, estimate: Estimate, goal: Goal) -> float:
     grid = estimate.grid
     if missed := _stepped_over(problem, grid, goal):
         return missed
-    # A step from one date to the next cannot move. Its halves can, and show half as much.
+    # A step from one date to the next cannot move. Its halves can, and show half as much. No shift
+    # sees a change in the last 0.586 of a step before a date, as no step starts there.
     is_pinned = any(
         s.steps <= max(s.dates, 1) and 2 * s.h > grid.longest_step for s in grid.stretches
     )

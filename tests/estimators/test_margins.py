@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 import pytest
+from scipy import stats
 
 import sdecli
-from sdecli.config.reader import load
 from sdecli.estimators import sparse_grid
 from sdecli.estimators.bias import expected_convergence
 from sdecli.estimators.control import pilot_size
@@ -14,23 +14,27 @@ from sdecli.estimators.defaults import pick_estimator
 from sdecli.estimators.design import Design, Sampling
 from sdecli.estimators.quadrature import Quadrature
 from sdecli.estimators.sampler import scatter_doubts
-from sdecli.experiments import pricing
+from sdecli.estimators.tails import paths_to_see_tail
 from sdecli.simulation.moments import Moments
 from sdecli.simulation.walk import Walk
+from tests.estimators.test_search import problem_of
 from tests.support import GBM
 
 SMALL_XI = {"parameters": {"base": "thesis", "v0": 0.2, "xi": 0.002}}
 SPARSE = {"parameters": "set3", "schemes": "abr", "estimators": "sparse-grid"}
 
 
-def problem_of(config):
-    return pricing.KIND.plan(load(config | {"tolerance": 1}))[0].problem
-
-
 @pytest.mark.parametrize(("paying", "doubts"), [(0, ["no-scatter"]), (7, ["few-paths"]), (9, [])])
 def test_a_variance_needs_eight_paths_behind_it(paying, doubts):
     moments = Moments.of(4096, [(np.arange(4096) < paying).astype(float)])
     assert [doubt.code for doubt in scatter_doubts(moments, 0)] == doubts
+
+
+@pytest.mark.parametrize("sigma", [1.2, 2])
+def test_a_lognormal_tail_needs_about_as_many_paths_as_its_kurtosis(sigma):
+    problem = problem_of(GBM | {"parameters": {"s0": 100, "sigma": sigma, "r": 0}})
+    kurtosis = 3 + stats.lognorm(sigma).stats("k")
+    assert 0.5 < paths_to_see_tail(problem.model, problem.product) / kurtosis < 1
 
 
 def test_a_conditioned_price_far_below_the_tolerance_needs_no_more_paths():

@@ -4,13 +4,15 @@ import pytest
 
 import sdecli
 from sdecli.config.reader import load
-from sdecli.estimators.base import Goal
+from sdecli.estimators import race as racing
+from sdecli.estimators.base import Estimate, Goal
 from sdecli.estimators.defaults import Method, Named
 from sdecli.estimators.race import race
+from sdecli.estimators.registry import estimator_of
 from sdecli.execution.blocks import Context
 from sdecli.experiments import pricing
 from sdecli.models.options import Choice
-from tests.estimators.test_search import EULER, MadeUp
+from tests.estimators.test_search import EULER, MadeUp, problem_of
 
 
 def raced(config, context):
@@ -35,6 +37,36 @@ def test_rivals_that_gain_nothing_cost_little_and_nothing_in_a_short_search(devi
     free, named = (MadeUp(deviation=lambda paths: deviation) for _ in range(2))
     assert raced(EULER, free) == raced(EULER | {"estimators": "sobol"}, named)
     assert free.planned <= most * named.planned
+
+
+@pytest.mark.parametrize(
+    ("to_go", "its_pilots", "its_to_go", "wins"),
+    [
+        (1e9, 0, 5e8, True),
+        (1e9, 0, 7e8, False),  # A forecast is too rough to change the leader for so little.
+        (1e9, 2.5e8, 0, True),
+        (1e9, 3.5e8, 0, False),  # Its pilots would take too much of the leader's work.
+        (1e7, 0, 0, True),
+        (5e6, 0, 0, False),  # So would merely setting it up.
+    ],
+)
+def test_a_rival_wins_if_it_is_cheap_to_try_and_clearly_cheaper(
+    to_go, its_pilots, its_to_go, wins, monkeypatch
+):
+    def reach(estimator, problem, goal):
+        yield from (its_pilots, its_to_go) if estimator.design.richardson else (0, to_go)
+        return Estimate(0.0, 0.1, problem.coarsest_grid(), 4096, error_estimate=0.1)
+
+    monkeypatch.setattr(racing, "reach", reach)
+    assert ("richardson" in raced(EULER, MadeUp())[0].estimator.options) == wins
+
+
+@pytest.mark.parametrize("estimator", ["plain", "sobol"])
+def test_the_first_forecast_is_about_the_work_of_the_first_pilots(estimator):
+    problem, goal = problem_of(EULER), Goal(1, 1e6, MadeUp())
+    search = estimator_of(Choice(estimator)).search(problem, problem.timeline.grid(8), goal)
+    forecast, _ = next(search), next(search)
+    assert 0.6 < forecast / goal.spent < 2.5
 
 
 def test_no_rival_takes_moves_that_grow_for_convergence():

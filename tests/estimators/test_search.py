@@ -6,10 +6,11 @@ import numpy as np
 import pytest
 
 from sdecli.config.reader import load
+from sdecli.errors import Diverged
 from sdecli.estimators import cross_checks, sparse_grid, tolerance
+from sdecli.estimators.allocation import Sample
 from sdecli.estimators.base import Estimate, Goal, finished
 from sdecli.estimators.bias import choose_grid
-from sdecli.estimators.cross_checks import gap_to_better_scheme
 from sdecli.estimators.design import Design, Sampling
 from sdecli.estimators.half_step import check_prices
 from sdecli.estimators.registry import estimator_of
@@ -121,6 +122,58 @@ def test_a_search_out_of_time_stops_and_says_what_it_reached(estimator):
     assert 0.0035 < context.seconds < 0.0041
 
 
+@pytest.mark.parametrize(("deviation", "paths"), [(150, 4096), (1500, 2**16)])
+def test_paths_are_added_only_while_their_noise_matters_beside_a_hopeless_bias(deviation, paths):
+    context = MadeUp(lambda steps: 100 / steps**0.05, lambda paths: deviation)
+    found = search(EULER, "sobol", context, budget=100)
+    assert (found.missed, found.paths) == (True, paths)
+
+
+@pytest.mark.parametrize("bias", [0.6, 0.8, 0.94])
+@pytest.mark.parametrize("caution", [1.0, 1.25])
+def test_a_bias_beyond_its_share_leaves_the_noise_just_what_still_fits(bias, caution):
+    allowed = Goal(1, 1, MadeUp()).noise_allowed(bias, caution)
+    assert 0.9 < math.hypot(bias, caution * allowed) < 1
+
+
+def test_a_search_starts_again_past_grids_that_break_down_while_it_has_time():
+    def bias(steps):
+        if steps < 20:
+            raise Diverged("unstable")
+        return 0.0
+
+    assert search(EULER, "sobol", context := MadeUp(bias)).grid.steps == 32
+    assert [steps for steps, _ in context.looks] == [8, 32, 128, 32]
+    with pytest.raises(Diverged):
+        search(EULER, "sobol", MadeUp(bias), budget=1e-3)
+
+
+def test_paths_that_all_but_overflow_still_give_a_forecast():
+    problem = problem_of(EULER)
+    sampling, context = Sampling(problem, Design()), MadeUp(deviation=lambda paths: 1e150)
+    sample = Sample(sampling, [{problem.coarsest_grid(): 1.0}], 4096, context.total)
+    assert 1e20 < sample.paths_for(1e-9) < math.inf
+
+
+@pytest.mark.parametrize(("paths", "pilot"), [(2**15, 16_384), (2**16, 2048)])
+def test_slopes_are_fitted_again_only_if_few_paths_are_lost(paths, pilot):
+    problem = problem_of(EXACT)
+    grid = problem.timeline.grid()
+    sample = Sample(Design(control=True).fitted(problem, grid), [{grid: 1}], paths, MadeUp().total)
+    sample.refit_for(2**17)
+    assert sample.sampling.controls.paths == pilot
+
+
+def test_a_cut_series_leaves_the_noise_its_whole_share():
+    problem = problem_of({"parameters": "set4", "schemes": "poisson-exact"})
+    biases = []
+    for allowed in np.geomspace(1e-3, 1e-4, 12):
+        goal = Goal(allowed, 1e6, MadeUp(deviation=lambda paths: 1e-12))
+        found = finished(tolerance.reach(estimator_of(Choice("plain")), problem, goal))
+        biases.append(found.error_estimate / allowed)
+    assert 0.2 < max(biases) < math.sqrt(0.85**2 - 0.75**2)
+
+
 def test_pilots_leave_time_for_the_price():
     for budget in np.geomspace(0.01, 0.02, 5):
         context = MadeUp(lambda steps: 100 / steps**0.05)
@@ -180,12 +233,6 @@ def test_a_hidden_bias_that_no_time_is_left_to_cure_joins_the_noise(bias, missed
     assert 0.025 < context.seconds < 0.11
 
 
-def test_a_second_opinion_on_a_coarse_price_does_not_bring_a_bias_of_its_own():
-    problem = problem_of({"parameters": "set4", "schemes": "reflection", "payoff": {"upper": 130}})
-    claim = Estimate(0.0, 0.01, problem.timeline.grid(8), 4096, error_estimate=0.05)
-    assert gap_to_better_scheme(problem, claim, Goal(1, 600, MadeUp(lambda steps: 32 / steps))) == 0
-
-
 @pytest.mark.parametrize(("paths", "pilot"), [(2**17, 2048), (2**30, 16_384)])
 @pytest.mark.parametrize(("errors", "doubts"), [(2.5, []), (3.5, ["long-step"])])
 def test_a_small_pilot_doubts_a_price_that_moves_by_three_errors(paths, pilot, errors, doubts):
@@ -194,6 +241,14 @@ def test_a_small_pilot_doubts_a_price_that_moves_by_three_errors(paths, pilot, e
     check_prices(problem, Design(), [estimate], context)
     assert [note.code for note in estimate.notes] == doubts
     assert context.looks == [(8, pilot)]
+
+
+@pytest.mark.parametrize(("errors", "doubts"), [(3.8, []), (4.2, ["long-step"])])
+def test_a_small_pilot_does_not_take_its_own_noise_for_a_move(errors, doubts):
+    problem, context = problem_of(EULER), MadeUp(lambda n: 8 * errors / n, move_deviation=2048**0.5)
+    estimate = Estimate(0.0, 1e-3, problem.timeline.grid(4), 2**17)
+    check_prices(problem, Design(), [estimate], context)
+    assert [note.code for note in estimate.notes] == doubts
 
 
 def test_a_sparse_grids_two_errors_add_as_neither_is_random(monkeypatch):

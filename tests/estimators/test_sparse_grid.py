@@ -25,6 +25,15 @@ def test_a_kink_that_the_nodes_miss_shows_in_the_error(steps):
     assert "tolerance was not met" in grid.note
 
 
+def test_the_error_covers_a_price_that_moves_while_its_frontier_is_small():
+    config = {"parameters": "set1", "schemes": "abr", "steps": 2, "paths": 2**18}
+    truth = sdecli.run(config | {"estimators": "conditional-sobol"}).iloc[0]
+    estimators = {"name": "sparse-grid", "tolerance": [0.3, 0.1, 0.01, 0.003]}
+    frame = sdecli.run(config | {"estimators": estimators})
+    assert truth.std_error < 2e-4
+    assert 0.1 < ((frame.price - truth.price).abs() / frame.error_estimate).max() < 0.5
+
+
 # First differences in the first bridge dimension, to one digit, from an independent NumPy program.
 SURPLUSES = {
     ("set1", "full-truncation"): [3, 3e-1, 1e-1, 9e-3, 3e-3, 2e-4],

@@ -76,6 +76,22 @@ def test_a_payoff_that_most_samples_never_meet_is_within_the_error_estimate():
     assert 0.02 < rows.rmse[0] / rows.error_estimate[0] < 1
 
 
+def test_where_no_path_pays_the_error_is_a_price_that_one_sample_in_seven_would_miss():
+    config = GBM | {"payoff": {"type": "digital-call", "strike": 1000}, "estimators": "plain"}
+    row = sdecli.run(config | {"tolerance": 0.01, "budget": 600}).iloc[0]
+    assert row.price == 0
+    assert 0.1 < stats.binom.pmf(0, row.paths, row.error_estimate) < 0.2
+
+
+def test_jumps_that_most_samples_never_meet_are_the_error_estimate():
+    """The diffusion's scatter hides that the price lacks them. Each pays nearly the spot."""
+    jumps = {"r": 0, "jump_rate": 1e-5, "jump_mean": -3, "jump_vol": 0.1}
+    config = {"model": "merton", "parameters": {"s0": 100, "sigma": 1e-4} | jumps, "maturity": 1}
+    config |= {"payoff": {"type": "put", "strike": 101}, "estimators": "plain", "tolerance": 0.1}
+    rows = [sdecli.run(config | {"seed": seed, "budget": 600}).iloc[0] for seed in range(5)]
+    assert 0.8 < np.median([abs(row.bias) / row.error_estimate for row in rows]) < 1.2
+
+
 def test_a_pooled_greek_has_the_error_of_its_replicates_mean():
     config = GBM | {"schemes": "exact", "steps": 1, "paths": 1024, "greeks": "delta"}
     rows, tables = run_with_tables(config | {"replications": 40})

@@ -160,6 +160,13 @@ def test_where_no_path_jumped_the_error_is_what_one_such_path_adds(monkeypatch):
         assert 0.5 < row.delta_se / one_path < 2.5
 
 
+def test_where_no_path_paid_the_error_is_about_the_greek_of_such_a_rare_payoff():
+    """Half a path in these is expected to pay."""
+    found = rows(EXACT | {"payoff": {"strike": 215}}, "delta", range(6))
+    unpaid = [row.delta_se / row.delta_reference for row in found if not row.price + row.delta]
+    assert 0.6 < min(unpaid) <= max(unpaid) < 2
+
+
 def test_a_greek_that_a_few_paths_carry_is_doubted():
     def doubts(strike):
         config = EXACT | {"payoff": {"type": "digital-call", "strike": strike}}
