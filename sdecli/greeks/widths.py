@@ -30,8 +30,9 @@ _MARGIN, _FEW_PATHS_MARGIN = 1.5, 6.0
 # first falls by only 3.6 and 3.9, which leaves it this much higher. A gamma's bound has room.
 _SLOW_START = 1.2
 _LINEAR_RUNG = 3  # The pilot saw no kink, so all the paths must not reach far for one.
-_MOST_HALVINGS = 12  # to a forward difference. With no noise, it would narrow into rounding.
-_SAME_NOISE = 0.9, 1.3  # as the bump that it replaces. Far less means that the pilot missed jumps.
+# The noise of a forward difference, over that of the bump that it replaces. Far less means that the
+# pilot missed jumps, and far more that the bump has narrowed into rounding.
+_SAME_NOISE = 0.9, 1.3
 
 
 class Bump(NamedTuple):
@@ -185,7 +186,7 @@ def forward_where_as_good(plan: Plan, direction: Direction, bumps: Sequence[Bump
     narrow = {}
     for (product, bump), curvature in zip(smooth.items(), curvatures, strict=True):
         bound = abs(curvature.mean) + 2 * curvature.noise
-        if 0 < bound * bump.width < bump.noise * 2**_MOST_HALVINGS:
+        if bound * bump.noise > 0:
             halvings = math.ceil(math.log2(2 * bound * bump.width / bump.noise))
             width = bump.width / 2 ** max(halvings, 0)
             narrow[product] = bump._replace(width=width, bias=bound * width / 2, replaces=bump)
