@@ -98,7 +98,7 @@ def _aligned(header: Row, body: list[Row]) -> list[str]:
         if len(firsts) == len(body) and any(all(map(f, firsts)) for f in (str.isdigit, contract)):
             return ["", *header.cells]
     # Words past the last header are remarks, but a number there may have been pushed along.
-    for row in (row for row in longer if is_number(row.cells[width])):
+    if row := next((row for row in longer if is_number(row.cells[width])), None):
         raise Refusal(
             f"this line has {len(row.cells)} cells under {counted(width, 'header')}. If its "
             "numbers hold commas, save the file with semicolons or with decimal points; else "

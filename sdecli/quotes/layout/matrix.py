@@ -110,12 +110,9 @@ def find_matrix(rows: list[Row]) -> Matrix | None:
 
 def read_matrix(matrix: Matrix, named: list[Field], flags: Flags) -> Table:
     """`named` is --columns: what is down, what is across, and what is in the cells."""
-    (line, headers, _), (body, market_rows, remarks) = matrix.header, _sort_rows(matrix)
-    # Beside a delta's ask, only its bid stands for it.
-    asks = {pillar(headers[p]): p for p in matrix.across if "ask" in headers[p].lower()}
-    places = [
-        p for p in matrix.across if pillar(headers[p]) not in asks or "bid" in headers[p].lower()
-    ]
+    line, headers, _ = matrix.header
+    body, market_rows = _sort_rows(matrix)
+    places, asks = _bids_and_asks(headers, matrix.across)
     down, across = [row.at(matrix.down) for row in body], [headers[p] for p in places]
     first, second, inside = named or _axes(matrix, down, across, flags)
     is_quote = inside.role in ("vol", "price", "value")
@@ -130,7 +127,7 @@ def read_matrix(matrix: Matrix, named: list[Field], flags: Flags) -> Table:
 
     columns = {inside.role: Column("the cells", [r.at(p) for r, p in at], inside.unit, (2,))}
     if asks and inside.role == "vol":
-        cells = [row.at(asks.get(pillar(headers[p]), p)) for row, p in at]
+        cells = [row.at(asks.get(p, p)) for row, p in at]
         columns = {
             "bid_vol": replace(columns["vol"], name="the bids"),
             "ask_vol": replace(columns["vol"], name="the asks", cells=cells),
@@ -143,12 +140,7 @@ def read_matrix(matrix: Matrix, named: list[Field], flags: Flags) -> Table:
         columns[axis.role] = Column(name, labels, axis.unit, (place,))
     if side := inside.side or next((f.side for f in (first, second) if f.role == "delta"), ""):
         columns["type"] = Column("--columns" if named else "the header", [side] * len(at))
-    for place, (name, found) in enumerate(zip(headers, fields_of(headers), strict=True)):
-        if found and found.role in _MARKET and place != matrix.down:
-            _add(columns, found, name, [row.at(place) for row, _ in at])
-    names = [row.at(matrix.down) for row in market_rows]
-    for row, name, found in zip(market_rows, names, filter(None, fields_of(names)), strict=True):
-        _add(columns, found, name, [row.at(place) for _, place in at])
+    columns |= _market_columns(matrix, market_rows, at)
     if second.role == "delta" or (first.role == "delta" and "date" not in columns):
         _refuse_repeats(down if first.role == "delta" else across, line)
     if second.role == "delta" and (label := next(filter(_ATMF.match, headers), None)):
@@ -162,24 +154,42 @@ def read_matrix(matrix: Matrix, named: list[Field], flags: Flags) -> Table:
     notes = [f"a matrix with {kinds.get(first.role, 'strikes')} down"]
     if blanks := len(down) * len(across) - len(at):
         notes[0] += f" and {counted(blanks, 'blank cell')}"
-    if remarks:
+    if remarks := len(matrix.below) - len(body) - len(market_rows):
         notes.append(f"{counted(remarks, 'line')} of text left out")
     flag = [str(first), str(second), str(inside) if named else "vol"]
     return Table([row.line for row, _ in at], columns, flag, notes)
 
 
-def _add(columns: dict[str, Column], found: Field, name: str, cells: list[str]) -> None:
-    """Adds a line of forwards or rates. USD Rate and EUR Rate must not both pass for r."""
-    if found.role in ("r", "q") and (other := columns.get(found.role)) and other.cells != cells:
-        raise Refusal(
-            f"{other.name} and {shown(name)} both hold {found.role}; label the rate of the "
-            "strike's currency r, and the underlying's q"
-        )
-    columns[found.role] = Column(shown(name), cells, found.unit)
+def _bids_and_asks(headers: list[str], across: list[int]) -> tuple[list[int], dict[int, int]]:
+    """The places of the mids and bids, and for each delta's bid that of its ask."""
+    asks = {pillar(headers[p]): p for p in across if "ask" in headers[p].lower()}
+    paired = [p for p in across if pillar(headers[p]) in asks]
+    bids = {p: asks[pillar(headers[p])] for p in paired if "bid" in headers[p].lower()}
+    return sorted(set(across) - set(paired) | set(bids)), bids
 
 
-def _sort_rows(matrix: Matrix) -> tuple[list[Row], list[Row], int]:
-    """The rows of quotes, those of forwards or rates, and the count of those with only text."""
+def _market_columns(
+    matrix: Matrix, market_rows: list[Row], at: list[tuple[Row, int]]
+) -> dict[str, Column]:
+    """The forwards and rates in the matrix's columns and rows, for the quotes `at` these cells."""
+    names = matrix.header.cells + [row.at(matrix.down) for row in market_rows]
+    columns: dict[str, Column] = {}
+    for n, (name, found) in enumerate(zip(names, fields_of(names), strict=True)):
+        if not found or found.role not in _MARKET or n == matrix.down:
+            continue
+        below = n - len(matrix.header.cells)
+        cells = [row.at(n) if below < 0 else market_rows[below].at(place) for row, place in at]
+        if found.role in ("r", "q") and (other := columns.get(found.role)) and other.cells != cells:
+            raise Refusal(
+                f"{other.name} and {shown(name)} both hold {found.role}; label the rate of the "
+                "strike's currency r, and the underlying's q"
+            )
+        columns[found.role] = Column(shown(name), cells, found.unit)
+    return columns
+
+
+def _sort_rows(matrix: Matrix) -> tuple[list[Row], list[Row]]:
+    """The rows of quotes, and those of forwards or rates. Any other row must be only text."""
     headers, across = matrix.header.cells, matrix.across
     others = sorted(set(range(across[0], len(headers))) - set(across))
     strays = [place for place in others if role_of(headers[place]) not in _MARKET + _AXES]
@@ -191,15 +201,15 @@ def _sort_rows(matrix: Matrix) -> tuple[list[Row], list[Row], int]:
                 "if the numbers hold commas, save the file with semicolons",
                 row.line,
             )
-        for place in (place for place in strays if is_number(row.at(place))):
-            raise _stray(headers[place], matrix.header.line)
+        if filled := [place for place in strays if is_number(row.at(place))]:
+            raise _stray(headers[filled[0]], matrix.header.line)
         if role_of(label := row.at(matrix.down)) in _MARKET:
             market.append(row)
         elif _is_label(label) and not row.cells[0].startswith("#"):
             body.append(row)
         elif row.cells != headers and any(is_value(row.at(place)) for place in across):
             raise _stray(label, row.line)
-    return body, market, len(matrix.below) - len(body) - len(market)
+    return body, market
 
 
 def _stray(label: str, line: int) -> Refusal:
@@ -213,10 +223,10 @@ def _stray(label: str, line: int) -> Refusal:
 def _refuse_repeats(labels: list[str], line: int) -> None:
     """In 10, 25, ATM, 25, 10 one wing holds puts, and the labels do not say which."""
     counts = Counter(filter(None, map(pillar, labels)))
-    for label in (label for label in labels if (point := pillar(label)) and counts[point] > 1):
+    if repeats := [label for label in labels if (point := pillar(label)) and counts[point] > 1]:
         raise Refusal(
-            f"the delta {shown(label)} comes twice; keep one volatility for each, and label puts "
-            "and calls apart, as in 25P and 25C",
+            f"the delta {shown(repeats[0])} comes twice; keep one volatility for each, and label "
+            "puts and calls apart, as in 25P and 25C",
             line,
         )
 
@@ -281,9 +291,8 @@ def _refuse_bare_deltas(labels: list[str], others: list[str], spot: float, colum
     is_mirrored = len(sizes) > 2 and np.allclose(abs(sizes - 0.5), abs(sizes - 0.5)[::-1])
     is_even = np.allclose(np.diff(sizes, 2), 0)
     may_be_other = is_even and (_lie_about(labels, [spot], 100) or not any(map(is_time, others)))
-    if (is_mirrored and min(sizes) <= 0.25 and not may_be_other) or (
-        AT_THE_MONEY in points and 0.25 in sizes
-    ):
+    has_money_and_25 = AT_THE_MONEY in points and 0.25 in sizes
+    if has_money_and_25 or (is_mirrored and min(sizes) <= 0.25 and not may_be_other):
         raise Refusal(
             f"nothing says what the labels {labels[0]} to {labels[-1]} are; {_IF_DELTAS}, and if "
             f"they are strikes, give --columns {columns}"

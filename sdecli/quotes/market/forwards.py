@@ -49,8 +49,8 @@ def read_spot_and_rates(
     missing = [name for name, rate in (("r", r), ("q", q)) if rate is None]
     wanted = " and ".join(f"--{name}" for name in missing)
     if spot is None:
-        rates_too = f", and {wanted} too, or 0 is taken" if missing else ""
-        raise Refusal(f"the quotes come with no spot or forward; give --spot{rates_too}")
+        also = f", with {wanted} (a rate that is not given is taken as 0)" if missing else ""
+        raise Refusal(f"the quotes come with no spot or forward; give --spot{also}")
     if missing and "fwd_points" in table:
         raise Refusal(
             f"{table['fwd_points'].name} holds forward points, whose size is not stated; add a "

@@ -3,6 +3,7 @@
 import math
 from bisect import bisect_left, bisect_right
 from collections import Counter
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,11 +21,12 @@ class Entries:
     """An array for each term, with a place for each quote. What is missing is NaN."""
 
     def __init__(self, lines: list[int], maturity: Floats) -> None:
-        missing = np.full((8, len(lines)), math.nan)
+        missing = partial(np.full, len(lines), math.nan)
         self.line, self.maturity = np.array(lines), maturity
-        self.strike, self.weight, self.vol, self.forward, self.discount = missing[:5]
-        self.value, self.bid = missing[5:7]  # prices or volatilities; the value is the mid
-        self.coins = missing[7]  # the price in units of the underlying, if it is quoted so
+        self.strike, self.vol, self.weight = missing(), missing(), np.ones(len(lines))
+        self.forward, self.discount = missing(), missing()
+        self.value, self.bid = missing(), missing()  # prices or volatilities; the value is the mid
+        self.coins = missing()  # the price in units of the underlying, if it is quoted so
         self.slack = np.zeros(len(lines))  # half the value's spread, or half its last digit
         self.sign = np.zeros(len(lines), int)  # CALL, PUT, or 0 if the type is not known
         self.pillars: list[Pillar | None] = []  # of quotes by delta, whose strikes come later

@@ -1,4 +1,4 @@
-"""Each quote's maturity, strike or delta, and weight, and the spot that the file states."""
+"""Every quote's terms in plain units, and the spot that the file states."""
 
 import math
 import statistics
@@ -44,7 +44,6 @@ def read_units(table: Table, flags: Flags) -> tuple[Entries, float | None]:
         entries.strike = _strikes(table, roles[0], spot, level)
         entries.skip(~(entries.strike > 0), "no strike")
 
-    entries.weight[:] = 1.0
     if "weight" in table:
         entries.weight = table.numbers("weight")
         entries.skip(~(entries.weight > 0), "no positive weight")

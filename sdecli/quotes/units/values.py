@@ -35,10 +35,9 @@ def read_values(table: Table, entries: Entries, level: float | None) -> None:
     if entries.are_prices:
         table.notes.append(f"prices from {source}, {_type_prices(table, roles, entries)}")
     else:
+        unit = "as fractions"
         if _are_percent(table, roles, numbers, is_spread):
             numbers, unit = np.array([table.percentages(role) for role in roles]), "in percent"
-        else:
-            unit = "as fractions"
         _fill(entries, numbers)
         if "type" in table:
             entries.sign[:] = [_SIGNS[option_type(cell)] for cell in table["type"].cells]
@@ -122,18 +121,17 @@ def _are_percent(table: Table, roles: Roles, numbers: Floats, is_spread: Mask) -
 
 def _read_coins(table: Table, entries: Entries) -> None:
     """Notes prices in units of the underlying, which --columns or Deribit's symbols may state."""
-    for role in table.present(("bid", "price", "mark"))[:1]:
-        in_coins = table[role].unit == "coins"
-        if not in_coins and not ("root" in table and table["root"].unit == "coins"):
-            return
-        prices = entries.value.copy() if entries.are_prices else table.numbers(role)
-        known = (prices > 0) & (entries.strike > 0)
-        # Other exchanges use the same symbols, with prices in dollars.
-        if in_coins or (
-            known.any() and np.median(prices[known]) < 1 and np.median(entries.strike[known]) > 100
-        ):
-            entries.coins = prices
-            table.notes.append(f"{table[role].name} in coins")
+    role = next(iter(table.present(("bid", "price", "mark"))), None)
+    if role is None or "coins" not in (table[r].unit for r in table.present((role, "root"))):
+        return
+    prices = entries.value.copy() if entries.are_prices else table.numbers(role)
+    known = (prices > 0) & (entries.strike > 0)
+    # Other exchanges use the same symbols, with prices in dollars.
+    if table[role].unit == "coins" or (
+        known.any() and np.median(prices[known]) < 1 and np.median(entries.strike[known]) > 100
+    ):
+        entries.coins = prices
+        table.notes.append(f"{table[role].name} in coins")
 
 
 def _type_prices(table: Table, roles: Roles, entries: Entries) -> str:
@@ -203,14 +201,11 @@ def _is_level(entries: Entries, centres: list[int], money: float) -> bool:
 
 
 def _untyped_refusal(table: Table, roles: Roles) -> Refusal:
-    calls, vols = (
-        table.flag(**dict(zip(roles, names, strict=True)))
-        for names in (
-            (("call",), ("vol",))
-            if len(roles) == 1
-            else (("call_bid", "call_ask"), ("bid_vol", "ask_vol"))
-        )
-    )
+    if len(roles) == 1:
+        calls, vols = table.flag(**{roles[0]: "call"}), table.flag(**{roles[0]: "vol"})
+    else:
+        calls = table.flag(bid="call_bid", ask="call_ask")
+        vols = table.flag(bid="bid_vol", ask="ask_vol")
     return Refusal(
         f"nothing says whether the numbers in {_names(table, roles)} are calls, puts or "
         f"volatilities; give {calls} (or put) for prices, or {vols} for volatilities"
