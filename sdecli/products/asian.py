@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sdecli.analytic.asian import geometric, lognormal_geometric
-from sdecli.compiled.elementary import carry_nan, exp, log, positive_part
+from sdecli.compiled.elementary import carry_nan, exp, log
 from sdecli.compiled.intrinsics import select
 from sdecli.compiled.jit import Floats
 from sdecli.compiled.stage import Call, Constants, Rows, When, stage
@@ -45,17 +45,6 @@ _QUADRATURE_NODES = 256  # for the mean of a continuous average
 _MIDPOINTS = 2048  # for that of a geometric one, which they give to about 1e-8
 
 
-def _term(row: Rows, reading: Reading, is_geometric: bool) -> Lanes:
-    if not is_geometric:
-        return reading.first(row)
-    return row.level if reading.logarithmic else log(positive_part(row.level))
-
-
-@stage
-def _add_date(row: Rows, c: Constants, reading: Reading, is_geometric: bool) -> None:
-    row.total += c.weight * _term(row, reading, is_geometric)
-
-
 class _Zero(NamedTuple):
     """How a square-root process behaves at zero, which it reaches and leaves at once."""
 
@@ -83,33 +72,44 @@ def _passing_zero(model: Model) -> _Zero | None:
     return None
 
 
-def _integrand(row: Rows, c: Constants, reading: Reading, is_geometric: bool) -> Lanes:
-    term = _term(row, reading, is_geometric)
-    if is_geometric and not reading.logarithmic:
-        return select(row.level <= 0.0, c.log_of_zero, term)
-    return term
+def _log_of_zero(scene: Scene, is_geometric: bool) -> float:
+    """What a geometric average takes for the logarithm of a first state that is not above zero.
+
+    A square-root process spends no time at zero, so its geometric average is positive. Most schemes
+    do land on zero, and such a step counts with the logarithm that an exact one would have.
+    """
+    zero = _passing_zero(scene.model) if is_geometric else None
+    return zero.mean_logarithm(scene.grid.longest_step) if zero else -math.inf
+
+
+def _term(row: Rows, c: Constants, reading: Reading, is_geometric: bool) -> Lanes:
+    if not is_geometric:
+        return reading.first(row)
+    if reading.logarithmic:
+        return row.level
+    return select(row.level <= 0.0, c.log_of_zero, log(row.level))
+
+
+@stage
+def _add_date(row: Rows, c: Constants, reading: Reading, is_geometric: bool) -> None:
+    row.total += c.weight * _term(row, c, reading, is_geometric)
 
 
 @stage
 def _add_trapezoid(row: Rows, c: Constants, reading: Reading, is_geometric: bool) -> None:
-    term = _integrand(row, c, reading, is_geometric)
+    term = _term(row, c, reading, is_geometric)
     row.total += 0.5 * c.weight * c.dt * (row.last_term + term)
     row.last_term = term
 
 
 @stage
 def _keep_term(row: Rows, c: Constants, reading: Reading, is_geometric: bool) -> None:
-    row.last_term = _integrand(row, c, reading, is_geometric)
+    row.last_term = _term(row, c, reading, is_geometric)
 
 
 def integrating(scene: Scene, weight: float, is_geometric: bool = False) -> Observation:
-    """Sums in the row `total` this multiple of the first state's integral, or its logarithm's.
-
-    A square-root process spends no time at zero, so the integral of its logarithm is finite. Most
-    schemes do land on zero, and such a step counts with the logarithm that an exact one would have.
-    """
-    zero = _passing_zero(scene.model) if is_geometric else None
-    log_of_zero = zero.mean_logarithm(scene.grid.longest_step) if zero else -math.inf
+    """Sums in the row `total` this multiple of the first state's integral, or its logarithm's."""
+    log_of_zero = _log_of_zero(scene, is_geometric)
     adding = _add_trapezoid(scene.reading, is_geometric).using(weight=weight)
     keeping = _keep_term(scene.reading, is_geometric)
     adding, keeping = (call.using(log_of_zero=log_of_zero) for call in (adding, keeping))
@@ -129,7 +129,7 @@ def _read_average(row: Rows, c: Constants, is_geometric: bool) -> None:
 @stage
 def _read_average_so_far(row: Rows, c: Constants, reading: Reading, is_geometric: bool) -> None:
     share = c["shares", c.count]  # of the whole average's weight that `total` has
-    mean = select(share > 0.0, row.total / share, _term(row, reading, is_geometric))
+    mean = select(share > 0.0, row.total / share, _term(row, c, reading, is_geometric))
     row.underlying = exp(mean) if is_geometric else mean
 
 
@@ -190,7 +190,7 @@ class Asian(Option):
 
     def hints(self, model: Model) -> ProductHints:
         hints = super().hints(model)._replace(watches_between_steps=self.dates is None)
-        zero = _passing_zero(model) if self._is_geometric and not self.dates else None
+        zero = _passing_zero(model) if self._is_geometric else None
         if zero is None:
             return hints
         # The share of the steps that end near zero falls only as this power of their size.
@@ -204,6 +204,7 @@ class Asian(Option):
         if self.dates:
             adding = _add_date(scene.reading, self._is_geometric).at(When.DATES)
             adding = adding.using(weight=self._share / len(self.timeline.times))
+            adding = adding.using(log_of_zero=_log_of_zero(scene, self._is_geometric))
             summing = Observation([adding], {"total": self._past})
         else:
             summing = integrating(scene, 1 / self.maturity, self._is_geometric)
@@ -246,6 +247,7 @@ class Asian(Option):
             past = len(self.fixings)
             shares = (past + np.arange(len(times))) / (past + len(self.timeline.times))
         reading = _read_average_so_far(scene.reading, self._is_geometric).using(shares=shares)
+        reading = reading.using(log_of_zero=_log_of_zero(scene, self._is_geometric))
         return Offer([reading, offering(self.type).using(strike=self.strike)], ("underlying",))
 
     def tail(self, model: Model) -> Tail | None:

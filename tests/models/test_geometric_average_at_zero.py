@@ -1,4 +1,4 @@
-"""A continuous geometric average of a square-root process that reaches zero."""
+"""A geometric average of a square-root process that reaches zero."""
 
 import numpy as np
 import pytest
@@ -31,6 +31,14 @@ def test_a_step_that_lands_on_zero_does_not_make_the_average_zero(model, truth):
     row = sdecli.run(CONTRACT | {"model": model, "tolerance": 4e-4, "budget": 600}).iloc[0]
     assert row.error_estimate <= 4e-4
     assert row.price == pytest.approx(truth, abs=3 * row.error_estimate + 3e-4)
+
+
+def test_nor_does_it_on_dates(truth):
+    payoff = CONTRACT["payoff"] | {"monitoring": 64}
+    sizes = {"schemes": "qe", "steps": 256, "paths": 8192}
+    row = sdecli.run(CONTRACT | sizes | {"model": TYPED, "payoff": payoff}).iloc[0]
+    assert row.std_error < 2e-4
+    assert row.price == pytest.approx(truth, abs=1e-3)  # With zeros it is 3e-3 too high.
 
 
 def test_the_average_is_zero_where_zero_absorbs():
