@@ -29,12 +29,6 @@ class Bound(NamedTuple):
     rule: str  # reflect or absorb
 
 
-def limits_of(bound: Bound | None) -> tuple[Expression, Expression]:
-    """A state's lower and upper limits, which are infinite where it has none."""
-    lower, upper, _ = bound or (None, None, None)
-    return -math.inf if lower is None else lower, math.inf if upper is None else upper
-
-
 @dataclasses.dataclass(frozen=True)
 class Equation(Formulas):
     """dX_i = drifts[i] dt + Σ_j diffusions[i][j] dW_j in Itô's sense, dW_j dW_k = ρ_jk dt.
@@ -104,6 +98,11 @@ class Equation(Formulas):
         return tuple(
             x for x, start in zip(self.states, self.starts, strict=True) if draws_in(start)
         )
+
+    def limits(self, state: int) -> tuple[Expression, Expression]:
+        """A state's lower and upper bounds, which are infinite where it has none."""
+        lower, upper, _ = self.bounds[state] or (None, None, None)
+        return -math.inf if lower is None else lower, math.inf if upper is None else upper
 
     def start_point(self, parameters: Mapping[str, float]) -> dict[str, float]:
         """Every name's value at time zero. A random start gets a typical one, which is finite."""
@@ -195,8 +194,8 @@ class Equation(Formulas):
 
     def _faults_at_start(self, parameters: Mapping[str, float]) -> Iterator[str]:
         point = self.start_point(parameters)
-        for state, formula, bound in zip(self.states, self.starts, self.bounds, strict=True):
-            limits = limits_of(bound)
+        for place, (state, formula) in enumerate(zip(self.states, self.starts, strict=True)):
+            limits = self.limits(place)
             start, (lower, upper) = point[state], evaluate(limits, parameters, ON_FLOATS)
             where = _where(parameters, formula, *limits)
             if not math.isfinite(start):

@@ -15,6 +15,9 @@ from sdecli.compiled.elementary import larger, positive_part, rough_decay
 from sdecli.compiled.intrinsics import select
 from sdecli.compiled.stage import Call, Constants, Rows, When, stage
 from sdecli.compiled.tracing import Lanes, repeat_while
+from sdecli.formulas.evaluation import value_of
+from sdecli.formulas.expression import names_in
+from sdecli.models.base import Model
 from sdecli.products.jump_crossing import with_jumps
 from sdecli.products.observation import Observation, Scene
 
@@ -85,26 +88,50 @@ def skew_of(scene: Scene) -> Rate:
     return ValueCurve(ends, skews).until(ends[-1])
 
 
+def _needs_bridge(model: Model, barrier: float, side: int) -> bool:
+    """Whether a step may cross a lower (1) or an upper (-1) barrier, and its end not show it.
+
+    No path passes a bound, though a bridge would. And a boundary shift already allows for the
+    paths that meet an absorbing bound between steps.
+    """
+    if side > 0 > barrier and model.states[0] in model.signs.non_negative:
+        return False
+    equation = None if model.signs.is_positive else model.equation
+    if equation is None or (bound := equation.bounds[0]) is None:
+        return True
+    if not names_in(limit := equation.limits(0)[side < 0]).isdisjoint(model.schedule.curves):
+        return True
+    room = side * (barrier - value_of(limit, model.parameters))
+    return room > 0 or (room == 0 and not (equation.boundary_shift and bound.rule == "absorb"))
+
+
+def _bridging(scene: Scene, low: float | None, high: float | None) -> list[Call]:
+    """The calls that take `survival` over a step, for one or two barriers given as levels."""
+    if low is None:
+        call = _one_barrier().using(barrier=high, side=-1.0)
+    elif high is None:
+        call = _one_barrier().using(barrier=low, side=1.0)
+    else:
+        call = _two_barriers().using(lower=low, upper=high)
+    return with_jumps(scene, call.using(skew=skew_of(scene)), low, high)
+
+
 def surviving(
     scene: Scene, lower: float | None, upper: float | None, on_dates: bool
 ) -> Observation:
     """Keeps the row `survival`, for barriers that are watched on the dates or at all times."""
-    levels = [None if x is None else scene.as_level(x) for x in (lower, upper)]
     low = -math.inf if lower is None else scene.as_level(lower)
     high = math.inf if upper is None else scene.as_level(upper)
     looking = _on_a_date().using(lower=low, upper=high)
-    if on_dates:
-        calls = [looking.at(When.DATES)]
-    else:
-        if lower is None:
-            bridging = _one_barrier().using(barrier=high, side=-1.0)
-        elif upper is None:
-            bridging = _one_barrier().using(barrier=low, side=1.0)
-        else:
-            bridging = _two_barriers().using(lower=low, upper=high)
-        calls = with_jumps(scene, bridging.using(skew=skew_of(scene)), *levels)
-        # A dividend may itself take the spot past a barrier.
-        calls = scene.across_dividends(calls, looking, _keep_level())
+    bridged = [
+        None if x is None or on_dates or not _needs_bridge(scene.model, x, side) else level
+        for x, side, level in ((lower, 1, low), (upper, -1, high))
+    ]
+    calls = []
+    if bridged != [None, None]:  # A dividend may itself take the spot past a barrier.
+        calls = scene.across_dividends(_bridging(scene, *bridged), looking, _keep_level())
+    if bridged.count(None) > [lower, upper].count(None):
+        calls.append(looking.at(When.DATES))
     if scene.model.randomness.has_random_start:
         calls.insert(0, _keep_level().at(When.START))
     return Observation(calls, {"survival": 1.0, "last_level": scene.as_level(scene.model.initial)})

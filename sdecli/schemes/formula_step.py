@@ -140,6 +140,9 @@ def _step(
     row.level = carry_nan(first, *news[1:])
     before, after = at(c.t - c.h, olds), at(c.t, news)
     variance = traced_values([_first_variance_rate(equation)], before)[0] * c.h
+    if (bound := equation.bounds[0]) and bound.rule == "absorb":
+        lower, upper = traced_values(equation.limits(0), start)
+        variance = select((olds[0] <= lower) | (olds[0] >= upper), 0.0, variance)
     row.step_variance = variance / (olds[0] * olds[0]) if is_logged else variance
     if discounts:
         row.log_discount -= 0.5 * c.h * sum(_discount_rates(equation, before, after))

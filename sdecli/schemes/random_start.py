@@ -9,7 +9,7 @@ from sdecli.compiled.stage import Call, Constants, Rows, When, stage
 from sdecli.compiled.tracing import Lanes
 from sdecli.errors import RowError
 from sdecli.formulas.draws import Draw, draws_in
-from sdecli.formulas.equation import Equation, limits_of
+from sdecli.formulas.equation import Equation
 from sdecli.formulas.expression import text_of
 from sdecli.formulas.traced import traced_values
 from sdecli.models.base import Model
@@ -33,7 +33,7 @@ def drawn(row: Rows, draws: Sequence[Draw], uniforms: Sequence[Lanes]) -> dict[s
 def _start(row: Rows, c: Constants, equation: Equation, state: int) -> None:
     draws = draws_in(*equation.starts)
     names = Named(c, drawn(row, draws, [row[start_row(k)] for k in range(len(draws))]))
-    formulas = equation.starts[state], *limits_of(equation.bounds[state])
+    formulas = equation.starts[state], *equation.limits(state)
     start, low, high = traced_values(formulas, names)
     row[f"state{state}"] = start
     if state == 0:
