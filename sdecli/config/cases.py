@@ -1,12 +1,13 @@
 """Multiplies out models, maturities and payoffs."""
 
+import functools
 import math
 from itertools import chain
 
 from sdecli.config.models import Family
 from sdecli.config.payoff import Entry
 from sdecli.config.section import Section
-from sdecli.experiments.spec import Case
+from sdecli.experiments.spec import Case, Smile
 from sdecli.models.options import Time
 from sdecli.products.base import Product
 from sdecli.products.timeline import MOST_STEPS
@@ -34,10 +35,19 @@ class Cases:
     def step_count(self) -> int:
         return len(self._steps) or len(self._step_sizes)
 
-    def build(self) -> list[Case]:
-        cases = []
-        steps: dict[float, tuple[int, ...]] = {}
-        products: dict[tuple[float, float], tuple[Product, ...]] = {}
+    def build(self, as_smiles: bool) -> list[Case]:
+        """With `as_smiles`, a sweep of strikes is not multiplied out."""
+        cases, steps_over = [], functools.cache(self._steps_over)
+
+        @functools.cache
+        def contracts(
+            maturity: float, strike: float
+        ) -> tuple[tuple[Product, ...], tuple[Smile, ...]]:
+            smiles = tuple(chain(*(entry.smiles(maturity, strike) for entry in self._payoffs)))
+            if as_smiles:
+                return tuple(smile.product for smile in smiles), smiles
+            return tuple(chain(*(smile.products for smile in smiles))), ()
+
         for family in self._families:
             named = family.named_set
             maturities = self._maturities or ([named.maturity] if named else [])
@@ -46,16 +56,10 @@ class Cases:
                     self._top.complain("model", faults[0])
                     break
                 at_start = math.nan if model.randomness.has_random_start else model.initial
-                strike = named.strike if named else at_start
                 for maturity in maturities:
-                    if maturity not in steps:
-                        steps[maturity] = self._steps_over(maturity)
-                    if (key := (maturity, strike)) not in products:
-                        products[key] = tuple(chain(*(p.products(*key) for p in self._payoffs)))
-                    dated = model.schedule.until(maturity)
-                    cases.append(
-                        Case(dated, family.set_name, maturity, products[key], steps[maturity])
-                    )
+                    steps, dated = steps_over(maturity), model.schedule.until(maturity)
+                    products, smiles = contracts(maturity, named.strike if named else at_start)
+                    cases.append(Case(dated, family.set_name, maturity, products, steps, smiles))
         return cases
 
     def _steps_over(self, maturity: float) -> tuple[int, ...]:

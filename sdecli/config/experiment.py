@@ -150,7 +150,7 @@ def _read_spec(top: Section, kind: Kind, name: str, problems: list[str]) -> Spec
     elif rows * spec.replications > MOST_REPLICATES:
         top.complain("replications", f"times the rows may be at most {MOST_REPLICATES:,}; cut it")
     else:
-        spec = replace(spec, cases=with_boundary_shift(top, tuple(cases.build())))
+        spec = replace(spec, cases=with_boundary_shift(top, tuple(cases.build(kind.takes_smiles))))
         spec = _with_greeks(top, spec) if spec.cases and "greeks" in top else spec
         for key, message in () if problems else kind.check(spec):
             top.complain(key, message)

@@ -4,7 +4,7 @@ import contextlib
 import itertools
 import math
 from collections.abc import Collection, Iterator
-from dataclasses import fields, replace
+from dataclasses import replace
 from typing import Any
 
 from sdecli.config import typed_payoff
@@ -13,6 +13,7 @@ from sdecli.config.models import Models
 from sdecli.config.section import Section
 from sdecli.config.tree import MOST_ROWS, Tree, shown, spelled_out
 from sdecli.config.values import Invalid, read_value
+from sdecli.experiments.spec import Smile
 from sdecli.formulas.payoff import PayoffFormulas
 from sdecli.models.base import Model
 from sdecli.models.options import NON_NEGATIVE, POSITIVE, Level, Number, Time
@@ -29,16 +30,6 @@ def _no_discount(tree: Tree) -> int:
     with contextlib.suppress(Invalid):
         return int(read_value(tree, Number(0, 0)))
     raise Invalid("can only be 0, for a payoff that is not discounted; the rate is the model's r")
-
-
-def _at_strikes(product: Product, strikes: list[float]) -> list[Product]:
-    """Copies at each strike, as `replace` would give them, in a fifth of its time."""
-    terms = {field.name: getattr(product, field.name) for field in fields(product)}
-    copies: list[Product] = [*map(object.__new__, [type(product)] * len(strikes))]
-    for copy, strike in zip(copies, strikes, strict=True):
-        terms["strike"] = strike
-        copy.__dict__.update(terms)
-    return copies
 
 
 class Entry:
@@ -91,7 +82,7 @@ class Entry:
                 self.section.complain("monitoring", f"gives over {MOST_STEPS:,} dates; take fewer")
         return None if count == "continuous" else int(count)
 
-    def products(self, maturity: float, at_the_money: float) -> Iterator[Product]:
+    def smiles(self, maturity: float, at_the_money: float) -> Iterator[Smile]:
         if self.section.problems and self._is_at_fault:
             return
         outer = {name: values for name, values in self.sweeps.items() if name != "strike"}
@@ -103,12 +94,7 @@ class Entry:
                     self.section.complain(name, late)
             terms |= {"maturity": maturity, "dates": self._schedule(terms, maturity)}
             kind = self._kinds[terms.get("type")]
-            product = kind.of(at_the_money, **terms)
-            yield from (
-                _at_strikes(product, self.sweeps["strike"])
-                if "strike" in self.sweeps
-                else [product]
-            )
+            yield Smile(kind.of(at_the_money, **terms), tuple(self.sweeps.get("strike", ())))
 
     @property
     def _is_at_fault(self) -> bool:

@@ -1,6 +1,5 @@
 """Closed-form prices, Greeks and implied volatilities."""
 
-import functools
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -12,11 +11,11 @@ from sdecli.errors import RowError, Skipped
 from sdecli.execution.blocks import Context
 from sdecli.execution.jobs import ROW_COUNT, Job, Outcome, Row, failure
 from sdecli.experiments.kind import Kind, input_rows
-from sdecli.experiments.spec import Case, Spec
+from sdecli.experiments.spec import Case, Smile, Spec
 from sdecli.greeks.closed import figures
 from sdecli.greeks.names import Greek, usual_greeks
 from sdecli.products.base import Product
-from sdecli.products.closed_forms import closed_form_of, strike_batches
+from sdecli.products.closed_forms import closed_form_of
 
 _BATCH = 1000
 _NO_VOLATILITY = "no implied_vol: the price is too near its no-arbitrage bound to fix one"
@@ -25,36 +24,29 @@ _NOT_SMOOTH = "the formula is not smooth enough here to take its slope"
 
 @dataclass(frozen=True)
 class AnalyticJob(Job):
+    """Prices a smile's strikes together. Their rows travel as one, with a list for each figure."""
+
     divisible = False
 
-    case: Case
+    case: Case  # with the smile's product alone
+    smile: Smile
     greeks: tuple[Greek, ...] = ()  # beside the usual ones
 
-    @functools.cached_property
-    def _batches(self) -> list[tuple[Product, range, Floats]]:
-        """The strikes of a batch are priced together, and their rows travel as one."""
-        return [*strike_batches(self.case.products)]
-
     def inputs(self) -> list[Row]:
-        rows = input_rows(replace(self.case, products=tuple(batch[0] for batch in self._batches)))
-        for row, (product, _, strikes) in zip(rows, self._batches, strict=True):
-            row[ROW_COUNT] = len(strikes)
-            if hasattr(product, "strike"):
-                row["strike"] = strikes.tolist()
-        return rows
+        (row,), strikes = input_rows(self.case), [*self.smile.strikes]
+        return [row | {ROW_COUNT: len(strikes) or 1} | ({"strike": strikes} if strikes else {})]
 
     def run(self, context: Context) -> Outcome:
-        rows = []
-        for product, indices, strikes in self._batches:
-            try:
-                row = self._figures(product, strikes)
-            except (RowError, OverflowError) as error:
-                row = {key: [cell] * len(strikes) for key, cell in failure(error).items()}
-            for place, each in enumerate(self.case.products[indices.start : indices.stop]):
-                if notes := each.notes(self.case.model):
-                    _add_notes(row, place, notes)
-            rows.append(row)
-        return Outcome(rows)
+        product = self.smile.product
+        strikes = np.array(self.smile.strikes or [getattr(product, "strike", 0.0)], float)
+        try:
+            row = self._figures(product, strikes)
+        except (RowError, OverflowError) as error:
+            row = {key: [cell] * len(strikes) for key, cell in failure(error).items()}
+        has_notes = type(product).notes is not Product.notes
+        for place, each in enumerate(self.smile.products if has_notes else ()):
+            _add_notes(row, place, each.notes(self.case.model))
+        return Outcome([row])
 
     def _figures(self, product: Product, strikes: Floats) -> Row:
         """A list for each column, by strike."""
@@ -90,11 +82,14 @@ def _not_finite(values: ArrayLike) -> list[int]:
 
 
 def _plan(spec: Spec) -> list[AnalyticJob]:
-    return [
-        AnalyticJob(replace(case, products=case.products[first : first + _BATCH]), spec.greeks)
-        for case in spec.cases
-        for first in range(0, len(case.products), _BATCH)
-    ]
+    jobs = []
+    for case in spec.cases:
+        for product, strikes in case.smiles or map(Smile, case.products):
+            single = replace(case, products=(product,), smiles=())
+            for first in range(0, len(strikes) or 1, _BATCH):
+                smile = Smile(product, strikes[first : first + _BATCH])
+                jobs.append(AnalyticJob(single, smile, spec.greeks))
+    return jobs
 
 
 KIND = Kind(
@@ -104,4 +99,5 @@ KIND = Kind(
     columns=("price", "implied_vol", "delta", "gamma", "vega", "formula"),
     plan=_plan,
     rows_per_product=lambda spec, step_count: 1,
+    takes_smiles=True,
 )

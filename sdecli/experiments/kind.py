@@ -111,6 +111,7 @@ class Kind:
     finish: Callable[[Spec, Sequence[Job], Sequence[Outcome]], Results] = gather
     check: Callable[[Spec], Iterable[tuple[str, str]]] = lambda spec: ()  # keys and their faults
     later_inputs: tuple[str, ...] = ()  # hidden as `LATER_COLUMNS` are, but in this kind alone
+    takes_smiles: bool = False  # It prices all strikes at once, with no product made for each.
     least_paths: int = 2  # An error bar needs two.
     methods: tuple[str, ...] = ()  # the first is the default
     greek_columns: Callable[[Iterable[Greek]], list[str]] = lambda greeks: [g.name for g in greeks]

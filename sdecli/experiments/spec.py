@@ -1,8 +1,8 @@
 """A validated experiment. The field defaults here are the config's defaults."""
 
 import functools
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
 
 from sdecli.greeks.names import Greek
 from sdecli.models.base import Model
@@ -16,13 +16,29 @@ class Method:
     steps: tuple[int, ...] = ()  # in place of the run's own
 
 
+class Smile(NamedTuple):
+    """A product, to be priced at each of these strikes; or as it stands, if there are none."""
+
+    product: Product
+    strikes: tuple[float, ...] = ()
+
+    @property
+    def products(self) -> list[Product]:
+        terms: list[dict[str, Any]] = [{"strike": strike} for strike in self.strikes]
+        return [replace(self.product, **each) for each in terms] or [self.product]
+
+
 @dataclass(frozen=True)
 class Case:
+    """One model and maturity, with the products that are priced under them."""
+
     model: Model
     parameter_set: str | None
     maturity: float
     products: tuple[Product, ...]
     steps: tuple[int, ...]
+    # For a kind that `takes_smiles`. Each has one of the `products`, which stands for its strikes.
+    smiles: tuple[Smile, ...] = ()
 
     @functools.cached_property
     def own_columns(self) -> list[str]:

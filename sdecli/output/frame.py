@@ -1,5 +1,6 @@
 """Results as a pandas DataFrame."""
 
+import functools
 import io
 from collections.abc import Sequence
 from typing import Any
@@ -36,11 +37,16 @@ def _text_array(values: Sequence[str | None]) -> Any:
     return pandas.array([value or np.nan for value in values], dtype=_TEXT)
 
 
+@functools.lru_cache(maxsize=256)
+def _single_text(word: str | None) -> Any:
+    return _text_array([word])
+
+
 def _array(values: Sequence[Any]) -> Any:
     """What pandas would read from this column of the file; None where that is not obvious."""
     first, size = values[0], len(values)
     if isinstance(first, str | None) and values.count(first) == size:
-        single = _text_array([first])
+        single = _single_text(first)
         return None if single is None else single.repeat(size)
     # A fraction equals only itself, where 1.0 would also equal 1, and 0.0 would equal -0.0.
     if type(first) is float and first % 1 and first is values[-1] and values.count(first) == size:
