@@ -27,6 +27,7 @@ from sdecli.output.tables.table import (
     to_precision,
     without_notes,
 )
+from sdecli.output.verdicts.wording import counted
 
 _METHOD = [label("scheme"), label("estimator")]
 _SIZES = [*_METHOD, label("tolerance", "tol"), label("steps"), label("paths")]
@@ -117,8 +118,8 @@ def order_tables(rows: list[Row]) -> list[Table]:
         if not (finest["weak_theory"] or finest["weak_order"] or finest["(typed)"]):
             continue  # An exact scheme has no order.
         noisy = list(itertools.takewhile(is_noise, known))
-        text = f"from {noisy[-1]['steps']} steps" if noisy else f"not at {finest['steps']} steps"
-        lines.append(finest | {"(noise)": text})
+        words, row = ("from", noisy[-1]) if noisy else ("not at", finest)
+        lines.append(finest | {"(noise)": f"{words} {counted(row['steps'], 'step')}"})
     if not lines:
         return []
     figures = [order_column("weak"), Column("bias is only noise", lambda row: row["(noise)"])]

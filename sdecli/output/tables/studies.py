@@ -97,7 +97,7 @@ def stability_tables(run: RunData) -> list[Table]:
     labels = [label("scheme"), label("dt")]
     tables = [tabulate(rows, labels, figures) for rows in by_problem(run.rows)]
     tables[-1].notes.append(
-        "A step multiplies the mean square by the factor, and is stable if that is below 1."
+        "A step multiplies the mean square by the factor. Below 1, it is stable."
     )
     return tables
 
