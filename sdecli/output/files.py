@@ -9,8 +9,8 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from sdecli.doubts import Code
 from sdecli.errors import ConfigError
-from sdecli.output.earlier_formats import with_doubts
 from sdecli.output.run_data import Row, RunData
 from sdecli.rows import as_columns
 
@@ -24,6 +24,19 @@ _NEEDS_QUOTES = re.compile(r'[,"\r\n]')
 _OWNED = re.compile(r"[\w-]+\.(csv|png|pdf|svg|html|yaml)")
 _WHOLE = re.compile(r"-?[0-9]{1,30}")
 _FLOAT = re.compile(r"-?([0-9]+\.[0-9]+(e[-+][0-9]+)?|[0-9]+e[-+][0-9]+|inf)|nan")
+# Before the column `doubts`, only these phrases of a note told of one. A group names its figure.
+_PHRASES = {
+    r"standard errors? means? nothing": Code.INFINITE_VARIANCE,
+    r"the price and its error are likely too low": Code.HEAVY_TAIL,
+    r"the (variance) (?:is|and its error are) likely too low": Code.HEAVY_TAIL,
+    r"a few paths carry the variance|the error may be as large as": Code.FEW_PATHS,
+    r"a few paths carry (\w+), ": Code.FEW_PATHS,
+    r"the error bar says nothing": Code.NO_SCATTER,
+    r"too few for the error bar": Code.RARE_JUMPS,
+    r"some paths blow up": Code.BLOW_UP,
+    r"the bump may bias (\w+) by": Code.BUMP_BIAS,
+    r"far beyond its error bar": Code.LONG_STEP,
+}
 
 
 def defused(text: str) -> str:
@@ -69,6 +82,18 @@ def _read_csv(path: Path) -> list[Row]:
     with path.open(encoding="utf-8-sig", newline="") as file:
         header, *lines = csv.reader(file)
     return [dict(zip(header, map(_value, line), strict=True)) for line in lines if line]
+
+
+def with_doubts(row: Row) -> Row:
+    """The row, with its doubts read from its note if an earlier release stored it without them."""
+    if "doubts" in row:
+        return row
+    labels = (
+        ":".join([code, *found.groups()])
+        for phrase, code in _PHRASES.items()
+        for found in re.finditer(phrase, str(row.get("note")))
+    )
+    return row | {"doubts": " ".join(dict.fromkeys(labels)) or None}
 
 
 def listed_files(record: Any) -> list[str]:

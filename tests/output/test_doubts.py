@@ -5,7 +5,7 @@ import pytest
 import sdecli
 from sdecli.config.reader import load
 from sdecli.doubts import Code, Doubt, is_trusted, remarks
-from sdecli.output.earlier_formats import with_doubts
+from sdecli.output.files import with_doubts
 from sdecli.output.views import verdict_of
 from sdecli.runner import execute
 from tests.output.made_up import priced, run_of

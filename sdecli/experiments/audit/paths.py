@@ -14,9 +14,8 @@ from sdecli.errors import RowError
 from sdecli.execution.blocks import Context, block_paths
 from sdecli.execution.jobs import Columns, Job, Outcome, Row
 from sdecli.experiments.audit import path_findings, slips
-from sdecli.experiments.audit.candidates import built_in, label_of, variants
 from sdecli.experiments.audit.checks import Check, limit_for, listed, outcome_of
-from sdecli.experiments.audit.engine import TheirPaths
+from sdecli.experiments.audit.engine import TheirPaths, built_in, label_of, variants
 from sdecli.experiments.audit.statistics import Array, Gauge
 from sdecli.experiments.audit.stored import (
     Distortion,

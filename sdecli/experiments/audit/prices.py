@@ -18,9 +18,8 @@ from sdecli.execution.blocks import Context
 from sdecli.execution.jobs import Job, Outcome, Row
 from sdecli.experiments import pricing
 from sdecli.experiments.audit import slips
-from sdecli.experiments.audit.candidates import built_in, label_of, variants
 from sdecli.experiments.audit.checks import Check, limit_for, listed, outcome_of
-from sdecli.experiments.audit.engine import TheirPrice
+from sdecli.experiments.audit.engine import TheirPrice, built_in, label_of, variants
 from sdecli.experiments.audit.ladder import limit_of
 from sdecli.experiments.kind import case_columns, input_rows
 from sdecli.experiments.orders import Point, fit_order

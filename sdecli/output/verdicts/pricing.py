@@ -1,4 +1,4 @@
-"""The verdict on simulated prices."""
+"""The verdict on simulated prices and their Greeks."""
 
 from collections.abc import Callable, Iterator
 
@@ -6,6 +6,8 @@ from sdecli.doubts import Code, has_doubt, is_trusted
 from sdecli.output.comparison import (
     bar,
     compared,
+    greek_keys,
+    in_place_of_price,
     is_noise,
     margin,
     method_keys,
@@ -26,7 +28,6 @@ from sdecli.output.run_data import (
 )
 from sdecli.output.tables.table import duration
 from sdecli.output.verdicts import ranking
-from sdecli.output.verdicts.greeks import greek_sentences
 from sdecli.output.verdicts.wording import (
     Heading,
     Spare,
@@ -42,6 +43,7 @@ Namer = Callable[[Row], str]
 _SAME_EFFICIENCY = 1.5  # in variance times time
 _MOST_RACES = 3
 _FAR_OFF = 3
+_MOST_GREEKS = 3
 
 
 def _namer(rows: list[Row]) -> Namer:
@@ -203,6 +205,50 @@ def _unsound(rows: list[Row]) -> list[str]:
     return [f"The sample gives {best['price']:.4g}, but {best['note']}."]
 
 
+def _sound_greek(rows: list[Row], greek: str) -> list[Row]:
+    """The rows whose error bar for this Greek stands, with it in place of the price."""
+    return in_place_of_price((row for row in rows if is_trusted(row, greek)), greek)
+
+
+def _greek_standing(greek: str, finest: list[ranking.Setting]) -> str:
+    right = [setting.scheme for setting in finest if setting.least <= 0]
+    opening = f"{greek} {ranking.at_steps(finest)}:"
+    if len(right) == len(finest):
+        return f"{opening} no scheme's bias is clear of the noise."
+    if 2 * len(right) > len(finest):
+        wrong = [setting.scheme for setting in reversed(finest) if setting.least > 0]
+        return f"{opening} the bias is within the noise for all but {listed(wrong)}."
+    if right:
+        return f"{opening} the bias is within the noise only for {listed(right)}."
+    return f"{opening} every scheme is biased; {finest[0].scheme} least, by {finest[0].size:.2g}."
+
+
+def _greeks_of_the_best(rows: list[Row]) -> Iterator[str]:
+    bests = [*map(most_accurate, problems(rows))]
+    greeks = {greek: _sound_greek(bests, greek) for greek in greek_keys(rows[0])}
+    if len(bests) == 1 and any(greeks.values()):
+        values = (f"{g} {give_or_take(r['price'], bar(r))}" for g in greeks for r in greeks[g])
+        yield f"Greeks: {listed(values)}."
+    known = [(g, row) for g in greeks for row in greeks[g] if row["bias"] is not None]
+    if known:
+        off = [greek for greek, row in known if not is_noise(row)]
+        which = f"; {listed(off)} did not" if off else ""
+        share = f"{len(known) - len(off)} of {len(known)}"
+        yield f"{share} Greeks agreed with their references, within the noise{which}."
+
+
+def _greeks(rows: list[Row], name: Namer) -> list[str]:
+    """Which schemes get each Greek right; or with one scheme, the Greeks themselves."""
+    sentences: list[str] = []
+    for greek in greek_keys(rows[0]) if rows[0]["tolerance"] is None else ():
+        known = [row for row in _sound_greek(rows, greek) if row["bias"] is not None]
+        finest = ranking.finest_of(ranking.settings_of(known, name)) if known else []
+        if len(finest) > 1:
+            text = _greek_standing(greek, finest)
+            sentences.append(text if len(sentences) < _MOST_GREEKS else Spare(text))
+    return sentences or [*_greeks_of_the_best(rows)]
+
+
 def pricing_verdict(run: RunData) -> list[str]:
     everything = compared(run)
     rows = [row for row in everything if is_trusted(row) and row["price"] is not None]
@@ -215,6 +261,6 @@ def pricing_verdict(run: RunData) -> list[str]:
         main = [*_against_references(rows, name), *_estimators(rows)]
     else:
         main = [*_without_references(rows, name), *_estimators(rows)]
-    greeks = greek_sentences(rows, name)
+    greeks = _greeks(rows, name)
     # Greeks that were asked for outrank all but the first sentences on the price.
     return [*_early_exercise(rows), *main[:2], *greeks, *main[2:]]
