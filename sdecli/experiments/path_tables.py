@@ -1,7 +1,6 @@
 """The longer tables of a paths experiment: whole paths, the histogram, and the overlay."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -17,7 +16,6 @@ from sdecli.schemes.registry import family_of, scheme_of
 from sdecli.simulation.walk import Track, Walk
 
 MOST_DRAWN_STEPS = 4096
-_DRAWN_PATHS = 12
 _BINS = 60
 
 
@@ -42,8 +40,9 @@ def first_paths(walk: Walk, history: History, count: int, pool: Pool | None = No
     return paths
 
 
-def _whole_paths(walk: Walk, count: int, snapshots: Sequence[int]) -> Columns:
-    (track,) = walk.tracks
+def whole_paths(walk: Walk, count: int, most_steps: int) -> Columns:
+    """The first paths, with a line for each path and time."""
+    (track,), snapshots = walk.tracks, spread_over(walk.steps, most_steps)
     names = ["value", *(f"state_{name}" for name in track.model.states[1:])]
     states = first_paths(walk, History(snapshots, tuple(range(len(names)))), count)
     return {
@@ -51,14 +50,6 @@ def _whole_paths(walk: Walk, count: int, snapshots: Sequence[int]) -> Columns:
         "time": [*map(track.grid.time_after, snapshots)] * count,
         **dict(zip(names, states.reshape(len(names), -1).tolist(), strict=True)),
     }
-
-
-def drawn_paths(walk: Walk, paths: int) -> Columns:
-    return _whole_paths(walk, min(paths, _DRAWN_PATHS), spread_over(walk.steps, 256))
-
-
-def saved_paths(walk: Walk, count: int) -> Columns:
-    return _whole_paths(walk, count, range(walk.steps + 1))
 
 
 def histogram(state: str, law: Law | None, ends: Floats) -> list[dict[str, object]]:

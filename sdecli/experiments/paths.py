@@ -32,6 +32,7 @@ from sdecli.simulation.walk import Track, Walk
 _MOST_TIMES = 64
 _QUANTILES = {"q05": 0.05, "q25": 0.25, "median": 0.5, "q75": 0.75, "q95": 0.95}
 _MOST_KEPT = 32_768  # paths held in memory, for the quantiles and the histogram
+_DRAWN_PATHS, _DRAWN_STEPS = 12, 256
 _MOST_SAVED_VALUES = 2_000_000
 _MOST_SAVED_STEPS = 20_000
 _ONE_PATH = Doubt(Code.FEW_PATHS, "one path gives no variance and no error bar")
@@ -116,12 +117,10 @@ class PathsJob(Job):
             law = state_law(self.case.model, state, self.case.maturity)
             bins += path_tables.histogram(state, law, levels[:, -1])
         self._check_step(context, [state_rows[-1] for state_rows in rows])
-        tables = {
-            "samples": path_tables.drawn_paths(walk, self.paths),
-            "histogram": as_columns(bins),
-        }
+        drawn = path_tables.whole_paths(walk, min(self.paths, _DRAWN_PATHS), _DRAWN_STEPS)
+        tables = {"samples": drawn, "histogram": as_columns(bins)}
         if self.save:
-            tables["paths"] = path_tables.saved_paths(walk, min(self.save, self.paths))
+            tables["paths"] = path_tables.whole_paths(walk, min(self.save, self.paths), walk.steps)
         if self.overlay:
             tables["overlay"] = path_tables.overlay(walk, self.overlay)
         return Outcome([row for state_rows in rows for row in state_rows], tables)

@@ -20,12 +20,9 @@ _MOST_LISTED_ROWS = 500
 
 def _facts(run: RunData) -> dict[str, str]:
     record = run.record
-    statuses = ", ".join(
-        f"{number:,} {status}" for status, number in record.get("rows", {}).items()
-    )
     facts = {
         "Quotes": record.get("fit", {}).get("reading"),
-        "Rows": statuses,
+        "Rows": ", ".join(f"{n:,} {status}" for status, n in record.get("rows", {}).items()),
         "Started": record.get("started"),
         "Took": duration(record.get("seconds")),
         "Resumed": "from a checkpoint" if record.get("resumed") else None,

@@ -1,3 +1,5 @@
+import functools
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -8,20 +10,22 @@ from scipy import stats
 import sdecli
 from sdecli.experiments.orders import Point, fit_order
 
+bundled = functools.cache(sdecli.run)
+
 
 @pytest.mark.parametrize(
     ("study", "scheme", "strong", "weak"),
     [("gbm", "euler", 0.5, 1), ("gbm", "milstein", 1, 1), ("ou", "euler", 1, 1)],
 )
 def test_the_bundled_studies_give_the_orders_of_theory(study, scheme, strong, weak):
-    row = sdecli.run(f"convergence_{study}").query("scheme == @scheme").iloc[0]
+    row = bundled(f"convergence_{study}").query("scheme == @scheme").iloc[0]
     assert (row.strong_order, row.weak_order) == pytest.approx((strong, weak), abs=0.1)
     assert row.strong_order_low <= strong <= row.strong_order_high
     assert row.weak_order_low <= weak <= row.weak_order_high
 
 
 def test_the_weak_error_of_euler_on_gbm_is_the_known_one():
-    frame = sdecli.run("convergence_gbm").query("scheme == 'euler'")
+    frame = bundled("convergence_gbm").query("scheme == 'euler'")
     known = np.e - (1 + frame.dt) ** frame.steps
     assert ((frame.weak_error - known).abs() < 4 * frame.weak_se).all()
     assert (frame.weak_se < 0.05 * known).all()

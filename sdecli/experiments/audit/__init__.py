@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from sdecli.execution.jobs import Job, Outcome, Row
 from sdecli.experiments.kind import Kind, Results
 from sdecli.experiments.spec import Spec
+from sdecli.rows import as_rows
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -28,9 +29,7 @@ def _finish(spec: Spec, jobs: Sequence[Job], outcomes: Sequence[Outcome]) -> Res
         record: Row = {"verdict": None, "findings": [], "reading": spec.reading}
         return Results([shared | {"status": "failed"}], record={"audit": record})
     checks, findings = tables.pop("checks"), tables.pop("findings")["finding"]
-    rows = [
-        shared | dict(zip(checks, line, strict=True)) for line in zip(*checks.values(), strict=True)
-    ]
+    rows = [shared | check for check in as_rows(checks)]
     verdict = "pass" if all(checks["passed"]) else "fail"
     record = {"verdict": verdict, "findings": findings, "reading": spec.reading}
     return Results(rows, tables, {"audit": record})

@@ -63,9 +63,8 @@ class ConvergenceJob(Job):
                 outcome = Outcome([failure(error) for _ in part.inputs()])
             for name, columns in outcome.tables.items():
                 offsets = [len(found.rows) + offset for offset in columns["offset"]]
-                found.extend_table(
-                    name, columns | {"offset": offsets}, {"scheme": part.scheme.name}
-                )
+                labels = {"scheme": part.scheme.name}
+                found.extend_table(name, columns | {"offset": offsets}, labels)
             found.rows += outcome.rows
         return Outcome(found.rows, found.tables)
 

@@ -67,18 +67,10 @@ class Comparison:
         ours = driver_of(model, self.scheme, h)
         return bool(ours) and ours == driver_of(model, self.truth.scheme, h)
 
-    def _known_mean(self, state: int) -> float | None:
-        given = self.study.given_mean(state)
-        return self.study.closed_form(state) if given is None else given
-
-    @property
-    def _knows_means(self) -> bool:
-        return all(self._known_mean(state) is not None for state in self.study.states)
-
     @property
     def _truth_grids(self) -> list[Grid]:
         """The truth's grid if it is needed, and one four times coarser to show its own bias."""
-        if self._knows_means:
+        if all(self.study.known_mean(state) is not None for state in self.study.states):
             return [self.truth.grid] * self.shares_path
         half = self.truth.grid.halved() if not self.study.is_unbiased(self.truth.scheme) else None
         return [self.truth.grid, *([half.halved() or half] if half else [])]
@@ -143,7 +135,7 @@ class Comparison:
     def weak(self, gaps: Gaps, tracks: list[int], state: int) -> Errors:
         """The weak errors of these tracks, against a known mean or else the truth's."""
         study, output = self.study, self.study.weak_output(state)
-        if (known := self._known_mean(state)) is None:
+        if (known := study.known_mean(state)) is None:
             return self._weak_against_truth(gaps, tracks, output)
         is_given = study.given_mean(state) is not None
         name = f"the given mean {known:.10g}" if is_given else "the closed form"

@@ -79,36 +79,37 @@ class Gaps:
         return Gaps(self.sampler, self.moments + other.moments)
 
     def _series(self, block: int, output: int) -> int:
+        """The place of a series. The blocks are the tracks, the differences and the distances."""
         return block * self.sampler.width + output
 
-    def _difference_block(self, pair: Pair) -> int:
-        return len(self.sampler.walk.tracks) + self.sampler.pairs.index(pair)
+    def _difference_series(self, pair: Pair, output: int) -> int:
+        return self._series(len(self.sampler.walk.tracks) + self.sampler.pairs.index(pair), output)
 
-    def _distance_block(self, pair: Pair) -> int:
-        return self._difference_block(pair) + len(self.sampler.pairs)
+    def _distance_series(self, pair: Pair, output: int) -> int:
+        return self._difference_series(pair, output) + len(self.sampler.pairs) * self.sampler.width
 
-    def _mean(self, block: int, output: int) -> Move:
-        series = self._series(block, output)
+    def _mean(self, series: int) -> Move:
         return Move(self.moments.mean(series), self.moments.std_error(series))
 
     def value(self, track: int, output: int) -> Move:
-        return self._mean(track, output)
+        return self._mean(self._series(track, output))
 
     def difference(self, pair: Pair, output: int) -> Move:
         """E(X - Y), for the pair's outputs X and Y."""
-        return self._mean(self._difference_block(pair), output)
+        return self._mean(self._difference_series(pair, output))
 
     def distance(self, pair: Pair, output: int) -> Move:
         """The size of X - Y in the sampler's norm."""
-        found = self._mean(self._distance_block(pair), output)
+        found = self._mean(self._distance_series(pair, output))
         if self.sampler.norm != "rms" or not found.change:
             return found
         root = math.sqrt(found.change)
         return Move(root, found.noise / (2 * root))
 
-    def _point(self, track: int, error: Move, block: int, output: int) -> Point:
-        sums, counts = map(self.moments.group_sums, (self._series(block, output), -1))
-        scatter = sums - counts * self._mean(block, output).change
+    def _point(self, track: int, error: Move, series: int) -> Point:
+        """The track's error, with the scatter of the series that it comes from."""
+        sums, counts = map(self.moments.group_sums, (series, -1))
+        scatter = sums - counts * self.moments.mean(series)
         size = float(np.linalg.norm(scatter))
         is_known = self.moments.count >= _LEAST_PATHS and 0 < size < math.inf
         steps = self.sampler.walk.tracks[track].grid.steps
@@ -116,17 +117,17 @@ class Gaps:
 
     def strong_point(self, pair: Pair, state: int) -> Point:
         """The first track's `distance`, for fitting an order."""
-        return self._point(pair[0], self.distance(pair, state), self._distance_block(pair), state)
+        return self._point(pair[0], self.distance(pair, state), self._distance_series(pair, state))
 
     def weak_point(self, pair: Pair, output: int) -> Point:
         """The first track's `difference`, for fitting an order."""
-        block = self._difference_block(pair)
-        return self._point(pair[0], self.difference(pair, output), block, output)
+        series = self._difference_series(pair, output)
+        return self._point(pair[0], self._mean(series), series)
 
     def point_against(self, known: float, track: int, output: int) -> Point:
         """The track's mean less the known one, for fitting an order."""
         mean, std_error = self.value(track, output)
-        return self._point(track, Move(mean - known, std_error), track, output)
+        return self._point(track, Move(mean - known, std_error), self._series(track, output))
 
     def size(self, track: int, output: int) -> float:
         """The root mean square of a track's output."""

@@ -140,12 +140,13 @@ class Study:
 
     def given_mean(self, state: int) -> float | None:
         """The user's own value of that mean. With no product, it is the first shown state's."""
-        return (
-            self.given.mean if self.product or self.model.states[state] == self.shown[0] else None
-        )
+        is_meant = self.product or self.model.states[state] == self.shown[0]
+        return self.given.mean if is_meant else None
 
-    def closed_form(self, state: int) -> float | None:
-        """The exact value of that mean, where there is a formula."""
+    def known_mean(self, state: int) -> float | None:
+        """The user's value of that mean, or else its closed form if there is one."""
+        if (given := self.given_mean(state)) is not None:
+            return given
         if self.product:
             return closed_forms(self.model, (self.product,))[0]
         law = state_law(self.model, self.model.states[state], self.case.maturity)

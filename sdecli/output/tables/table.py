@@ -125,9 +125,8 @@ TIME = Column("time", lambda row: duration(row["seconds"]))
 def by_problem(rows: Sequence[Row]) -> list[list[Row]]:
     """One group for each problem, unless that would give many tables or one-line ones."""
     groups = problems(rows)
-    return (
-        groups if len(groups) <= _MOST_TABLES and len(rows) > 2 * len(groups) else by_product(rows)
-    )
+    is_readable = len(groups) <= _MOST_TABLES and len(rows) > 2 * len(groups)
+    return groups if is_readable else by_product(rows)
 
 
 def heading_of(rows: Sequence[Row]) -> list[str]:

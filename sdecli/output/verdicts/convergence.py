@@ -108,6 +108,10 @@ def _named(fit: Row, kind: str) -> str:
     return f"{method_name(fit, 'scheme')}'s {kind} order{where}"
 
 
+def _miss(fit: Row, kind: str) -> float:
+    return float(abs(fit[f"{kind}_order"] - fit[f"{kind}_theory"]))
+
+
 def _against_theory(fit: Row, kind: str) -> str:
     """An order that misses the theory's, with enough digits to show that its interval does."""
     theory, ends = fit[f"{kind}_theory"], (fit[f"{kind}_order_low"], fit[f"{kind}_order_high"])
@@ -127,9 +131,7 @@ def _orders(run: RunData, rows: list[Row]) -> Iterator[str]:
         yield f"{share} fitted orders match theory, within their 95% intervals."
     for side, found in (("Below", fits[_BELOW]), ("Above", fits[_ABOVE])):
         if found:
-            fit, kind = max(
-                found, key=lambda p: abs(p[0][f"{p[1]}_order"] - p[0][f"{p[1]}_theory"])
-            )
+            fit, kind = max(found, key=lambda pair: _miss(*pair))
             figures = _against_theory(fit, kind)
             more = f" Likewise {counted(len(found) - 1, 'more order')}." if found[1:] else ""
             yield f"{side} theory: {_named(fit, kind)} is {figures}.{more}"
@@ -164,9 +166,8 @@ def convergence_verdict(run: RunData) -> list[str]:
     rows = [r for r in done if is_trusted(r) and not any(has_doubt(r, c) for c in _FINDINGS)]
     sentences = [*_findings(done), *_in_doubt(rows), *_given_truth(run, done)]
     if coarse := sum(has_doubt(row, Code.COARSE_REFERENCE) for row in done):
-        sentences.append(
-            f"The reference is too coarse for {counted(coarse, 'row')}; give it more steps."
-        )
+        share = counted(coarse, "row")
+        sentences.append(f"The reference is too coarse for {share}; give it more steps.")
     if rows:
         sentences += _orders(run, rows)
         sentences += [text for kind in KINDS for text in _least_error(rows, kind)]

@@ -151,7 +151,8 @@ def _estimators(rows: list[Row]) -> Iterator[str]:
         yield f"In equal time, {listed(best)} tie for the least standard error."
     else:
         gain = float(f"{(costs[worst] / least) ** 0.5:.2g}")
-        yield f"In equal time, {best[0]} has the least standard error, {gain:g} times below {worst}'s."
+        lead = f"{gain:g} times below {worst}'s"
+        yield f"In equal time, {best[0]} has the least standard error, {lead}."
 
 
 def _is_far_off(row: Row) -> bool:

@@ -49,16 +49,12 @@ def paths_verdict(run: RunData) -> list[str]:
         keys = [*varying(lasts, ["scheme", "steps"]), *problem_keys(lasts), *state_keys(lasts)]
         singles = [row for row in lasts if row["paths"] == 1 and row["status"] == "ok"]
         places = ((describe(row, keys), row["mean"]) for row in singles)
-        return [
-            f"The one path{where and f' ({where})'} ends at {end:.6g}." for where, end in places
-        ]
+        return [f"The one path{at and f' ({at})'} ends at {end:.6g}." for at, end in places]
     sentences = list(_moments(ends))
     if crossing := [row for row in ends if row["negative_share"]]:
         row = max(crossing, key=lambda row: row["negative_share"])
-        who = f"{method_name(row, 'scheme')}{place(row, ends)}"
-        sentences.append(
-            f"The variance fell below zero in {row['negative_share']:.2%} of steps of {who}."
-        )
+        who, share = method_name(row, "scheme") + place(row, ends), row["negative_share"]
+        sentences.append(f"The variance fell below zero in {share:.2%} of steps of {who}.")
 
     def accuracy(row: Row) -> tuple[float, ...]:
         return row["steps"], row["paths"], -max((_gap(row, m) for m in _checked(row)), default=0)
@@ -68,11 +64,10 @@ def paths_verdict(run: RunData) -> list[str]:
     if has_doubt(finest, Code.LONG_STEP):
         sentences.append("At half the step a moment moves beyond its error bar: take more `steps`.")
     same = [*problem_keys(ends), "scheme", "scheme_options", "steps", "paths"]
+    telling = [*varying(ends, ["scheme"]), *problem_keys(ends), *state_keys(ends)]
     for row in ends:
         if not varying([finest, row], same):
-            subject = describe(
-                row, [*varying(ends, ["scheme"]), *problem_keys(ends), *state_keys(ends)]
-            )
+            subject = describe(row, telling)
             mean = give_or_take(row["mean"], 2 * row["mean_se"])
             middle = spanning([row["q05"], row["q95"]], ".3g")
             where = f" ({subject})" if subject else ""

@@ -31,10 +31,9 @@ def _best_prices(run: RunData) -> list[Row]:
         bests = [*map(most_accurate, problems(rows))]
         return [row | {"(error)": max(bar(row), 2 * (row["error_estimate"] or 0))} for row in bests]
     if run.experiment == "pde":
-        rows = [
-            r | {"(error)": r["error_estimate"]} for r in rows if r["error_estimate"] is not None
-        ]
-        return [min(group, key=lambda row: row["(error)"]) for group in problems(rows)]
+        groups = problems([row for row in rows if row["error_estimate"] is not None])
+        bests = [min(group, key=lambda row: row["error_estimate"]) for group in groups]
+        return [row | {"(error)": row["error_estimate"]} for row in bests]
     return [row | {"(error)": _ROUNDING * abs(row["price"])} for row in rows]
 
 
