@@ -45,8 +45,8 @@ def fit(
     quotes: Quotes, transform_of: Callable[..., Transform], free: Mapping[str, SearchRange]
 ) -> Fit:
     """Minimises the weighted sum of squared errors in implied volatility."""
-    quotes = replace(quotes, weight=quotes.weight / quotes.weight.mean())
     space = Space(free, quotes.typical_variance)
+    quotes = replace(quotes, weight=quotes.weight / quotes.weight.mean())
     if free:
         is_cheap = quotes.shares(quotes.vol**2 * quotes.maturity) < _CHEAP
         (end, converged), vols = _search(Objective(space, transform_of, quotes, is_cheap))

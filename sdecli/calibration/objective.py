@@ -33,9 +33,6 @@ class Objective:
         ways = (~self.checked, QuickSmiles), (self.checked, CheckedSmiles)
         return [(own, smiles(self.quotes[own])) for own, smiles in ways if own.any()]
 
-    def transform(self, point: Floats) -> Transform:
-        return self.transform_of(**self.space.parameters(point))
-
     def among(self, chosen: Mask) -> "Objective":
         """The objective for these of its quotes alone."""
         if chosen.all():
@@ -47,7 +44,9 @@ class Trial:
     """The objective at one point."""
 
     def __init__(self, objective: Objective, point: Floats) -> None:
-        self._objective, self.point, self.transform = objective, point, objective.transform(point)
+        self._objective, self.point = objective, point
+        self.parameters = objective.space.parameters(point)
+        self.transform = objective.transform_of(**self.parameters)
         quotes = objective.quotes
         self.vols, self._changes = np.empty(len(quotes)), []
         for own, smiles in objective.pricers:
@@ -62,7 +61,8 @@ class Trial:
         """The derivatives of the errors, with a row for each coordinate."""
         objective = self._objective
         steps = np.where(self.point + _STEP > objective.space.high, -_STEP, _STEP)
-        moved = [objective.transform(point) for point in self.point + np.diag(steps)]
+        stepped = objective.space.parameters(self.point + steps)
+        moved = [objective.transform_of(**self.parameters | {k: stepped[k]}) for k in stepped]
         changes = np.empty((len(moved), self.vols.size))
         for own, changes_to in self._changes:
             changes[:, own] = changes_to(moved)

@@ -1,5 +1,6 @@
 """Quotes of European options, as implied volatilities."""
 
+import functools
 from dataclasses import dataclass, fields
 from typing import Any
 
@@ -32,7 +33,7 @@ class Quotes:
     def moneyness(self) -> Floats:
         return np.log(self.strike / self.forward)
 
-    @property
+    @functools.cached_property
     def typical_variance(self) -> float:
         """The median variance a year of the third of the quotes that is nearest the money."""
         scores = np.abs(self.moneyness) / np.sqrt(self.maturity)

@@ -1,5 +1,6 @@
 """A model fitted to quotes: a row for each quote, and a file of the parameters."""
 
+import functools
 import logging
 import math
 from collections.abc import Sequence
@@ -61,7 +62,9 @@ class FitJob(Job):
         quotes = Quotes(
             *np.array([(q.maturity, q.strike, q.forward, q.vol, q.weight) for q in used]).T
         )
-        found = fit(quotes, self._transform, {name: searches[name] for name in self.free})
+        # A transform is net of the rates, and a model without their curves is quicker to copy.
+        transform_of = functools.partial(_transform, self.model.having(r=0.0, q=0.0))
+        found = fit(quotes, transform_of, {name: searches[name] for name in self.free})
         if not math.isfinite(found.rmse):
             raise RowError("the model can price none of the quotes; check the values of --fix")
         figures = (
@@ -85,15 +88,16 @@ class FitJob(Job):
         rows = [{} if quote.skipped else next(figures) for quote in self.market.quotes]
         return Outcome(rows, {"fit": as_columns(lines), "whole": whole})
 
-    def _transform(self, **values: float) -> Transform:
-        transform = self.model.having(**values).transform
-        assert transform is not None
-        return transform
-
     def fitted(self, results: Results) -> Model:
         """The model with the parameters that this job found."""
         table = results.tables["fit"]
         return self.model.having(**dict(zip(table["parameter"], table["value"], strict=True)))
+
+
+def _transform(model: Model, /, **values: float) -> Transform:
+    transform = model.having(**values).transform
+    assert transform is not None
+    return transform
 
 
 def _note(name: str, search: SearchRange, found: "Fit", variance: float) -> str | None:
