@@ -20,6 +20,7 @@ from sdecli.formulas.expression import names_in
 from sdecli.models.base import Model
 from sdecli.products.jump_crossing import with_jumps
 from sdecli.products.observation import Observation, Scene
+from sdecli.schemes.base import JUMPED_LEVEL
 
 _NEGLIGIBLE_EXPONENT = 18.0  # A term under 2e-8 is left out.
 
@@ -132,6 +133,8 @@ def surviving(
         calls = scene.across_dividends(_bridging(scene, *bridged), looking, _keep_level())
     if bridged.count(None) > [lower, upper].count(None):
         calls.append(looking.at(When.DATES))
+    if scene.model.randomness.counting_processes and not on_dates:
+        calls.append(looking.on(level=JUMPED_LEVEL))
     if scene.model.randomness.has_random_start:
         calls.insert(0, _keep_level().at(When.START))
     return Observation(calls, {"survival": 1.0, "last_level": scene.as_level(scene.model.initial)})

@@ -14,7 +14,7 @@ from sdecli.errors import Skipped
 from sdecli.models.base import Model
 from sdecli.noise.jumps import JUMP_ROWS
 from sdecli.products.timeline import SAME_TIME, Grid
-from sdecli.schemes.base import Reading, Stepper
+from sdecli.schemes.base import JUMPED_LEVEL, Reading, Stepper
 
 # A scheme need not work these out where no observer reads them.
 OPTIONAL_ROWS = ("step_variance", "conditional_variance")
@@ -65,6 +65,7 @@ class Scene:
         """The scheme's rows that an observer may read. Its other rows are its own."""
         states = [name for name, _ in self.reading.others] + [self.stepper.variance_row or "level"]
         states += ["count"] if self.stepper.integral else []
+        states += [JUMPED_LEVEL] if self.stepper.hazards else []
         noises = (*self.stepper.random_rows, DATE_NOISE, *JUMP_ROWS, *self.stepper.hazards)
         return {"level", CUM_LEVEL, "log_discount", *OPTIONAL_ROWS, *states, *noises}
 

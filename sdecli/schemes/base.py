@@ -18,6 +18,7 @@ from sdecli.models.options import Choice, Rule
 from sdecli.noise.levy import LevyArea
 
 Fix = Callable[[Lanes], Lanes]
+JUMPED_LEVEL = "jumped_level"  # `level` after the typed jumps that are taken before a step
 THE_MODEL = "the model's Brownian motions"
 
 

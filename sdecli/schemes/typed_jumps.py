@@ -25,7 +25,7 @@ from sdecli.formulas.expression import TIME, text_of
 from sdecli.formulas.traced import traced_values
 from sdecli.models.base import Model
 from sdecli.noise.streams import split_mix, to_uniform
-from sdecli.schemes.base import Stepper
+from sdecli.schemes.base import JUMPED_LEVEL, Stepper
 from sdecli.schemes.formula_step import Named, as_constants, bounded
 from sdecli.schemes.random_start import as_seen, drawn
 
@@ -155,6 +155,8 @@ def _half_step(row: Rows, c: Constants, equation: Equation, is_second: bool) -> 
         row[name] = value
     if is_second:
         row.level = carry_nan(*now.states)
+    else:  # The step may take it back from a barrier that it has just jumped past.
+        row[JUMPED_LEVEL] = now.states[0]
 
     fault = select(sum(now.counts) < MOST_JUMPS, 0.0, _TOO_MANY)
     for number, rate in enumerate(rates_at(now), 1):

@@ -1,4 +1,4 @@
-"""Barriers that are watched at all times, on a state that has bounds."""
+"""Barriers that are watched at all times, on a state that has bounds or jumps."""
 
 import math
 
@@ -34,3 +34,11 @@ def test_a_barrier_on_an_absorbing_bound_counts_each_path_once(shift):
     assert row.std_error < 0.001
     bias = 0.004 * shift  # of first order. Counting twice adds 0.02.
     assert row.price == pytest.approx(math.erfc(0.5 / math.sqrt(2)), abs=4 * row.std_error + bias)
+
+
+def test_a_jump_onto_a_barrier_counts_though_the_drift_takes_it_back():
+    model = {"state": {"x": 0}, "equations": "dx = -x*dt + dN", "jumps": {"dN": 1}}
+    config = {"model": model, "maturity": 1, "payoff": {"type": "one-touch", "upper": 1}}
+    row = sdecli.run(config | {"schemes": "euler", "steps": 8, "paths": 2**14}).iloc[0]
+    assert row.std_error < 0.004
+    assert row.price == pytest.approx(1 - math.exp(-1), abs=4 * row.std_error)
