@@ -87,7 +87,8 @@ def _search(objective: Objective) -> tuple[Descent, Floats]:
     while True:
         descent = settle(objective, point, _FINE)
         point, vols = descent.end.point, everywhere.vols(descent.end.transform)
-        gaps, allowed = np.abs(descent.end.vols - vols), 1e-7 + 1e-3 * _rmse(objective.quotes, vols)
+        gaps = np.where(objective.checked, 0.0, np.abs(descent.end.vols - vols))
+        allowed = 1e-7 + 1e-3 * _rmse(objective.quotes, vols)
         if not (gaps > allowed).any():
             return descent, vols
         objective = replace(objective, checked=objective.checked | (gaps > allowed / 4))

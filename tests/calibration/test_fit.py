@@ -116,6 +116,19 @@ def test_many_quotes_in_any_order():
     assert found.vols == pytest.approx(shuffled.vol, abs=1e-7)
 
 
+def test_the_search_ends_though_a_checked_volatility_depends_on_its_neighbours(monkeypatch):
+    """Strikes in a wing share a contour, so pricing them with others can move their last digits."""
+    rounds = iter(range(5))
+
+    class Shifted(CheckedSmiles):
+        def vols(self, transform):
+            next(rounds)
+            return super().vols(transform) + 1e-3
+
+    monkeypatch.setattr("sdecli.calibration.fit.CheckedSmiles", Shifted)
+    assert fit(one_month(), *MODELS["gbm"]).converged
+
+
 def test_only_worthless_quotes():
     quotes = one_month()[np.array([0, 10, 11])]
     assert fit(quotes, *MODELS["gbm"]).parameters["sigma"] == pytest.approx(quotes.vol.mean())
