@@ -48,6 +48,12 @@ def test_the_clocks_jitter_does_not_choose_the_cheapest(jitters):
     assert "within 0.01: a, 4 steps" in verdict
 
 
+def test_a_row_that_was_held_up_does_not_lose_to_more_steps_of_its_own_method():
+    rows = ladder("a", [0.05, 0.02, 0.015])
+    rows[0]["seconds"] = 0.5
+    assert "within 0.1: a, 2 steps" in said(rows)
+
+
 def test_a_clearly_quicker_method_is_the_cheapest_though_it_takes_more_steps():
     slow = [row | {"seconds": 4 * row["seconds"]} for row in ladder("slow", [0.05, 0.02])]
     assert "within 0.1: quick, 4 steps, 1000 paths, 40 ms." in said(

@@ -81,16 +81,18 @@ def _quickest(reaching: list[Setting], settings: list[Setting]) -> list[Setting]
 
     They are ordered by work and then by bias, so that the clock's jitter does not choose the first.
     """
-    methods = {name: [s for s in settings if s.name == name] for name in {s.name for s in reaching}}
-    paces = {
-        name: sum(s.seconds for s in own) / sum(s.work for s in own)
-        for name, own in methods.items()
-    }
+    seconds, paced = {}, {}
+    for setting in reaching:
+        own = [s for s in settings if s.name == setting.name]
+        # A busy machine only adds time, so a larger row that was quicker is the better guide.
+        larger = (s for s in own if s.steps >= setting.steps and s.paths >= setting.paths)
+        seconds[setting] = min(s.seconds for s in larger)
+        paced[setting] = setting.work * sum(s.seconds for s in own) / sum(s.work for s in own)
 
     def is_slower(setting: Setting, other: Setting) -> bool:
-        return setting.seconds > other.seconds + _SAME_SECONDS and (
-            setting.seconds > _SURELY_SLOWER * other.seconds
-            or paces[setting.name] * setting.work > _SLOWER_PACE * paces[other.name] * other.work
+        return seconds[setting] > seconds[other] + _SAME_SECONDS and (
+            seconds[setting] > _SURELY_SLOWER * seconds[other]
+            or paced[setting] > _SLOWER_PACE * paced[other]
         )
 
     quickest = (s for s in reaching if not any(is_slower(s, other) for other in reaching))
