@@ -80,10 +80,12 @@ class _Pilots:
         self.price, self.goal, self.least_steps = price, goal, least_steps
         self.pilot = price.sharpest(grid).labelled("pilot")
         self.convergence, self.was_on_plateau = expected_convergence(price, grid), False
-        if price_paths is None and self.pilot.design != price.design:
+        # A pilot of the price's own design shows its noise, and any other needs a trial for that.
+        self.shows_noise = self.pilot.design == price.design
+        if price_paths is None and not self.shows_noise:
             trial = Sample(price.labelled("trial"), [price.blend(grid)], FIRST_PATHS, goal.total)
             price_paths = trial.paths_for(goal.noise_allowed())
-        self._trial_paths = price_paths
+        self.price_paths = price_paths or 0.0
         self._sample_on(grid, FIRST_PATHS)
 
     def search(self) -> Search[tuple[Grid, float]]:
@@ -91,9 +93,11 @@ class _Pilots:
         while True:
             moves = [Move(self.sample.moments.mean(i), self.sample.error(i)) for i in (0, 1)]
             bias = remainder(moves, self.convergence)
+            if self.shows_noise:
+                self.price_paths = self.sample.paths_for(self.goal.noise_allowed(), series=2)
             if found := self._seen_to_fit(bias, moves) or self._extrapolated(bias):
                 growth = max(self.least_steps / found[0].steps, 1)
-                yield growth * self._price_paths * self.price.path_cost(found[0])
+                yield growth * self.price_paths * self.price.path_cost(found[0])
                 return found
             if self._is_last(bias):
                 return self.grid.refined(4), bias.bound
@@ -150,17 +154,10 @@ class _Pilots:
         """The cost of the next round: twice the steps, or else four times the paths."""
         return self.sample.cost * self.sample.paths * (2 if bias.is_resolved else 3)
 
-    @property
-    def _price_paths(self) -> float:
-        """About the paths that the price will take. A pilot of its own design needs no trial."""
-        if self._trial_paths is None:
-            return self.sample.paths_for(self.goal.noise_allowed(), series=2)
-        return self._trial_paths
-
     def _price_cost(self, halvings: float) -> float:
-        """The cost of a price so many halvings past the finest grid. That is half of a pilot's."""
+        """The rough cost of a price so many halvings past the finest grid."""
         growth = max(2**halvings, self.least_steps / (4 * self.grid.steps))
-        return float(growth * self._price_paths * self.sample.cost / 2)
+        return float(growth * self.price_paths * self.sample.cost / 2)  # That grid is half a pilot.
 
     def _cost_to_go(self, bias: Remainder) -> float:
         """A forecast of the search's further work.

@@ -10,11 +10,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sdecli.compiled.jit import Floats, Floats2
-from sdecli.compiled.tracing import LANES
 from sdecli.errors import Skipped
 from sdecli.estimators.base import Problem
 from sdecli.estimators.sampler import ControlTerm, rests_on_few
 from sdecli.estimators.variance_controls import variance_controls
+from sdecli.execution.blocks import block_paths
 from sdecli.models.base import Model
 from sdecli.products.base import Control, Payoff, Payoffs, Product
 from sdecli.products.timeline import Grid
@@ -75,8 +75,8 @@ def fit_controls(
     track = Track(model, problem.scheme, grid, Payoffs((*products, *payoffs)))
     pilot = Walk((track,), (*problem.label, "slope"), False, conditional)
     size = pilot_size(paths)
-    # A tile at a time, so that an interrupt is heard between them.
-    out = np.hstack([pilot.run(first, LANES)[0] for first in range(0, size, LANES)])
+    block = min(block_paths(pilot), size)  # An interrupt is heard only between blocks.
+    out = np.hstack([pilot.run(first, block)[0] for first in range(0, size, block)])
     Moments.of(size, out).require_finite()
     terms, leave_rare = [], []
     for values, parity, controls in zip(out, parities, fitted, strict=False):

@@ -48,7 +48,7 @@ def test_a_move_that_few_paths_carry_gets_a_far_wider_margin(monkeypatch):
 def test_a_forward_difference_must_have_about_the_noise_of_the_central_one(factor, is_forward):
     plan = plan_for(CALL, 2**20, 1)
     (central,) = bumps_of(plan, "sigma", 1)
-    claimed = central._replace(noise=factor * central.noise)
+    claimed = central._replace(noise=factor * central.noise, bias=0.0)
     (bump,) = forward_where_as_good(plan, plan.direction("sigma"), [claimed])
     assert bool(bump.replaces) == is_forward
 
