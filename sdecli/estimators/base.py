@@ -93,6 +93,8 @@ class Problem:
 
 @dataclass
 class Estimate:
+    """One product's simulated price, with its errors and its doubts."""
+
     price: float
     std_error: float | None
     grid: Grid

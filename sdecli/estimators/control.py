@@ -43,6 +43,8 @@ def bounding_parity(product: Product, model: Model) -> Control | None:
 
 @dataclass(frozen=True)
 class Controls:
+    """The control variates of a problem's products, with the slopes that a pilot gave them."""
+
     payoffs: tuple[Payoff, ...]  # to observe after the products
     terms: tuple[tuple[ControlTerm, ...], ...]  # by product
     bounded: tuple[bool, ...]  # by product: a parity has taken its tail out

@@ -83,26 +83,22 @@ def pick_estimator(problem: Problem, keeps_bias: bool = False) -> Choice:
     may_control = bool(controls) and (
         not keeps_bias or problem.is_unbiased or (stepper.keeps_mean and are_forwards)
     )
-    if stepper.by_rejection and not conditional:
+    if stepper.by_rejection:  # It takes no Sobol points, so any control helps.
+        if conditional:
+            return Choice.of("conditional", control=True) if may_control else Choice("conditional")
         return Choice("control" if may_control else "plain")
-    name = (
-        "conditional" if stepper.by_rejection else "conditional-sobol" if conditional else "sobol"
-    )
-    if problem.weak_order == 0.5 and not (keeps_bias or stepper.by_rejection):
+    name = "conditional-sobol" if conditional else "sobol"
+    if problem.weak_order == 0.5 and not keeps_bias:
         # A stop or a bound leaves a bias in √h, which halving alone would take too long to shrink.
         return Choice.of(name, richardson=1)
     if not may_control:
         return Choice(name)
     is_skewed = bool(model.variance and model.variance.is_skewed(product.maturity))
-    is_smooth = conditional and not (is_skewed or stepper.by_rejection) and stepper.keeps_mean
+    is_smooth = conditional and not is_skewed and stepper.keeps_mean
     has_few_dates = len(product.timeline.times) < _FINE_DATES
     if is_smooth and has_few_dates and not keeps_bias and problem.weak_order == 2:
+        # The bias is then regular enough to extrapolate, and costs more than the noise.
         return Choice.of(name, control=True, richardson=1)
     # Sobol points already integrate a linear control, unless the variance is skewed.
-    is_worth_it = (
-        stepper.by_rejection
-        or is_heavy
-        or not are_forwards
-        or (is_skewed and conditional and not keeps_bias)
-    )
+    is_worth_it = is_heavy or not are_forwards or (is_skewed and conditional and not keeps_bias)
     return Choice.of(name, control=True) if is_worth_it else Choice(name)

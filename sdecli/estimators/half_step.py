@@ -15,11 +15,12 @@ _MOST_PATHS = 16_384
 
 
 def pilot_paths(paths: int) -> int:
+    """The paths of the pilot for a row of this many."""
     return min(LANES * math.ceil(_SHARE * paths / LANES), _MOST_PATHS)
 
 
 def half_step_note(what: str, move: float, noise: float, error: float) -> Doubt | None:
-    """If the move is clear of its own noise, and far beyond the figure's error bar."""
+    """A doubt of a figure whose move is clear of its own noise, and far beyond its `error`."""
     if abs(move) <= 4 * noise + 1e-14 or abs(move) - 2 * noise <= 3 * error:
         return None
     moves = f"at half the step the {what} moves by {move:+.2g}"
@@ -29,7 +30,7 @@ def half_step_note(what: str, move: float, noise: float, error: float) -> Doubt 
 def check_prices(
     problem: Problem, design: Design, estimates: list[Estimate], context: Context
 ) -> None:
-    """Adds a note to each estimate that moves."""
+    """Add a doubt to each estimate whose price moves, or blows up, at half the step."""
     grid = estimates[0].grid
     if problem.is_unbiased or grid.steps > MOST_STEPS // 2:
         return
@@ -40,9 +41,8 @@ def check_prices(
     except RowError:
         return
     for series, estimate in enumerate(estimates):
-        error = max(
-            estimate.std_error or estimate.error_estimate or 0.0, 1e-9 * abs(estimate.price)
-        )
+        rounding = 1e-9 * abs(estimate.price)
+        error = max(estimate.std_error or estimate.error_estimate or 0.0, rounding)
         move, noise = moments.mean(series), sampler.error(moments, series)
         if not math.isfinite(move):
             text = "at half the step some paths blow up; check the equation"

@@ -20,6 +20,8 @@ _CLEARLY_LESS = 0.6  # Forecasts are rough, and each change of leader leaves wor
 
 
 class _Race:
+    """Searches by several methods on one budget, each paused at its latest forecast."""
+
     def __init__(self, problem: Problem, first: Method, goal: Goal) -> None:
         self._problem, self._first, self._goal = problem, first, goal
         self._searches: dict[Method, Search[Estimate]] = {}
@@ -29,6 +31,7 @@ class _Race:
         self.estimates: dict[Method, Estimate] = {}
 
     def enter(self, method: Method) -> None:
+        """Learn what a method's first pilots would cost, without running them."""
         if method not in self._searches:
             problem = replace(self._problem, scheme=method.scheme)
             self._searches[method] = reach(estimator_of(method.estimator), problem, self._goal)

@@ -28,7 +28,7 @@ def paths_to_see_tail(model: Model, product: Product) -> float:
 
 
 def tail_warning(model: Model, product: Product, paths: float = math.inf) -> Doubt | None:
-    """For an estimate that has no bounding control. The advice is what would cure it."""
+    """A doubt, with its cure, if so many paths with no bounding control miss the payoff's tail."""
     if (tail := product.tail(model)) is None:
         return None
     if tail.finite_moments >= 2 and paths >= _kurtosis(tail):

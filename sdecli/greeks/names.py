@@ -29,6 +29,7 @@ def usual_name(model: Model, greek: Greek) -> str | None:
 
 
 def greeks_of(model: Model) -> dict[str, Greek]:
+    """Every Greek that may be asked of the model, by name."""
     start = model.start_parameter if model.start_parameter in model.declared() else None
     greeks = usual_greeks(model) + [
         Greek(f"d_{name}", START if name == start else name)
