@@ -53,6 +53,10 @@ class Setting:
         """The steps of all its paths, which unlike its time are the same in every run."""
         return self.steps * self.paths
 
+    def includes(self, other: "Setting") -> bool:
+        """Whether it is the same method, with at least as many steps and as many paths."""
+        return self.name == other.name and self.steps >= other.steps and self.paths >= other.paths
+
     @property
     def is_surely_biased(self) -> bool:
         """Whether the bias is twice its error bar. Among many rows, some pass one bar by chance."""
@@ -81,12 +85,14 @@ def _quickest(reaching: list[Setting], settings: list[Setting]) -> list[Setting]
 
     They are ordered by work and then by bias, so that the clock's jitter does not choose the first.
     """
-    seconds, paced = {}, {}
-    for setting in reaching:
+    seconds: dict[Setting, float] = {}
+    paced: dict[Setting, float] = {}
+    for setting in sorted(reaching, key=lambda setting: (setting.work, setting.most)):
+        if any(setting.includes(smaller) for smaller in seconds):
+            continue
         own = [s for s in settings if s.name == setting.name]
         # A busy machine only adds time, so a larger row that was quicker is the better guide.
-        larger = (s for s in own if s.steps >= setting.steps and s.paths >= setting.paths)
-        seconds[setting] = min(s.seconds for s in larger)
+        seconds[setting] = min(s.seconds for s in own if s.includes(setting))
         paced[setting] = setting.work * sum(s.seconds for s in own) / sum(s.work for s in own)
 
     def is_slower(setting: Setting, other: Setting) -> bool:
@@ -95,8 +101,7 @@ def _quickest(reaching: list[Setting], settings: list[Setting]) -> list[Setting]
             or paced[setting] > _SLOWER_PACE * paced[other]
         )
 
-    quickest = (s for s in reaching if not any(is_slower(s, other) for other in reaching))
-    return sorted(quickest, key=lambda setting: (setting.work, setting.most))
+    return [s for s in seconds if not any(is_slower(s, other) for other in seconds)]
 
 
 def cheapest(settings: list[Setting], price: float) -> list[str]:
