@@ -27,6 +27,7 @@ def exercise_steps(product: Product, grid: Grid, count: int | None = None) -> li
 
 
 def regressors(row: Rows, reading: Reading, memory: tuple[str, ...]) -> list[Lanes]:
+    """The variables on which the continuation value depends: the states, then the memory."""
     return [*reading.states(row), *(row[name] for name in memory)]
 
 
@@ -91,10 +92,8 @@ class ExerciseDates:
         scene = self.scene
         calls, memory, _ = self.product.offer(scene, np.array(self.times))
         discounts = np.array([*map(scene.model.rates.discount, self.times)])
-        deflating = scene.discounting(When.END, self.product.is_discounted).using(
-            discounts=discounts
-        )
-        deflating = deflating.on(discount="deflator")
+        deflating = scene.discounting(When.END, self.product.is_discounted)
+        deflating = deflating.using(discounts=discounts).on(discount="deflator")
         moving = [
             call.on(move=f"move{i}")
             for i, role in enumerate(roles)

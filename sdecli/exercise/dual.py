@@ -21,7 +21,7 @@ from sdecli.compiled.tracing import LANES
 from sdecli.estimators.base import Problem
 from sdecli.execution.blocks import Context
 from sdecli.exercise.dates import exercise_steps
-from sdecli.exercise.rule import Exercised
+from sdecli.exercise.rule import Exercised, Rule
 from sdecli.products.base import Payoffs
 from sdecli.products.timeline import Grid
 from sdecli.simulation.moments import Moments
@@ -33,7 +33,9 @@ _INNER_NOISE = 1e-3  # More noise in C_k, as a share of the price, would loosen 
 _LEAST_INNER, _LEAST_OUTER = 32, 2 * LANES
 _MOST_OUTER = 64 * LANES  # More would cost time and hardly move the gap.
 _LEAST_PAIRS = 1 << 17  # Of an outer and an inner path, so that a price on few still gets a bound.
-_MOST_NANOSECONDS = 20_000  # For a pair. The cost grows as the square of the dates, without end.
+# The cost grows as the square of the dates, without end. So there are fewer outer paths beyond so
+# many dates, and fewer pairs once one costs so much.
+_FEW_DATES, _MOST_NANOSECONDS = 16, 20_000
 _DATE_NANOSECONDS = 10  # The rule's own cost on one path, which a walk does not count.
 _CHUNK = 8192  # More inner paths at a time would leave the cache.
 _TAKEN, _CASH, _HEDGE, _IS_CANDIDATE = map(observer_row, ("taken", "cash", "hedge", "is_candidate"))
@@ -41,7 +43,9 @@ _TAKEN, _CASH, _HEDGE, _IS_CANDIDATE = map(observer_row, ("taken", "cash", "hedg
 
 @dataclass(frozen=True)
 class _Branching(Walk):
-    cost: float = 0.0  # of an outer path with its inner ones
+    """The walk of the outer paths, whose cost counts their inner ones."""
+
+    cost: float = 0.0
 
     @functools.cached_property
     def nanoseconds(self) -> float:
@@ -55,6 +59,8 @@ def _window(track: Track, label: tuple[object, ...], steps: range) -> Window:
 
 @dataclass(frozen=True)
 class _GapSampler:
+    """Samples the largest term of the bound on each outer path."""
+
     walk: _Branching
     steps: tuple[int, ...]  # of the exercise dates
     inner: int
@@ -92,19 +98,24 @@ def _power_of_two(wanted: float, least: int, most: int) -> int:
     return 1 << round(float(np.log2(min(max(wanted, least), most))))
 
 
+def dual_paths(rule: Rule, paths: int, pair_nanoseconds: float) -> tuple[int, int]:
+    """The numbers of outer paths, and of inner ones for each. Both grow with `paths`."""
+    pairs = max(2 * paths, _LEAST_PAIRS) * min(_MOST_NANOSECONDS / pair_nanoseconds, 1.0)
+    noise = rule.deviation / (_INNER_NOISE * abs(rule.value) or 1.0)
+    inner = _power_of_two(min(noise * noise, pairs / _LEAST_OUTER), _LEAST_INNER, _CHUNK)
+    outer = pairs / inner / max(rule.date_count / _FEW_DATES, 1)
+    return _power_of_two(outer, _LEAST_OUTER, _MOST_OUTER), inner
+
+
 def dual_gap(
     problem: Problem, product: Exercised, grid: Grid, paths: int, context: Context
 ) -> tuple[float, float]:
-    """The duality gap and its standard error. The effort grows with the `paths` of the price."""
-    rule, pairs = product.rule, float(max(2 * paths, _LEAST_PAIRS))
+    """The duality gap and its standard error, for a price on so many `paths`."""
     track = Track(problem.model, problem.scheme, grid, Payoffs((product,)))
-    steps = tuple(exercise_steps(product, grid, rule.date_count))
+    steps = tuple(exercise_steps(product, grid, product.rule.date_count))
     # Inner paths start at about half of the dates, and go half of the way.
     cost = len(steps) / 4 * (Walk((track,), ()).nanoseconds + len(steps) * _DATE_NANOSECONDS)
-    pairs *= min(_MOST_NANOSECONDS / cost, 1.0)
-    noise = rule.deviation / (_INNER_NOISE * abs(rule.value) or 1.0)
-    inner = _power_of_two(min(noise * noise, pairs / _LEAST_OUTER), _LEAST_INNER, _CHUNK)
-    outer = _power_of_two(pairs / inner / max(len(steps) / 16, 1), _LEAST_OUTER, _MOST_OUTER)
+    outer, inner = dual_paths(product.rule, paths, cost)
     walk = _Branching((track,), (*problem.label, "dual"), cost=inner * cost)
     moments = context.total(_GapSampler(walk, steps, inner), outer)
     moments.require_finite()

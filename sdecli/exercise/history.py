@@ -55,6 +55,8 @@ def _record_increments(row: Rows, c: Constants, roles: int) -> None:
 
 @dataclass(frozen=True)
 class _Recorder:
+    """An observer whose outputs are the stacks of a `History`, and then the European value."""
+
     product: Product
     outputs: int = 0
 
@@ -81,12 +83,12 @@ def simulate_history(problem: Problem, grid: Grid, wanted: int) -> History:
     scene = Scene(model, grid, problem.stepper(grid), False)
     (observation,) = _Recorder(product).observations(scene)
     rows = sum(depth for _, depth in observation.outputs)
-    paths = min(wanted, MOST_MEGABYTES * 10**6 // (8 * rows)) // LANES * LANES
-    steps = exercise_steps(product, grid)
+    room, steps = MOST_MEGABYTES * 10**6 // (8 * rows), exercise_steps(product, grid)
+    paths = min(wanted, room) // LANES * LANES
     if paths < _LEAST_PATHS:
         raise Skipped(
             f"a rule for {len(steps):,} times of exercise cannot be fitted in {MOST_MEGABYTES} MB; "
-            f"take at most {len(steps) * (MOST_MEGABYTES * 10**6 // (8 * _LEAST_PATHS)) // rows:,}"
+            f"take at most {len(steps) * room // _LEAST_PATHS:,}"
         )
     walk = Walk((Track(model, problem.scheme, grid, _Recorder(product, rows)),), problem.label)
     out, chunk = np.empty((rows, paths)), LANES * max(int(_CHUNK_BYTES / (8 * rows * LANES)), 1)

@@ -39,13 +39,14 @@ def fit_nanoseconds(problem: Problem) -> float:
 
 
 def _add_cautions(product: Exercised, estimate: Estimate, has_dual: bool) -> None:
+    """Notes what the estimate's error leaves out, or widens it where that is known to be large."""
     rule, error = product.rule, estimate.error_estimate
     is_american, times = product.exercise == "american", f"{rule.date_count + 1:,} times"
     if rule.is_immediate:
         estimate.notes = ["the fitted rule exercises at once"]
     elif error is None:
         lowered = "the price and the dual" if has_dual else "the price"
-        text = f"it is exercised only at the steps, which lowers {lowered}"
+        text = f"the option is exercised only at the steps, which lowers {lowered}"
         estimate.notes += [Doubt(Code.FITTED_RULE, text)] * is_american
     elif rule.gain > max(_LARGE_GAIN * abs(estimate.price), 3 * error):
         # More times may add as much again as the last fourfold rise did.

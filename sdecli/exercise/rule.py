@@ -32,8 +32,9 @@ _LEAST_IN_THE_MONEY = 200
 class Rule:
     """A fitted exercise rule, whose `table` has a line of float64 for each exercise date.
 
-    A line starts with the floor: an offer that is no higher is never taken. Then come the weights
-    of the continuation value, and the scaling and the hedge's weights above and below the floor.
+    A line starts with the floor, the least that holding to maturity paid on any path of the fit. An
+    offer that is no higher is never taken. Then come the weights of the continuation value, and two
+    sides, for offers above and below the floor. A side is a scaling and the weights of a hedge.
     """
 
     basis: Basis
