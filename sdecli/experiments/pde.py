@@ -15,7 +15,8 @@ from sdecli.greeks.names import Greek
 from sdecli.greeks.scenario import Scenario, direction_of
 from sdecli.greeks.solved import solved_greeks
 from sdecli.pde import pricing as pde
-from sdecli.pde.problem import PdeValue
+from sdecli.pde.problem import PdeValue, Refined, Sizes
+from sdecli.rows import as_columns
 
 _SIZES = ("spot_steps", "variance_steps", "time_steps")
 _NO_COARSER_GRID = "a grid of half this size cannot be solved on, so use a finer one"
@@ -28,7 +29,7 @@ class PdeJob(Job):
     case: Case  # with one product
     method: str
     boundary: str | None
-    sizes: pde.Sizes | None
+    sizes: Sizes | None
     tolerance: float | None
     budget: float
     greeks: tuple[Greek, ...] = ()  # beside the usual ones, and with estimates of their errors
@@ -40,7 +41,7 @@ class PdeJob(Job):
     def rough_seconds(self) -> float:
         return 0.3
 
-    def _solve(self) -> pde.Refined:
+    def _solve(self) -> Refined:
         model, (product,) = self.case.model, self.case.products
         if model.dynamics is None:
             raise Skipped(f"there is no PDE for the model {model.name}; simulate it")
@@ -51,12 +52,12 @@ class PdeJob(Job):
             return pde.on_grid(*problem, self.sizes, *method)
         return pde.to_tolerance(*problem, self.tolerance or 0.0, self.budget, *method)
 
-    def _greeks(self, found: pde.Refined) -> tuple[Row, list[str]]:
+    def _greeks(self, found: Refined) -> tuple[Row, list[str]]:
         """The columns of the Greeks that were asked for, and a reason for each that is empty."""
         base, failures = Scenario(self.case.model, self.case.products), []
 
         @functools.cache
-        def solve(scenario: Scenario, sizes: pde.Sizes) -> PdeValue:
+        def solve(scenario: Scenario, sizes: Sizes) -> PdeValue:
             if (scenario, sizes) == (base, found.sizes):
                 return found.value
             case = replace(self.case, model=scenario.model, products=scenario.products)
@@ -99,17 +100,16 @@ class PdeJob(Job):
             "status": "ok" if found.met and not found.doubt else "diverged",
             **remarks(notes),
         }
-        edge = dict(
-            zip(("time", "spot"), map(list, zip(*found.boundary, strict=True)), strict=False)
-        )
-        return Outcome([row], {"boundary": edge} if edge else {})
+        edge = [{"time": time, "spot": spot} for time, spot in found.boundary]
+        return Outcome([row], {"boundary": as_columns(edge)} if edge else {})
 
 
 def _methods(spec: Spec) -> list[tuple[str, str | None]]:
+    """Each method with each boundary that it takes."""
     return [
-        (m, b)
-        for m in spec.methods
-        for b in (spec.boundaries if m in pde.UNIFORM_METHODS else [None])
+        (method, boundary)
+        for method in spec.methods
+        for boundary in ([None] if method == "adi" else spec.boundaries)
     ]
 
 

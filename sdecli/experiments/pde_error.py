@@ -14,7 +14,7 @@ from sdecli.execution.blocks import Context
 from sdecli.execution.jobs import Job, Outcome, Row
 from sdecli.experiments.kind import Kind, Results, case_columns, gather
 from sdecli.experiments.spec import Case, Spec
-from sdecli.pde.pricing import UNIFORM_METHODS
+from sdecli.pde.uniform import METHODS
 from sdecli.pde.uniform.grid import UniformGrid
 from sdecli.rows import as_columns
 
@@ -58,6 +58,7 @@ class PdeErrorJob(Job):
 
 
 def _lines(grid: UniformGrid, found: dict[str, Floats], truth: dict[str, Floats]) -> list[Row]:
+    """The solution and its errors along a few lines of fixed spot, and of fixed variance."""
     lines = []
     axes = (("spot", grid.spots, grid.variances), ("variance", grid.variances, grid.spots))
     for (axis, (fixed, nodes, along)), wanted in itertools.product(enumerate(axes), _LINES):
@@ -105,5 +106,5 @@ KIND = Kind(
     plan=_plan,
     rows_per_product=lambda spec, _: len(spec.methods) * len(spec.boundaries) * len(spec.h),
     finish=_finish,
-    methods=UNIFORM_METHODS,
+    methods=METHODS,
 )

@@ -13,14 +13,12 @@ _LEAST_ORDER = 0.5
 # With fewer cells than these across the sharpest feature, the order is at most 1, or unknown.
 _FULL_RESOLUTION = 4.0
 _LEAST_RESOLUTION = 1.0
-# The next four are shares of the highest price without arbitrage. No grid gets below the first,
-# which covers rounding and the ends of the domain.
-_FLOOR = 1e-10
-_NEGLIGIBLE = 1e-6
-_MOST_UNRESOLVED_ERROR = 1e-3
-_USUAL_OVERSHOOT = 0.01
-# As a share of the price itself.
-_SLIGHT = 0.05
+_SLIGHT = 0.05  # of the price. An error this small shows that an unresolved spike barely matters.
+# The rest are shares of the highest price without arbitrage.
+_NEGLIGIBLE = 1e-6  # So does this one, however small the price.
+_MOST_UNRESOLVED_ERROR = 1e-3  # A larger one never does, however loose the tolerance.
+_FLOOR = 1e-10  # No grid gets below this, which covers rounding and the ends of the domain.
+_USUAL_OVERSHOOT = 0.01  # beyond the no-arbitrage range, of a grid whose error is unknown
 
 
 def judge(

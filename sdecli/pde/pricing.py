@@ -6,26 +6,12 @@ from dataclasses import replace
 from functools import partial
 
 from sdecli.compiled.clock import compiling
-from sdecli.doubts import Code, Doubt
 from sdecli.errors import Skipped
 from sdecli.pde import refinement
 from sdecli.pde.adi import method as adi
 from sdecli.pde.problem import Conditions, Dynamics, Refined, Sizes
 from sdecli.pde.refinement import Solver
-from sdecli.pde.uniform import BOUNDARIES, REFERENCES
 from sdecli.pde.uniform import METHODS as UNIFORM_METHODS
-
-__all__ = [
-    "BOUNDARIES",
-    "METHODS",
-    "REFERENCES",
-    "UNIFORM_METHODS",
-    "Refined",
-    "Sizes",
-    "on_grid",
-    "to_tolerance",
-    "why_not",
-]
 
 METHODS = ("adi", *UNIFORM_METHODS)
 _DEFAULT_BOUNDARY = "mapabc2"
@@ -92,9 +78,4 @@ def _price(
         return refine(adi.solver(dynamics, conditions))
     from sdecli.pde.uniform import pricing as uniform  # It needs SciPy.
 
-    exact = uniform.fourier_price(dynamics, conditions)
-    boundary = boundary or _DEFAULT_BOUNDARY
-    found = refine(uniform.solver(dynamics, conditions, method, boundary, exact))
-    warning = uniform.coarseness_warning(conditions.strike, found.sizes, found.value.price, exact)
-    doubts = [Doubt(Code.COARSE_GRID, warning)] if warning else []
-    return replace(found, notes=(*found.notes, *doubts))
+    return uniform.price(dynamics, conditions, method, boundary or _DEFAULT_BOUNDARY, refine)

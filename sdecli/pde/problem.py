@@ -128,14 +128,16 @@ class Refined:
     boundary: tuple[tuple[float, float], ...] = ()
 
 
+def knots(rates: Rates, maturity: float) -> list[float]:
+    """Today, the times at which a forward rate changes, and maturity."""
+    return [0.0, *(time for time in rates.breaks if 0 < time < maturity), maturity]
+
+
 def price_range(dynamics: Dynamics, conditions: Conditions) -> tuple[float, float]:
     """The lowest and the highest price that admit no arbitrage."""
     rates, maturity = dynamics.rates, conditions.maturity
-    times = [maturity]
-    if conditions.exercise == "bermudan":
-        times += conditions.dates
-    if conditions.exercise == "american":
-        times += [0.0, *(time for time in rates.breaks if time < maturity)]
+    times = knots(rates, maturity) if conditions.exercise == "american" else [maturity]
+    times += conditions.dates if conditions.exercise == "bermudan" else ()
     low = high = 0.0
     for time in times:
         discount = rates.discount(time)
@@ -149,8 +151,7 @@ def price_range(dynamics: Dynamics, conditions: Conditions) -> tuple[float, floa
         high = max(high, low, share if conditions.sign > 0 else cash)
     if not conditions.has_barrier:
         return low, high
-    knots = (0.0, maturity, *(time for time in rates.breaks if time < maturity))
-    high += conditions.rebate * max(map(rates.discount, knots))
+    high += conditions.rebate * max(map(rates.discount, knots(rates, maturity)))
     is_inside = (conditions.lower or 0.0) < dynamics.s0 < (conditions.upper or math.inf)
     if conditions.exercise == "american" and conditions.knock == "out" and is_inside:
         return max(conditions.sign * (dynamics.s0 - conditions.strike), 0.0), high

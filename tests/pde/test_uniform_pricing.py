@@ -11,7 +11,6 @@ from sdecli.pde.uniform.pricing import coarseness_warning, price_at_spot
 from tests.pde.problems import at_the_money, fourier, gbm, heston
 
 CALL = Conditions(1.5, "call", 105.0)
-COARSE = UniformGrid.from_step(0.4, 1.5)
 
 
 def model_with(**changes):
@@ -47,7 +46,7 @@ def test_price_and_greeks_between_nodes_match_fourier(method, type):
 )
 def test_what_the_grid_cannot_price_is_skipped(model, contract, reason):
     with pytest.raises(Skipped, match=reason):
-        price_at_spot(model, contract, "splitting", "mapabc2", COARSE)
+        on_grid(model, contract, (10, 10, 4), "splitting")
 
 
 def warning_for(name, h):

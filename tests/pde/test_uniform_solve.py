@@ -139,7 +139,6 @@ def test_steps_round_up_only_past_rounding_error(h, maturity, sizes):
     [
         (UniformGrid(2, 2, 1), "too few"),
         (UniformGrid(4000, 4000, 1), "too many"),
-        (UniformGrid(10, 10, 1, spot_max=1), "past the strike"),
     ],
 )
 def test_an_unusable_grid_is_skipped(grid, reason):

@@ -13,8 +13,8 @@ from sdecli.analytic.dupire import LocalVariance
 from sdecli.analytic.square_root import SquareRoot
 from sdecli.compiled.jit import Floats, kernel
 from sdecli.pde.adi import scales
-from sdecli.pde.adi.schedule import knots, period_ends, rate_pieces
-from sdecli.pde.problem import Conditions, Dynamics
+from sdecli.pde.adi.schedule import period_ends, rate_pieces
+from sdecli.pde.problem import Conditions, Dynamics, knots
 
 # In the log spot. Closer nodes would leave gamma to rounding.
 LEAST_WIDTH = 1e-5

@@ -12,9 +12,9 @@ from sdecli.compiled.jit import Floats
 from sdecli.errors import Diverged, Skipped
 from sdecli.pde.adi import exercise, scales
 from sdecli.pde.adi.grids import LEAST_WIDTH
-from sdecli.pde.adi.schedule import knots, least_steps, rate_pieces
+from sdecli.pde.adi.schedule import least_steps, rate_pieces
 from sdecli.pde.adi.solve import solve, solve_knock_in
-from sdecli.pde.problem import Conditions, Dynamics, PdeValue, Sizes, Solution, price_range
+from sdecli.pde.problem import Conditions, Dynamics, PdeValue, Sizes, Solution, knots, price_range
 from sdecli.pde.refinement import Solver
 
 _LEAST_SIZES = (8, 4, 2)
@@ -26,6 +26,7 @@ _WORTHLESS = Solution(PdeValue(0.0, 0.0, 0.0, 0.0))
 
 
 def why_not(dynamics: Dynamics, conditions: Conditions) -> str | None:
+    """The reason that adi does not apply, if there is one."""
     maturity = conditions.maturity
     if conditions.exercise == "american" and conditions.is_digital:
         return "adi does not price American digitals; simulate them"
@@ -45,6 +46,7 @@ def why_not(dynamics: Dynamics, conditions: Conditions) -> str | None:
 
 
 def solver(dynamics: Dynamics, conditions: Conditions) -> Solver:
+    """The solver of one problem, on any grid that is fine enough to meet its dates."""
     if not conditions.is_discounted:
         dynamics = replace(dynamics, rates=dynamics.rates.without_interest())
     simplest = _simplest(dynamics, conditions)
@@ -82,6 +84,7 @@ def adjusted_sizes(
 
 
 def _simplest(dynamics: Dynamics, conditions: Conditions) -> Conditions:
+    """The same option, less any early exercise that cannot pay and any dates that do nothing."""
     if conditions.exercise != "european" and not exercise.may_pay(dynamics, conditions):
         conditions = replace(conditions, exercise="european")
     if conditions.exercise != "bermudan" and not conditions.has_barrier:
@@ -107,10 +110,11 @@ def _check_sizes(dynamics: Dynamics, sizes: Sizes, least_time: int) -> None:
 
 
 def _price(dynamics: Dynamics, conditions: Conditions, sizes: Sizes) -> Solution:
+    """The solution on one grid, as a sum of those for contracts that can be solved for."""
     is_out = conditions.knock == "out"
     if not conditions.has_barrier:
         return _vanilla(dynamics, conditions, sizes)
-    if conditions.rebate and not is_out:
+    if conditions.rebate and not is_out:  # A knock-in's rebate is a no-touch option.
         option = _price(dynamics, replace(conditions, rebate=0.0), sizes)
         no_touch = replace(
             conditions, type="digital-call", strike=0.0, knock="out", exercise="european", rebate=0

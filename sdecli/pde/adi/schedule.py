@@ -8,7 +8,7 @@ import numpy as np
 from sdecli.analytic.rates import Rates
 from sdecli.compiled.jit import Floats, Floats2, Integers
 from sdecli.pde.adi.scales import as_process
-from sdecli.pde.problem import Conditions, Dynamics
+from sdecli.pde.problem import Conditions, Dynamics, knots
 
 _LAST_PIECES = np.array([2, 4, 8, 16, 16])
 # Times this close, as a share of the maturity, are one time.
@@ -61,11 +61,6 @@ def mandatory_times(dynamics: Dynamics, conditions: Conditions) -> Floats:
 def least_steps(dynamics: Dynamics, conditions: Conditions) -> int:
     """The fewest steps that give one to every period between mandatory times."""
     return max(int(np.ceil(_shares(mandatory_times(dynamics, conditions)).sum() - 1e-6)), 2)
-
-
-def knots(rates: Rates, maturity: float) -> list[float]:
-    """Today, the times at which a forward rate changes, and maturity."""
-    return [0.0, *(time for time in rates.breaks if 0 < time < maturity), maturity]
 
 
 def rate_pieces(rates: Rates, maturity: float) -> Floats2:

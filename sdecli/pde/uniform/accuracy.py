@@ -12,7 +12,6 @@ from sdecli.analytic.fourier import european
 from sdecli.analytic.square_root import SquareRoot, decay_time
 from sdecli.analytic.transform import HestonTransform
 from sdecli.compiled.jit import Floats
-from sdecli.pde.uniform import REFERENCES
 from sdecli.pde.uniform.grid import Surface, UniformGrid, black_surface
 
 ERROR_NAMES = {
@@ -43,8 +42,6 @@ def reference_fields(
 
     Exact Greeks would mix the error of differencing with the solver's, which can be as small.
     """
-    if reference not in REFERENCES:
-        raise ValueError(f"unknown reference {reference!r}; choose from {', '.join(REFERENCES)}")
     values = _reference_values(replace(process, v0=0.0), maturity, grid, reference)
     return fields(Surface(grid.spots, grid.variances, values.copy()))
 

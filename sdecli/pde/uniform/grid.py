@@ -13,11 +13,6 @@ from sdecli.errors import Diverged
 SLACK = 0.25
 
 
-def _intervals(length: float, step: float) -> int:
-    # 2.1/0.3 is a hair above 7, which must not cost an eighth interval.
-    return math.ceil(length / step * (1 - 1e-12))
-
-
 @dataclass(frozen=True)
 class UniformGrid:
     """Numbers of intervals over [0, spot_max], [0, variance_max] and the maturity."""
@@ -29,12 +24,11 @@ class UniformGrid:
     variance_max: float = 4.0
 
     @classmethod
-    def from_step(
-        cls, h: float, maturity: float, spot_max: float = 4.0, variance_max: float = 4.0
-    ) -> "UniformGrid":
-        """The coarsest grid with no step above h, in any direction."""
-        spot, variance, time = (_intervals(side, h) for side in (spot_max, variance_max, maturity))
-        return cls(spot, variance, time, spot_max, variance_max)
+    def from_step(cls, h: float, maturity: float) -> "UniformGrid":
+        """The coarsest grid on the paper's domain with no step above h, in any direction."""
+        # 2.1/0.3 is a hair above 7, which must not cost an eighth interval.
+        sides = cls.spot_max, cls.variance_max, maturity
+        return cls(*(math.ceil(side / h * (1 - 1e-12)) for side in sides))
 
     @property
     def spot_step(self) -> float:

@@ -1,6 +1,8 @@
 """One contract's price and Greeks from a uniform grid, in the user's units."""
 
 import math
+from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 from scipy.interpolate import RectBivariateSpline
@@ -8,8 +10,8 @@ from scipy.interpolate import RectBivariateSpline
 from sdecli.analytic.fourier import european
 from sdecli.analytic.square_root import SquareRoot
 from sdecli.analytic.transform import HestonTransform
-from sdecli.errors import Skipped
-from sdecli.pde.problem import Conditions, Dynamics, PdeValue, Sizes, Solution, price_range
+from sdecli.doubts import Code, Doubt
+from sdecli.pde.problem import Conditions, Dynamics, PdeValue, Refined, Sizes, Solution, price_range
 from sdecli.pde.refinement import Solver
 from sdecli.pde.uniform.grid import UniformGrid
 from sdecli.pde.uniform.solve import solve
@@ -21,10 +23,9 @@ NEGLIGIBLE_GAP = 1e-6
 MAX_GROWTH_EXPONENT = 300
 
 
-def why_not(
-    dynamics: Dynamics, conditions: Conditions, grid: UniformGrid | None = None
-) -> str | None:
-    grid = grid or UniformGrid(*FIRST_SIZES)
+def why_not(dynamics: Dynamics, conditions: Conditions) -> str | None:
+    """The reason that the uniform-grid methods do not apply, if there is one."""
+    grid = UniformGrid(*FIRST_SIZES)
     if not isinstance(dynamics.variance, SquareRoot):
         return "the uniform-grid methods need a variance that moves; use the method adi"
     if dynamics.dividends or not conditions.is_discounted:
@@ -57,13 +58,18 @@ def why_not(
     return None
 
 
-def solver(
-    dynamics: Dynamics, conditions: Conditions, method: str, boundary: str, exact: float
-) -> Solver:
-    """The solver of a uniform-grid method.
+def price(
+    dynamics: Dynamics,
+    conditions: Conditions,
+    method: str,
+    boundary: str,
+    refine: Callable[[Solver], Refined],
+) -> Refined:
+    """What `refine` makes of a uniform-grid method.
 
-    Finer grids do not show the error of the fixed domain, so the `exact` price has to.
+    Finer grids do not show the error of the fixed domain, so the Fourier price has to.
     """
+    exact = _fourier_price(dynamics, conditions)
 
     def solve_on(sizes: Sizes) -> Solution:
         spot, variance, time = sizes
@@ -71,15 +77,16 @@ def solver(
         value = price_at_spot(dynamics, conditions, method, boundary, grid)
         return Solution(value, known_error=abs(value.price - exact))
 
-    return Solver(solve_on, FIRST_SIZES, 1, price_range(dynamics, conditions))
+    found = refine(Solver(solve_on, FIRST_SIZES, 1, price_range(dynamics, conditions)))
+    if warning := coarseness_warning(conditions.strike, found.sizes, found.value.price, exact):
+        return replace(found, notes=(*found.notes, Doubt(Code.COARSE_GRID, warning)))
+    return found
 
 
 def price_at_spot(
     dynamics: Dynamics, conditions: Conditions, method: str, boundary: str, grid: UniformGrid
 ) -> PdeValue:
     """A European call from a bicubic spline through the solution, or a put by parity."""
-    if reason := why_not(dynamics, conditions, grid):
-        raise Skipped(reason)
     process, maturity = dynamics.variance, conditions.maturity
     assert isinstance(process, SquareRoot)
     spot = _forward(dynamics, conditions) / conditions.strike
@@ -103,7 +110,7 @@ def price_at_spot(
     )
 
 
-def fourier_price(dynamics: Dynamics, conditions: Conditions) -> float:
+def _fourier_price(dynamics: Dynamics, conditions: Conditions) -> float:
     assert isinstance(dynamics.variance, SquareRoot)
     transform, maturity = HestonTransform(dynamics.variance), conditions.maturity
     forward, strikes = _forward(dynamics, conditions), np.array([conditions.strike])

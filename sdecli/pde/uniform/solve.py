@@ -2,7 +2,6 @@
 
 from sdecli.analytic.square_root import SquareRoot
 from sdecli.errors import Skipped
-from sdecli.pde.uniform import BOUNDARIES, METHODS
 from sdecli.pde.uniform.boundary import BOUNDARY_TYPES
 from sdecli.pde.uniform.finite_difference import solve_by_finite_difference
 from sdecli.pde.uniform.grid import Surface, UniformGrid
@@ -21,10 +20,6 @@ def solve(
     process: SquareRoot, maturity: float, method: str, boundary: str, grid: UniformGrid
 ) -> Surface:
     """The normalised call at every node. The process's v0 plays no part."""
-    if method not in METHODS:
-        raise ValueError(f"unknown method {method!r}; choose from {', '.join(METHODS)}")
-    if boundary not in BOUNDARIES:
-        raise ValueError(f"unknown boundary {boundary!r}; choose from {', '.join(BOUNDARIES)}")
     _check_grid(grid)
     condition = BOUNDARY_TYPES[boundary](grid, maturity / grid.time)
     if method == "finite-difference":
@@ -46,9 +41,4 @@ def _check_grid(grid: UniformGrid) -> None:
         raise Skipped(
             f"{sizes} are too many; keep spot within {MAX_SPOT_INTERVALS}, spot × variance "
             f"within {MAX_NODES} and variance × time within {MAX_HISTORY}"
-        )
-    if not (grid.spots[-2] >= 1 and grid.variance_max > 0):
-        raise Skipped(
-            "the grid must reach at least one interval past the strike, which is at 1, and some "
-            "way above zero variance; raise spot_max or variance_max"
         )
