@@ -46,9 +46,11 @@ def _invert(stretch: Stretch, targets: Floats, log_spots: Floats) -> None:
         for i in range(centres.size):
             point = centres[i] + widths[i] * offset
             low, high = min(low, point), max(high, point)
-        for _ in range(100):
-            x = x if low <= x <= high else (low + high) / 2
-            excess, slope = -targets[k], 0.0
+        before, excess = math.inf, math.inf
+        for _ in range(200):
+            if not (low <= x <= high and abs(excess) <= before / 2):  # Newton's steps can cycle.
+                x = (low + high) / 2
+            before, excess, slope = abs(excess), -targets[k], 0.0
             for i in range(centres.size):
                 excess += math.asinh((x - centres[i]) / widths[i])
                 slope += 1 / math.hypot(x - centres[i], widths[i])
