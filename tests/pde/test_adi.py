@@ -31,10 +31,10 @@ def test_a_constant_variance_gives_black_scholes_and_its_vega_in_sigma(type):
     assert found.sizes[1] is None
 
 
-@pytest.mark.parametrize("name", ["set1", "set4", "thesis"])
-def test_second_order_and_an_estimate_that_covers_the_error(name):
+@pytest.mark.parametrize(("name", "size"), [("set1", 32), ("set4", 48), ("thesis", 32)])
+def test_second_order_and_an_estimate_that_covers_the_error(name, size):
     problem = at_the_money(name)
-    found = [on_grid(*problem, (8 * n, 4 * n, 3 * n)) for n in (48, 96)]
+    found = [on_grid(*problem, (8 * n, 4 * n, 3 * n)) for n in (size, 2 * size)]
     errors = [abs(each.value.price - fourier(*problem)[0]) for each in found]
     assert math.log2(errors[0] / errors[1]) == pytest.approx(2, abs=0.2)
     assert all(1 < each.error_estimate / e < 10 for each, e in zip(found, errors, strict=True))

@@ -156,7 +156,8 @@ def _vanilla(dynamics: Dynamics, conditions: Conditions, sizes: Sizes) -> Soluti
     solution = solve(forward, Conditions(maturity, conditions.type, conditions.strike), sizes)
     factors = (discount, discount * growth, discount * growth**2, discount)
     pairs = zip(factors, solution.value, strict=True)
-    return replace(solution, value=PdeValue(*(a * b for a, b in pairs)))
+    value = PdeValue(*(a * b for a, b in pairs))
+    return replace(solution, value=value, known_error=discount * solution.known_error)
 
 
 def _is_surely_knocked(dynamics: Dynamics, conditions: Conditions) -> bool:
