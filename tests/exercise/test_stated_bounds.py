@@ -14,6 +14,7 @@ from sdecli.exercise.dual import dual_gap
 from sdecli.exercise.fit import with_fitted_rule
 from sdecli.exercise.rule import line_length
 from sdecli.pde.problem import Conditions
+from sdecli.simulation.window import Window
 from tests.exercise.test_exercise_rules import GBM, PUT, S0, SIGMA, R, priced, problem_of
 from tests.pde.problems import by_quadrature, even_dates, gbm
 
@@ -81,3 +82,28 @@ def test_the_error_of_exercising_too_seldom_is_near_the_real_one():
     found = sdecli.run(config | {"payoff": touch, "tolerance": 0.001, "budget": 600}).iloc[0]
     assert found.status == "diverged"
     assert 0.6 < (truth - found.price) / found.error_estimate < 1.6
+
+
+def test_without_noise_the_dual_is_the_best_exercise_whatever_the_rule():
+    """The rule takes 5 on the first date. It would take 1 on the second, and pass up 8 and 4."""
+    pays = "if(t < 0.3, 5, if(t < 0.5, 1, if(t < 0.7, 8, if(t < 0.9, 4, 3))))"
+    payoff = {"pays": pays, "exercise": "bermudan", "monitoring": 5}
+    problem = problem_of(GBM | {"parameters": {"s0": 100, "sigma": 0, "r": 0}, "payoff": payoff})
+    fitted = with_fitted_rule(problem, grid := problem.timeline.grid(), 1024)
+    table = np.zeros((5, line_length(fitted.rule.basis)))
+    table[0, 0], table[3:, 1] = np.inf, np.inf
+    poor = replace(fitted, rule=replace(fitted.rule, table=table.tobytes()))
+    assert dual_gap(problem, poor, grid, 1, Context()) == pytest.approx((8 - 5, 0))
+
+
+def test_no_two_inner_paths_of_the_dual_share_their_noise(monkeypatch):
+    """Shared noise would move all outer paths together, unseen by the standard error."""
+    run, seen = Window.run, []
+
+    def spy(window, first, count, starts, copies=1):
+        seen.extend((id(window), first + path) for path in range(count * copies))
+        return run(window, first, count, starts, copies)
+
+    monkeypatch.setattr(Window, "run", spy)
+    eager_gap(2)
+    assert len(set(seen)) == len(seen) > 10_000
