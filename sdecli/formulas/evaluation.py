@@ -81,7 +81,7 @@ ARITHMETIC: dict[str, Callable[..., Any]] = {
     "*": operator.mul,
     "negate": operator.neg,
 }
-_SMOOTH = ("exp", "sqrt", "sin", "cos", "tan", "tanh", "cosh")
+_FROM_MATH = ("exp", "sqrt", "sin", "cos", "tan", "tanh", "cosh", "atan", "asin", "acos", "erf")
 
 ON_FLOATS: dict[str, Callable[..., float]] = {
     **ARITHMETIC,
@@ -101,5 +101,5 @@ ON_FLOATS: dict[str, Callable[..., float]] = {
     "floor": lambda a: float(math.floor(a)) if math.isfinite(a) else a,
     "log": _total(lambda a: math.log(a) if a else -math.inf),
     "sinh": _total(math.sinh, is_odd=True),
-    **{name: _total(getattr(math, name)) for name in (*_SMOOTH, "atan", "asin", "acos", "erf")},
+    **{name: _total(getattr(math, name)) for name in _FROM_MATH},
 }

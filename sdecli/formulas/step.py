@@ -108,11 +108,6 @@ class StepFormulas(Formulas):
     def labelled(self) -> list[tuple[str, Expression]]:
         return [(f"the step of {x}", e) for x, e in zip(self.states, self.nexts, strict=True)]
 
-    @property
-    def size(self) -> int:
-        """The number of operations."""
-        return len(operations_in(self.nexts))
-
     def inputs(self, h: T, random: Sequence[T]) -> dict[str, T]:
         """The step's size and its `random` numbers, by name."""
         return {DT: h, **dict(zip(self.random, random, strict=False))}

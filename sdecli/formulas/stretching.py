@@ -31,18 +31,6 @@ def _carriers(formulas: PayoffFormulas, names: Collection[str]) -> set[Expressio
     return found
 
 
-def _tests_of_time(formulas: PayoffFormulas) -> list[Operation]:
-    """The tests that flip at the same time on many paths at once."""
-    timed, random = _carriers(formulas, (TIME, DT)), _carriers(formulas, formulas.states)
-    return [
-        test
-        for test in operations_in(formulas.along_path)
-        if test.function in JUMPING.difference(LOGIC)
-        and timed.intersection(test.arguments)
-        and not random.intersection(test.arguments)
-    ]
-
-
 def _tolerant(function: str, *arguments: Expression) -> Expression:
     """The test, with a value that is at its edge but for rounding taken to be there."""
     left, right = map(Term, (*arguments, 0.0)[:2])
@@ -55,7 +43,7 @@ def _tolerant(function: str, *arguments: Expression) -> Expression:
 
 def stretchable(formulas: PayoffFormulas) -> PayoffFormulas | None:
     """The formulas with the constant STRETCH, or None if they test a time kept in memory."""
-    tests, timed = set(_tests_of_time(formulas)), _carriers(formulas, (TIME, DT))
+    timed, random = _carriers(formulas, (TIME, DT)), _carriers(formulas, formulas.states)
     now: dict[Any, Any] = {}
     # Each part as it would be in the contract as written, or None if that is not known.
     written: dict[Any, Any] = {name: Operation("/", (name, STRETCH)) for name in (TIME, DT)}
@@ -64,7 +52,9 @@ def stretchable(formulas: PayoffFormulas) -> PayoffFormulas | None:
         function, arguments = operation.function, operation.arguments
         as_written = tuple(written.get(argument, argument) for argument in arguments)
         now[operation] = Operation(function, tuple(now.get(a, a) for a in arguments))
-        if operation in tests:
+        is_test = function in JUMPING and function not in LOGIC
+        if is_test and timed.intersection(arguments) and random.isdisjoint(arguments):
+            # It flips at the same time on many paths at once.
             if None in as_written:
                 return None
             now[operation] = _tolerant(function, *as_written)

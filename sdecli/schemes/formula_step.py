@@ -13,7 +13,7 @@ from sdecli.errors import Skipped
 from sdecli.formulas.algebra import Term, dot, plain
 from sdecli.formulas.boundary import shift_at_level
 from sdecli.formulas.equation import Bound, Equation
-from sdecli.formulas.expression import DT, TIME, Expression, Operation, substitute
+from sdecli.formulas.expression import DT, TIME, Expression, Operation, operations_in, substitute
 from sdecli.formulas.step import StepFormulas
 from sdecli.formulas.traced import traced_values
 from sdecli.formulas.within_step import jumps_in_time, within_step
@@ -188,12 +188,13 @@ def formula_stepper(
     rows = (*roles, *(area.row for area in levy_areas))
     call = call.on(**{f"random{k}": name for k, name in enumerate(rows)})
     others = tuple((f"state{i}", fix) for i, fix in enumerate(fixes) if i)
+    operations = len(operations_in(step.nexts))
     return FormulaStepper(
         (call.using(h=h, **as_constants(values)),),
         roles,
         {f"state{i}": start[state] for i, state in enumerate(equation.states)},
         Reading(log_return is not None, others),
-        nanoseconds=0.6 * step.normals + 2.0 * len(levy_areas) + 0.02 * step.size + 0.3,
+        nanoseconds=0.6 * step.normals + 2.0 * len(levy_areas) + 0.02 * operations + 0.3,
         variance_row=f"state{floored[0]}" if floored else None,
         areas=dict(motions),
         levy_areas=levy_areas,
