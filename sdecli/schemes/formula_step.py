@@ -67,11 +67,6 @@ def bounded(old: Lanes, new: Lanes, bound: Bound, names: Named) -> Lanes:
     return select((lower <= new) & (new <= upper), new, smaller(folded, upper))
 
 
-@functools.lru_cache(maxsize=32)
-def _first_variance_rate(equation: Equation) -> Expression:
-    return plain(dot(equation.loadings[0], equation.loadings[0]))
-
-
 def _log_return(step: StepFormulas) -> Expression | None:
     """X, if the first state's step is s*exp(X). Summing X then saves an exp at every step."""
     match step.nexts[0]:
@@ -139,7 +134,8 @@ def _step(
         first = row.level + traced_values([log_return], start)[0]
     row.level = carry_nan(first, *news[1:])
     before, after = at(c.t - c.h, olds), at(c.t, news)
-    variance = traced_values([_first_variance_rate(equation)], before)[0] * c.h
+    variance_rate = plain(dot(equation.loadings[0], equation.loadings[0]))
+    variance = traced_values([variance_rate], before)[0] * c.h
     if (bound := equation.bounds[0]) and bound.rule == "absorb":
         lower, upper = traced_values(equation.limits(0), start)
         variance = select((olds[0] <= lower) | (olds[0] >= upper), 0.0, variance)

@@ -1,11 +1,11 @@
 """Starts a typed equation's paths where its formulas and their own draws put them."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 from sdecli.compiled.gaussian import normal_quantile
-from sdecli.compiled.stage import Call, Constants, Rows, When, stage
+from sdecli.compiled.stage import Constants, Rows, When, stage
 from sdecli.compiled.tracing import Lanes
 from sdecli.errors import RowError
 from sdecli.formulas.draws import Draw, draws_in
@@ -41,19 +41,15 @@ def _start(row: Rows, c: Constants, equation: Equation, state: int) -> None:
     row.fail_where(~((low <= start) & (start <= high) & (abs(start) < math.inf)))
 
 
-def _start_calls(equation: Equation) -> Iterator[Call]:
-    for state in map(equation.states.index, equation.random_starts):
-        fault = "outside its bounds, or undefined," if equation.bounds[state] else "undefined"
-        start = f"the start of {equation.states[state]}, {text_of(equation.starts[state])}"
-        message = f"{start}, is {fault} on some paths; keep it in range with min, max or abs"
-        yield _start(equation, state).failing(RowError, message).at(When.START)
-
-
 def with_random_start(stepper: Stepper, model: Model) -> Stepper:
     """The stepper, from the random start of the model's equation."""
     equation = model.equation
     assert equation
-    constants = as_constants(model.schedule.first_values)
-    calls = (call.using(**constants) for call in _start_calls(equation))
-    count = len(draws_in(*equation.starts))
-    return replace(stepper, once=(*stepper.once, *calls), start_draws=count)
+    constants, once = as_constants(model.schedule.first_values), [*stepper.once]
+    for state in map(equation.states.index, equation.random_starts):
+        fault = "outside its bounds, or undefined," if equation.bounds[state] else "undefined"
+        start = f"the start of {equation.states[state]}, {text_of(equation.starts[state])}"
+        message = f"{start}, is {fault} on some paths; keep it in range with min, max or abs"
+        call = _start(equation, state).using(**constants)
+        once.append(call.failing(RowError, message).at(When.START))
+    return replace(stepper, once=tuple(once), start_draws=len(draws_in(*equation.starts)))

@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 from sdecli.compiled.elementary import carry_nan, log_positive, positive_part, smaller
 from sdecli.compiled.intrinsics import bits_of, select, word
-from sdecli.compiled.stage import Call, Constants, Rows, When, stage
+from sdecli.compiled.stage import Constants, Rows, When, stage
 from sdecli.compiled.tracing import Lanes, as_int, repeat_while
 from sdecli.errors import RowError
 from sdecli.formulas.counting import total_rate
@@ -182,13 +182,6 @@ def _faults(equation: Equation) -> Iterator[tuple[float, str]]:
     yield _TOO_MANY, f"a path has over {MOST_JUMPS:,.0f} jumps; check the rate ({rates})"
 
 
-def _clock_calls(equation: Equation) -> Iterator[Call]:
-    """The calls that start the jumps' clocks, and that end the walk if a formula was at fault."""
-    yield _start_clocks(equation).at(When.START)
-    for fault, message in _faults(equation):
-        yield _fail_at_fault().using(fault=fault).failing(RowError, message).at(When.END)
-
-
 def with_typed_jumps(stepper: Stepper, model: Model, h: float) -> Stepper:
     """The stepper, between the two halves of the jumps of the model's equation."""
     equation = model.equation
@@ -198,12 +191,16 @@ def with_typed_jumps(stepper: Stepper, model: Model, h: float) -> Stepper:
         _half_step(equation, is_second).using(h=h, **as_constants(values))
         for is_second in (False, True)
     )
+    checks = (
+        _fail_at_fault().using(fault=fault).failing(RowError, message).at(When.END)
+        for fault, message in _faults(equation)
+    )
     jumps = min(total_rate(equation.jumps, equation.start_point(values)) * h, MOST_JUMPS)
     return replace(
         stepper,
         calls=(before, *stepper.calls, after),
         starts={**stepper.starts, "jump fault": 0.0},
         nanoseconds=stepper.nanoseconds + len(equation.jumps) * (2 + 20 * jumps),
-        once=(*stepper.once, *_clock_calls(equation)),
+        once=(*stepper.once, _start_clocks(equation).at(When.START), *checks),
         hazards=tuple(_rows(equation, "hazard")),
     )

@@ -76,16 +76,13 @@ class System:
     def stratonovich_drift(self) -> list[Expression]:
         return (Vector(self.equation.drifts) - Vector(self.equation.ito_correction())).formulas
 
-    def within_bounds(self, x: Vector) -> Vector:
-        """`x` clipped to the bounds, outside which the coefficients may be undefined."""
-        pairs = zip(x, self.equation.bounds, strict=True)
-        return Vector(clipped(y, bound.lower, bound.upper) if bound else y for y, bound in pairs)
-
     def at(self, formulas: Sequence[Expression], t: Term, x: Vector) -> Vector:
         self._operations += len(operations_in(formulas))
         require_small(self._operations)
-        point = x if x is self.x else self.within_bounds(x)
-        names = dict(zip(self.equation.states, point.formulas, strict=True))
+        if x is not self.x:  # Outside the bounds, the coefficients may be undefined.
+            pairs = zip(x, self.equation.bounds, strict=True)
+            x = Vector(clipped(y, bound.lower, bound.upper) if bound else y for y, bound in pairs)
+        names = dict(zip(self.equation.states, x.formulas, strict=True))
         return Vector(substitute(formulas, {**names, TIME: plain(t)}))
 
     def a(self, t: Term, x: Vector) -> Vector:
@@ -133,25 +130,21 @@ class GeneralScheme:
     def noise(self) -> str:
         return self.orders_by_noise[-1][0]
 
-    def why_not(self, equation: Equation) -> str | None:
-        if _fits(self.noise, equation):
-            return None
-        return (
-            f"{self.name} needs {self.noise} noise, but here {_OTHERWISE[self.noise]}; "
-            "use euler, milstein or platen"
-        )
-
     def orders(self, equation: Equation, values: Mapping[str, Any] | None = None) -> Orders:
         """The orders for smooth coefficients. A boundary shift needs the parameters' `values`."""
         fitting = (orders for noise, orders in self.orders_by_noise if _fits(noise, equation))
-        limits = [next(fitting, self.orders_by_noise[-1][1])]
-        limits += [(0.5, weak_order_at_bounds(equation, values))] if any(equation.bounds) else []
-        return min(strong for strong, _ in limits), min(weak for _, weak in limits)
+        strong, weak = next(fitting, self.orders_by_noise[-1][1])
+        if any(equation.bounds):
+            return min(strong, 0.5), min(weak, weak_order_at_bounds(equation, values))
+        return strong, weak
 
     def step(self, equation: Equation) -> StepFormulas:
         """The formulas of one step. The caller applies any bounds to their result."""
-        if reason := self.why_not(equation):
-            raise Skipped(reason)
+        if not _fits(self.noise, equation):
+            raise Skipped(
+                f"{self.name} needs {self.noise} noise, but here {_OTHERWISE[self.noise]}; "
+                "use euler, milstein or platen"
+            )
         system = System(equation)
         nexts = tuple(self.rule(system).formulas)
         require_small(len(operations_in(nexts)))
