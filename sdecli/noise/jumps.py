@@ -53,17 +53,18 @@ class Pending(NamedTuple):
 JUMP_ROWS = ("jump_stream", *Pending._fields)  # from which an observer can follow them
 
 
-def _word(row: Rows, position: Lanes) -> Lanes:
+def jump_word(row: Rows, position: Lanes) -> Lanes:
+    """The word at this position of the stream of a path's jumps."""
     return split_mix(word(bits_of(row.jump_stream)), position)
 
 
 def _normals(row: Rows, position: Lanes) -> list[Lanes]:
-    return [converted(z, FLOAT) for z in normal_pair(_word(row, position))]
+    return [converted(z, FLOAT) for z in normal_pair(jump_word(row, position))]
 
 
 def _after_first(row: Rows, count: Lanes, period: Lanes) -> Lanes:
     """What is left of a period after the first of so many uniform times in it."""
-    uniform = to_uniform(_word(row, 2 * as_int(count) + 1))
+    uniform = to_uniform(jump_word(row, 2 * as_int(count) + 1))
     return period * exp(log_positive(uniform) / larger(count, 1.0))
 
 
@@ -72,7 +73,7 @@ def _draw(row: Rows, c: Constants, from_points: bool) -> None:
     if from_points:
         row.jump_uniform, row.jump_normal = row["points", 0], normal_quantile(row["points", 1])
     else:
-        row.jump_uniform, row.jump_normal = to_uniform(_word(row, -2)), _normals(row, -3)[0]
+        row.jump_uniform, row.jump_normal = to_uniform(jump_word(row, -2)), _normals(row, -3)[0]
 
 
 def jump_draws(from_points: bool, *labels: object) -> list[Call]:

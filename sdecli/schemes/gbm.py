@@ -4,6 +4,7 @@
 """
 
 import math
+from dataclasses import replace
 from functools import partial
 
 from sdecli.compiled.stage import Constants, Rows, stage
@@ -11,7 +12,7 @@ from sdecli.errors import TooCoarse
 from sdecli.models.gbm import Gbm
 from sdecli.models.options import Choice, Number
 from sdecli.schemes.base import Family, Reading, Scheme, Stepper, exact_unless_biased
-from sdecli.schemes.linear import linear_step
+from sdecli.schemes.linear import linear_stepper
 
 
 @stage
@@ -37,10 +38,9 @@ def _taylor(milstein: bool, model: Gbm, h: float, implicitness: float = 0.0) -> 
 
 def _exact(model: Gbm, h: float) -> Stepper:
     variance = model.sigma**2 * h
-    step = linear_step().using(slope=1.0, shift=model.rates.growth_rate * h - variance / 2)
-    step = step.using(deviation=math.sqrt(variance), step_variance=variance)
-    reading = Reading(logarithmic=True)
-    return Stepper((step,), ("z",), reading=reading, nanoseconds=0.8, keeps_mean=True)
+    shift = model.rates.growth_rate * h - variance / 2
+    stepper = linear_stepper(1.0, shift, variance, variance, keeps_mean=True)
+    return replace(stepper, reading=Reading(logarithmic=True))
 
 
 _OPTIONS = {"implicitness": Number(0, 1)}

@@ -23,7 +23,7 @@ from sdecli.schemes.base import (
 
 
 @stage
-def linear_step(row: Rows, c: Constants) -> None:
+def _step(row: Rows, c: Constants) -> None:
     row.level = c.slope * row.level + c.shift + c.deviation * row.z
     row.step_variance = c.step_variance
 
@@ -33,10 +33,10 @@ def _add_unseen_noise(row: Rows, c: Constants) -> None:
     row.level += c.by_area * row.z1 + c.deviation * row.z_within
 
 
-def _stepper(
+def linear_stepper(
     slope: float, shift: float, variance: float, sigma2_h: float, keeps_mean: bool = False
 ) -> Stepper:
-    step = linear_step().using(slope=slope, shift=shift, deviation=math.sqrt(variance))
+    step = _step().using(slope=slope, shift=shift, deviation=math.sqrt(variance))
     return Stepper(
         (step.using(step_variance=sigma2_h),), ("z",), nanoseconds=0.8, keeps_mean=keeps_mean
     )
@@ -44,12 +44,12 @@ def _stepper(
 
 def _brownian(model: Brownian, h: float) -> Stepper:
     variance = model.sigma**2 * h
-    return _stepper(1.0, model.mu * h, variance, variance, keeps_mean=True)
+    return linear_stepper(1.0, model.mu * h, variance, variance, keeps_mean=True)
 
 
 def _ou_euler(model: Ou, h: float) -> Stepper:
     variance = model.sigma**2 * h
-    return _stepper(1 - model.kappa * h, model.kappa * h * model.theta, variance, variance)
+    return linear_stepper(1 - model.kappa * h, model.kappa * h * model.theta, variance, variance)
 
 
 def _ou_integral(model: Ou, h: float) -> StepIntegral:
@@ -84,7 +84,7 @@ def _ou_exact(model: Ou, h: float, pathwise: bool = False) -> Stepper:
     decay, variance = decay_time(model.kappa, h), decay_time(2 * model.kappa, h)
     explained, square = min(decay**2 / h, variance) if pathwise else variance, model.sigma**2
     slope, shift = math.exp(-model.kappa * h), model.kappa * decay * model.theta
-    stepper = _stepper(slope, shift, square * explained, square * h, keeps_mean=True)
+    stepper = linear_stepper(slope, shift, square * explained, square * h, keeps_mean=True)
     stepper = replace(stepper, integral=_ou_integral(model, h))
     if not pathwise:
         return stepper

@@ -14,7 +14,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from sdecli.compiled.elementary import carry_nan, log_positive, positive_part, smaller
-from sdecli.compiled.intrinsics import bits_of, select, word
+from sdecli.compiled.intrinsics import select
 from sdecli.compiled.stage import Constants, Rows, When, stage
 from sdecli.compiled.tracing import Lanes, as_int, repeat_while
 from sdecli.errors import RowError
@@ -24,7 +24,8 @@ from sdecli.formulas.equation import Equation
 from sdecli.formulas.expression import TIME, text_of
 from sdecli.formulas.traced import traced_values
 from sdecli.models.base import Model
-from sdecli.noise.streams import split_mix, to_uniform
+from sdecli.noise.jumps import jump_word
+from sdecli.noise.streams import to_uniform
 from sdecli.schemes.base import JUMPED_LEVEL, Stepper
 from sdecli.schemes.formula_step import Named, as_constants, bounded
 from sdecli.schemes.random_start import as_seen, drawn
@@ -67,8 +68,7 @@ def _uniforms(row: Rows, equation: Equation, process: Lanes, count: Lanes) -> li
     """The uniforms of a process's nth jump: for the wait after it, and then for its size."""
     width = 1 + max(len(draws_in(*each.sizes)) for each in equation.jumps)
     first = as_int((count * len(equation.jumps) + process) * width)
-    seed = word(bits_of(row.jump_stream))
-    return [to_uniform(split_mix(seed, first + k)) for k in range(width)]
+    return [to_uniform(jump_word(row, first + k)) for k in range(width)]
 
 
 def _wait(row: Rows, uniform: Lanes) -> Lanes:

@@ -50,7 +50,7 @@ def _variance_step(row: Rows, c: Constants, is_bounded: bool) -> None:
 
 @stage
 def _spot_step(row: Rows, c: Constants) -> None:
-    advance_spot(row, c, row.v_next, 0.5 * c.h * (row.v + row.v_next))
+    advance_spot(row, c, 0.5 * c.h * (row.v + row.v_next))
 
 
 def _build(model: Heston, h: float) -> Stepper:

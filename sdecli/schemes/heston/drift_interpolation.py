@@ -16,8 +16,7 @@ from sdecli.schemes.heston.variance import exact_law, safe_to_divide
 
 @stage
 def _step(row: Rows, c: Constants) -> None:
-    integral = c.gamma1 * c.h * row.v + (1.0 - c.gamma1) * c.h * row.v_next
-    advance_spot(row, c, row.v_next, integral)
+    advance_spot(row, c, c.gamma1 * c.h * row.v + (1.0 - c.gamma1) * c.h * row.v_next)
 
 
 def _build(gamma1: float, model: Heston, h: float) -> Stepper:

@@ -39,17 +39,17 @@ def add_spot_noise(row: Rows, c: Constants, integral: Lanes) -> None:
     row.conditional_variance += own_variance
 
 
-def advance_spot(row: Rows, c: Constants, v_next: Lanes, integral: Lanes) -> None:
+def advance_spot(row: Rows, c: Constants, integral: Lanes) -> None:
     leverage = c.rho / c.xi
     drift = (c.mu - leverage * c.kappa * c.theta) * c.h
-    row.level += drift + leverage * (v_next - row.v) + (leverage * c.kappa - 0.5) * integral
+    row.level += drift + leverage * (row.v_next - row.v) + (leverage * c.kappa - 0.5) * integral
     add_spot_noise(row, c, integral)
-    row.v = v_next
+    row.v = row.v_next
 
 
 @stage
 def step_with_integral(row: Rows, c: Constants) -> None:
-    advance_spot(row, c, row.v_next, row.integral)
+    advance_spot(row, c, row.integral)
 
 
 def check_quadrature(model: Heston, h: float, start_weight: float) -> str:
