@@ -132,7 +132,10 @@ def stepper_of(model: Model, choice: Choice, h: float) -> Stepper:
     if model.schedule.breaks and choice == Choice("exact") and solution_reads_curve(model):
         raise Skipped("the exact solution needs constants, not curves; use another scheme")
     build = partial(scheme_of(model, choice).build, **choice.options)
-    spans = itertools.pairwise((0.0, *model.schedule.changes, math.inf))
+    changes = model.schedule.changes
+    if changes and model.schedule.over(0.0, 0.0).schedule.changes:
+        changes = ()  # It keeps its curves in every stretch, so one step serves them all.
+    spans = itertools.pairwise((0.0, *changes, math.inf))
     steps = ((start, min(h, end - start)) for start, end in spans)
     stepper, *later = (build(model.diffusion.schedule.over(t, t + step), step) for t, step in steps)
     stepper = _worst_of(choice.name, stepper, later) if later else stepper

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+import sdecli
 from sdecli.analytic.dupire import LocalVariance
 from sdecli.analytic.square_root import SquareRoot
 from sdecli.models.heston import Heston
@@ -77,3 +78,10 @@ def test_hestons_formulas_for_a_path_are_not_offered():
 def test_a_density_too_sharp_for_the_table_is_skipped():
     row = run(having(LOCAL, v0=0.001, kappa=0.3, theta=0.02, xi=2), PDE, maturity=2).iloc[0]
     assert row.status == "skipped" and "spike" in row.note
+
+
+def test_a_step_longer_than_the_first_stretch_of_a_curve_keeps_its_length():
+    curve = {"parameters": LOCAL["parameters"] | {"xi": {"1w": 0.02, "1y": 0.03}}}
+    sizes = {"schemes": "euler", "steps": 8, "estimators": "sobol", "paths": 2**14}
+    row = sdecli.run(LOCAL | curve | sizes).iloc[0]
+    assert abs(row.bias) < 4 * row.std_error + 0.01 < 0.03
