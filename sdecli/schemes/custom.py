@@ -101,10 +101,12 @@ def _pick(model: Model, needs: Needs) -> Choice:
         return Choice("implicit")
     if roots_of(equation) and not needs.smooth:
         return Choice("qe")
-    return _second_order(equation, needs) if equation.is_smooth else Choice("euler")
+    return _highest_order(equation, needs)
 
 
-def _second_order(equation: Equation, needs: Needs) -> Choice:
+def _highest_order(equation: Equation, needs: Needs) -> Choice:
+    if not is_smooth(equation.coefficients, equation.states):  # Switches in time lie on the grid.
+        return Choice("euler")
     if equation.noise_kind.additive:
         # Levels and extrapolation gain from a strong order, which is worth a second normal.
         return Choice("sra1" if needs.bias else "heun")
@@ -112,12 +114,11 @@ def _second_order(equation: Equation, needs: Needs) -> Choice:
 
 
 def _rivals(model: Model, needs: Needs) -> list[Choice]:
-    """Euler's cheap step, and weak order 2 if only the time makes the coefficients rough."""
+    """Euler's cheap step, and weak order 2 if the coefficients allow it."""
     equation = model.equation
     if equation is None or _pick(model, needs).name in ("exact", "implicit"):
         return []
-    is_smooth_in_states = is_smooth(equation.coefficients, equation.states)
-    return [Choice("euler"), *[_second_order(equation, needs)] * is_smooth_in_states]
+    return [Choice("euler"), _highest_order(equation, needs)]
 
 
 FAMILY = Family(

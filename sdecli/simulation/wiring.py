@@ -24,6 +24,7 @@ An observer shares these rows with its track. Any other row that it names is its
 - `z z1 area`...: the Lévy area of two of those, for each of the scheme's `levy_areas`.
 - `z_dates`: the normal that stands in for the spot's own noise in a conditioned payoff.
 - `cum_level`: `level` before a cash dividend at this step's end; see `scene.across_dividends`.
+- `jumped_level`: the first state after the typed jumps that are taken before the step.
 - `dN hazard`: the integral so far of the rate of a typed equation's `dN`.
 - `jumps_left`, `log_left`, `time_left`, `jump_stream`: the number of jumps to come, the sum of
   their logarithms, the time from the next one to maturity, and their seed.
