@@ -3,11 +3,11 @@
 import math
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from sdecli.analytic.asian import geometric, lognormal_geometric
+from sdecli.analytic.asian import geometric, lognormal_geometric, returns_of
 from sdecli.compiled.elementary import carry_nan, exp, log
 from sdecli.compiled.intrinsics import select
 from sdecli.compiled.jit import Floats
@@ -28,7 +28,7 @@ from sdecli.products.base import (
     Tail,
     discount_factor,
 )
-from sdecli.products.conditioning import following
+from sdecli.products.conditioning import following, paying_lognormal
 from sdecli.products.keys import EXERCISE, SCHEDULE, TERMS, Faults, Key, ModelKind, Sweeps
 from sdecli.products.observation import Observation, Scene
 from sdecli.products.option import Option, asset_tail, offering, priced_controls
@@ -45,20 +45,8 @@ _QUADRATURE_NODES = 256  # for the mean of a continuous average
 _MIDPOINTS = 2048  # for that of a geometric one, which they give to about 1e-8
 
 
-class _Zero(NamedTuple):
-    """How a square-root process behaves at zero, which it reaches and leaves at once."""
-
-    xi: float
-    feller_ratio: float
-
-    def mean_logarithm(self, h: float) -> float:
-        """About E ln x a step after it was at zero, when x is xi² h/2 times a gamma variable."""
-        digamma = math.log(self.feller_ratio + 0.5) - 1 / self.feller_ratio
-        return math.log(self.xi**2 * h / 2) + digamma
-
-
-def _passing_zero(model: Model) -> _Zero | None:
-    """The first state's behaviour at zero, if it is a square-root process that comes back."""
+def _passing_zero(model: Model) -> tuple[float, float] | None:
+    """The first state's xi and Feller ratio, if it is a square root that meets and leaves zero."""
     equation = None if model.signs.is_positive else model.equation
     if equation is None or (equation.bounds[0] and equation.bounds[0].rule == "absorb"):
         return None
@@ -68,7 +56,7 @@ def _passing_zero(model: Model) -> _Zero | None:
         if root.state == model.states[0]:
             start = equation.start_point(model.schedule.first_values)
             push, xi = value_of(root.alpha, start), value_of(root.sigma, start)
-            return _Zero(xi, 2 * push / xi**2) if 0 < 2 * push < xi**2 else None
+            return (xi, 2 * push / xi**2) if 0 < 2 * push < xi**2 else None
     return None
 
 
@@ -78,8 +66,12 @@ def _log_of_zero(scene: Scene, is_geometric: bool) -> float:
     A square-root process spends no time at zero, so its geometric average is positive. Most schemes
     do land on zero, and such a step counts with the logarithm that an exact one would have.
     """
-    zero = _passing_zero(scene.model) if is_geometric else None
-    return zero.mean_logarithm(scene.grid.longest_step) if zero else -math.inf
+    if not (is_geometric and (zero := _passing_zero(scene.model))):
+        return -math.inf
+    # About E ln x a step after it was at zero, when x is xi² h/2 times a gamma variable.
+    xi, feller_ratio = zero
+    digamma = math.log(feller_ratio + 0.5) - 1 / feller_ratio
+    return math.log(xi**2 * scene.grid.longest_step / 2) + digamma
 
 
 def _term(row: Rows, c: Constants, reading: Reading, is_geometric: bool) -> Lanes:
@@ -138,6 +130,7 @@ class Asian(Option):
     title = "an Asian option"
     keys = (*TERMS, AVERAGE, FIXINGS, *SCHEDULE, EXERCISE)
     chosen_by = ("average",)
+    _is_twin = False
 
     average: str
     fixings: tuple[float, ...] = ()
@@ -183,18 +176,13 @@ class Asian(Option):
     def _is_geometric(self) -> bool:
         return self.average == "geometric"
 
-    @property
-    def _has_law(self) -> bool:
-        """Whether conditioning integrates out all of the spot's own noise."""
-        return self._is_geometric
-
     def hints(self, model: Model) -> ProductHints:
         hints = super().hints(model)._replace(watches_between_steps=self.dates is None)
-        zero = _passing_zero(model) if self._is_geometric else None
-        if zero is None:
+        if not (self._is_geometric and (zero := _passing_zero(model))):
             return hints
+        _, feller_ratio = zero
         # The share of the steps that end near zero falls only as this power of their size.
-        return hints._replace(weak_order_limit=max(zero.feller_ratio, _LEAST_ORDER))
+        return hints._replace(weak_order_limit=max(feller_ratio, _LEAST_ORDER))
 
     def bumping(self, model: Model) -> Bumping:
         reason = None if self.dates else "a continuous average counts from today; give it dates"
@@ -214,7 +202,8 @@ class Asian(Option):
     def conditioning(self) -> Conditioning | None:
         if self.fixings:
             return None
-        if self._has_law:
+        # All of the spot's own noise can be integrated out of a geometric average.
+        if self._is_geometric and not self._is_twin:
             return Conditioning(
                 partial(conditioned.geometric_law, on_dates=bool(self.dates)),
                 lambda scene: [conditioned.pay_by_law(self.type).using(strike=self.strike)],
@@ -226,12 +215,14 @@ class Asian(Option):
         )
 
     def observe_line(self, scene: Scene) -> Observation:
+        """The stages that watch the line of `conditioning`, after those of `following`."""
         line = conditioned.geometric_line if self._is_geometric else conditioned.arithmetic_line
         return line(scene, bool(self.dates))
 
     def pay_on_line(self, scene: Scene, knock: str | None) -> list[Call]:
+        """The stages that pay its mean over z, inside or outside the interval that survives."""
         if self._is_geometric:
-            return conditioned.paying_geometric(self.type, self.strike, knock)
+            return [paying_lognormal(self.type, self.strike, knock).on(x="mean_x", Q="mean_Q")]
         return conditioned.paying_arithmetic(scene, bool(self.dates), self.type, self.strike, knock)
 
     def _why_too_fine(self, grid: Grid) -> str | None:
@@ -266,8 +257,7 @@ class Asian(Option):
         times = self.timeline.times or tuple(
             self.maturity * (n + 0.5) / _MIDPOINTS for n in range(_MIDPOINTS)
         )
-        exposures = self._share * np.arange(len(times), 0, -1) / len(times)
-        logarithm = model.transform(np.ones(1, complex), np.diff([0, *times]), exposures)[0][0].real
+        logarithm = model.transform(np.ones(1, complex), *returns_of(times, self._share))[0][0].real
         return math.exp(logarithm + np.mean(np.log([self._forward(model, t) for t in times])))
 
     def underlying_mean(self, model: Model) -> float | None:
@@ -310,8 +300,6 @@ class Asian(Option):
 class _Twin(Asian):
     """The geometric control for an arithmetic average, conditioned as that average is."""
 
-    average: str = "geometric"
+    _is_twin = True
 
-    @property
-    def _has_law(self) -> bool:
-        return False
+    average: str = "geometric"

@@ -277,9 +277,8 @@ class Payoffs:
         observations = []
         for watcher, sharing in itertools.groupby(self.payoffs, lambda payoff: payoff.watcher):
             watching = _stages(watcher, scene).observe(scene)
-            observation = watching + Observation(
-                [scene.discounting(When.END, watcher.is_discounted)]
-            )
+            discounting = scene.discounting(When.END, watcher.is_discounted)
+            observation = watching + Observation([discounting])
             observation.ended = watching.ended
             for place, payoff in enumerate(sharing):
                 row = f"value {place}"

@@ -14,7 +14,7 @@ from sdecli.compiled.jit import Floats
 from sdecli.compiled.stage import Call, Constants, Rows, When, stage
 from sdecli.compiled.tracing import Lanes
 from sdecli.errors import Skipped
-from sdecli.products.conditioning import FLOOR, paid, paying_lognormal, paying_probability
+from sdecli.products.conditioning import FLOOR, paid, paying_probability
 from sdecli.products.observation import Observation, Scene
 from sdecli.products.option import FORWARD, black
 
@@ -67,10 +67,6 @@ def geometric_line(scene: Scene, on_dates: bool) -> Observation:
     first, weights = _weights(scene, on_dates)
     starts = {"mean_x": first * scene.as_level(scene.model.initial), "mean_Q": first * FLOOR}
     return Observation([_add_logarithm().using(weights=weights).at(When.DATES)], starts)
-
-
-def paying_geometric(type: str, strike: float, knock: str | None) -> list[Call]:
-    return [paying_lognormal(type, strike, knock).on(x="mean_x", Q="mean_Q")]
 
 
 @stage

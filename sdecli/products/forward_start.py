@@ -87,9 +87,8 @@ class ForwardStart(Option):
         final, fixing = model.law(self.maturity), model.law(self.start)
         if final is None or fixing is None:
             return []
-        mean = discount_factor(self, model, self.maturity) * (
-            final.mean - self.strike * fixing.mean
-        )
+        discount = discount_factor(self, model, self.maturity)
+        mean = discount * (final.mean - self.strike * fixing.mean)
         return [Control(replace(self, type=FORWARD), mean, True)]
 
     def parity(self, model: Model) -> Control | None:
@@ -100,10 +99,8 @@ class ForwardStart(Option):
     def closed_form(self, model: Model) -> ClosedForm | None:
         if (transform := model.transform) is None:
             return None
-        discount, forward = (
-            discount_factor(self, model, self.maturity),
-            forward_of(model, self.start),
-        )
+        discount = discount_factor(self, model, self.maturity)
+        forward = forward_of(model, self.start)
         if not (growth_to_start := model.rates.growth(self.start)):
             return None  # The forward has underflowed.
         growth = model.rates.growth(self.maturity) / growth_to_start

@@ -8,6 +8,7 @@ from collections.abc import Callable, Sequence
 from types import SimpleNamespace
 from typing import NamedTuple
 
+from sdecli.analytic.jumps import Jumps
 from sdecli.compiled.elementary import exp, larger, positive_part, rough_decay, smaller
 from sdecli.compiled.intrinsics import select, sqrt
 from sdecli.compiled.stage import Call, Constants, Rows, Traced, When, stage
@@ -104,34 +105,30 @@ def _copy_pending(row: Rows, c: Constants) -> None:
     Pending.read(row).write(row, _SEEN)
 
 
-def _in_turn(scene: Scene, passing: Callable[[], Call], rest: Call, name: str = "") -> list[Call]:
-    if (jumps := scene.model.jumps) is None:
-        return [rest]
+def _in_turn(scene: Scene, jumps: Jumps, legs: Call, rest: Call, name: str = "") -> list[Call]:
     own = {_SEEN + field: _SEEN + field + name for field in Pending._fields}
-    legs = passing().on(**own, **rest.renamed)
     return [
         _copy_pending().on(**own).at(When.START),
-        legs.using(jump_vol=jumps.vol, maturity=scene.grid.maturity),
+        legs.on(**own, **rest.renamed).using(jump_vol=jumps.vol, maturity=scene.grid.maturity),
         rest.on(step_variance="variance_left"),
     ]
 
 
 def with_jumps(scene: Scene, watching: Call, low: float | None, high: float | None) -> list[Call]:
     """The calls that take `survival` over a step with jumps, given one for a step without."""
-
-    def passing() -> Call:
-        legs = _survive_legs((low is not None) + (high is not None), scene.reading.logarithmic)
-        if low is None:
-            return legs.using(barrier=high, side=-1.0)
-        return legs.using(barrier=low, side=1.0, width=None if high is None else high - low)
-
-    return _in_turn(scene, passing, watching)
+    if (jumps := scene.model.jumps) is None:
+        return [watching]
+    legs = _survive_legs((low is not None) + (high is not None), scene.reading.logarithmic)
+    if low is None:
+        legs = legs.using(barrier=high, side=-1.0)
+    else:
+        legs = legs.using(barrier=low, side=1.0, width=None if high is None else high - low)
+    return _in_turn(scene, jumps, legs, watching)
 
 
 def with_jumps_on_line(scene: Scene, narrowing: Call, side: float) -> list[Call]:
     """The calls that narrow the surviving interval over a step with jumps, given one without."""
-
-    def passing() -> Call:
-        return _narrow_on_legs(narrowing.stage, side).using(**narrowing.constants)
-
-    return _in_turn(scene, passing, narrowing, f" {side}")
+    if (jumps := scene.model.jumps) is None:
+        return [narrowing]
+    legs = _narrow_on_legs(narrowing.stage, side).using(**narrowing.constants)
+    return _in_turn(scene, jumps, legs, narrowing, f" {side}")

@@ -23,7 +23,7 @@ from sdecli.products.base import (
     Tail,
     discount_factor,
 )
-from sdecli.products.observation import Observation, Scene
+from sdecli.products.observation import Scene
 from sdecli.schemes.base import Reading
 
 FORWARD = "forward"  # a type for controls, which pays the underlying less the strike
@@ -92,14 +92,6 @@ class Option(Product):
 
     def pay(self, scene: Scene) -> list[Call]:
         return [_pay(self.type).using(strike=self.strike)]
-
-    def observe_line(self, scene: Scene) -> Observation:
-        """The stages that watch the line of `conditioning`, after those of `following`."""
-        return Observation()
-
-    def pay_on_line(self, scene: Scene, knock: str | None) -> list[Call]:
-        """The stages that pay its mean over z, inside or outside the interval that survives."""
-        raise NotImplementedError
 
     @functools.cached_property
     def watcher(self) -> Payoff:

@@ -94,7 +94,7 @@ class Grid:
     def stretched(self, factor: float) -> "Grid":
         """The same steps over a longer or shorter time. Events move too; see `matching`."""
         moved = (s._replace(start=s.start * factor, end=s.end * factor) for s in self.stretches)
-        return replace(self, stretches=tuple(moved))
+        return Grid(tuple(moved))
 
 
 @dataclass(frozen=True)

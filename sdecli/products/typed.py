@@ -240,8 +240,8 @@ class Typed(Product):
         """Keeps what the formulas read when they were last worked out from finite sums."""
         calls = self.observe(scene).calls
         if self._acts_on_dates:
-            calls.insert(-1, self._call(typed_stages.keep_on_a_date, scene).at(When.DATES))
-        calls.append(self._call(typed_stages.keep_at_end, scene).at(When.END))
+            calls.insert(-1, self._call(typed_stages.keep_if_sound, scene, False).at(When.DATES))
+        calls.append(self._call(typed_stages.keep_if_sound, scene, True).at(When.END))
         kept = [(f"kept{place}", 1) for place in range(self.witnessed(scene.model))]
         return Observation(calls, {"paid": 0.0, "ended": 0.0}, kept)
 

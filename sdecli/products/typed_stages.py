@@ -121,18 +121,15 @@ def take_larger_payment(row: Rows, c: Constants, name: str) -> None:
     row[name] = select(row.kept_payment > row[name], row.kept_payment, row[name])
 
 
-def _keep_if_sound(row: Rows, names: Named, is_end: float) -> None:
-    values = [is_end, *names.values()]
+@stage
+def keep_if_sound(
+    row: Rows, c: Constants, formulas: PayoffFormulas, reading: Reading, is_end: bool
+) -> None:
+    if is_end:
+        names = _names(row, c, formulas, reading, c.maturity, c.last_gap)
+    else:
+        names = _names_on_a_date(row, c, formulas, reading)
+    values = [float(is_end), *names.values()]
     is_sound = carry_nan(row.ended, row.paid, *values) == 0.0
     for place, value in enumerate(values):
         row[f"kept{place}"] = select(is_sound, value, row[f"kept{place}"])
-
-
-@stage
-def keep_on_a_date(row: Rows, c: Constants, formulas: PayoffFormulas, reading: Reading) -> None:
-    _keep_if_sound(row, _names_on_a_date(row, c, formulas, reading), 0.0)
-
-
-@stage
-def keep_at_end(row: Rows, c: Constants, formulas: PayoffFormulas, reading: Reading) -> None:
-    _keep_if_sound(row, _names(row, c, formulas, reading, c.maturity, c.last_gap), 1.0)

@@ -73,6 +73,9 @@ class Vanilla(Option):
             lambda scene: Observation([_read_forward().at(When.END)]), lambda scene: [paying]
         )
 
+    def observe_line(self, scene: Scene) -> Observation:
+        return Observation()
+
     def pay_on_line(self, scene: Scene, knock: str | None) -> list[Call]:
         return [paying_lognormal(self.type, self.strike, knock)]
 
