@@ -13,14 +13,13 @@ def ou_bond(x0: float, kappa: float, theta: float, sigma: float, maturity: float
 
 
 def ou_integral_variance(kappa: float, sigma: float, maturity: float) -> float:
-    return sigma**2 * maturity**3 * _integral_variance(kappa * maturity)
-
-
-def _integral_variance(x: float) -> float:
-    """The variance of the integral over unit time of an OU process with kappa = x, sigma = 1."""
+    """The variance of an OU process's integral up to maturity."""
+    x = kappa * maturity
     if abs(x) < 0.5:
-        return sum((2 ** (n + 2) - 2) * (-x) ** n / math.factorial(n + 3) for n in range(20))
-    return (1 - 2 * decay_time(x, 1.0) + decay_time(2 * x, 1.0)) / x**2
+        unit = sum((2 ** (n + 2) - 2) * (-x) ** n / math.factorial(n + 3) for n in range(20))
+    else:
+        unit = (1 - 2 * decay_time(x, 1.0) + decay_time(2 * x, 1.0)) / x**2
+    return sigma**2 * maturity**3 * unit
 
 
 def cir_bond(rate: SquareRoot, maturity: float) -> float:

@@ -102,7 +102,19 @@ class HestonTransform(Transform):
         return self.variance.stays_at_zero
 
     def explosion_time(self, order: float) -> float:
-        return explosion_time(self.variance, order)
+        """When E[S^order] becomes infinite (Andersen and Piterbarg, 2007), or inf."""
+        v = self.variance
+        forcing = v.xi**2 * order * (order - 1)
+        if forcing <= 0 or v.stays_at_zero:
+            return math.inf
+        push = v.rho * v.xi * order - v.kappa
+        discriminant = push**2 - forcing
+        root = math.sqrt(abs(discriminant))
+        if discriminant < 0:
+            return 2 * math.atan2(root, push) / root
+        if push < 0:
+            return math.inf
+        return math.log1p(2 * root * (push + root) / forcing) / root if root else 2 / push
 
     def marginals(self, nodes: Complexes2, maturities: Floats) -> Complexes2:
         return self._solve(nodes, maturities[:, None], np.ones(1), np.zeros(1))[0]
@@ -125,18 +137,3 @@ def log_moment(transform: Transform, time: float, order: float) -> float:
         return math.inf
     logs, _ = transform(np.array([order], complex), np.array([time], float), np.ones(1))
     return math.inf if np.isnan(logs[0]) else float(logs[0].real)
-
-
-def explosion_time(variance: SquareRoot, order: float = 2) -> float:
-    """When Heston's E[S^order] becomes infinite (Andersen and Piterbarg, 2007), or inf."""
-    forcing = variance.xi**2 * order * (order - 1)
-    if forcing <= 0 or variance.stays_at_zero:
-        return math.inf
-    push = variance.rho * variance.xi * order - variance.kappa
-    discriminant = push**2 - forcing
-    root = math.sqrt(abs(discriminant))
-    if discriminant < 0:
-        return 2 * math.atan2(root, push) / root
-    if push < 0:
-        return math.inf
-    return math.log1p(2 * root * (push + root) / forcing) / root if root else 2 / push

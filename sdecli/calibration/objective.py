@@ -8,7 +8,7 @@ import numpy as np
 
 from sdecli.analytic.transform import Transform
 from sdecli.calibration.quotes import Mask, Quotes
-from sdecli.calibration.smiles import CheckedSmiles, QuickSmiles, Smiles
+from sdecli.calibration.smiles import CheckedSmiles, QuickSmiles
 from sdecli.calibration.space import Space
 from sdecli.compiled.jit import Floats, Floats2
 
@@ -28,7 +28,7 @@ class Objective:
     checked: Mask
 
     @functools.cached_property
-    def pricers(self) -> list[tuple[Mask, Smiles]]:
+    def pricers(self) -> list[tuple[Mask, QuickSmiles | CheckedSmiles]]:
         """Each way of pricing that is in use, after the quotes that it prices."""
         ways = (~self.checked, QuickSmiles), (self.checked, CheckedSmiles)
         return [(own, smiles(self.quotes[own])) for own, smiles in ways if own.any()]

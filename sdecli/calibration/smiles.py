@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable, Sequence
-from typing import Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -28,11 +27,6 @@ _FLOOR = 1e-9
 Changes = Callable[[Sequence[Transform]], Floats2]
 
 
-class Smiles(Protocol):
-    def at(self, transform: Transform) -> tuple[Floats, Changes]:
-        """The volatility at each quote, and how these change with the transform."""
-
-
 class CheckedSmiles:
     """Volatilities by the Fourier integral with all its checks, and NaN where that fails."""
 
@@ -46,6 +40,7 @@ class CheckedSmiles:
         return vols
 
     def at(self, transform: Transform) -> tuple[Floats, Changes]:
+        """The volatility at each quote, and how these change with the transform."""
         vols = self.vols(transform)
         return vols, lambda moved: np.array([self.vols(other) - vols for other in moved])
 

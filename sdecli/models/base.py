@@ -28,9 +28,7 @@ class Parameter(NamedTuple):
     help: str
     is_required: bool
     rivals: tuple[str, ...]  # They say the same thing another way. It or one of them is required.
-    search: (
-        SearchRange | None
-    )  # where calibration looks; without one, it leaves the parameter alone
+    search: SearchRange | None  # where calibration looks; without one, it leaves the value alone
 
 
 def parameter(

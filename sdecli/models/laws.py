@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from typing import Protocol
+from typing import ClassVar, Protocol
 
 import numpy as np
 
@@ -23,11 +23,8 @@ from sdecli.compiled.jit import Floats
 class Law(Protocol):
     """A state's distribution. Its prices are undiscounted, and NaN where they are not trusted."""
 
-    @property
-    def name(self) -> str: ...
-
-    @property
-    def mean(self) -> float: ...
+    name: ClassVar[str]
+    mean: float
 
     @property
     def variance(self) -> float: ...
@@ -44,7 +41,7 @@ class Law(Protocol):
 
 @dataclass(frozen=True)
 class NormalLaw(Law):
-    mean: float = 0.0
+    mean: float
     variance: float = 1.0
     name = "Bachelier"
 
@@ -58,34 +55,30 @@ class NormalLaw(Law):
 
 class ChiSquareLaw(CirLaw, Law):
     name = "non-central chi-square"
-    mean = variance = 0.0
+    variance = 0.0
 
 
 @dataclass(frozen=True)
 class AssetLaw(Law):
     transform: Transform
-    forward: float
+    mean: float  # the forward
     time: float
     name = "Fourier integral"
-
-    @property
-    def mean(self) -> float:
-        return self.forward
 
     @property
     def variance(self) -> float:
         with np.errstate(over="ignore"):
             excess = np.expm1(log_moment(self.transform, self.time, 2)) if self.time else 0.0
-            return float(np.square(self.forward) * excess) if self.forward and excess > 0 else 0.0
+            return float(np.square(self.mean) * excess) if self.mean and excess > 0 else 0.0
 
     def density(self, points: Floats) -> Floats:
-        return fourier.density(self.transform, self.forward, self.time, points)
+        return fourier.density(self.transform, self.mean, self.time, points)
 
     def mean_payoffs(self, strikes: Floats, type: str) -> Floats:
-        return fourier.european(self.transform, self.forward, self.time, strikes, type)
+        return fourier.european(self.transform, self.mean, self.time, strikes, type)
 
     def greeks(self, strikes: Floats, type: str) -> Greeks:
-        return fourier.european_greeks(self.transform, self.forward, self.time, strikes, type)
+        return fourier.european_greeks(self.transform, self.mean, self.time, strikes, type)
 
 
 @dataclass(frozen=True)
@@ -96,13 +89,13 @@ class LognormalLaw(AssetLaw):
 
     def density(self, points: Floats) -> Floats:
         deviation = self.transform.sigma * math.sqrt(self.time)
-        scores = log_moneyness(self.forward, points) / deviation + deviation / 2
+        scores = log_moneyness(self.mean, points) / deviation + deviation / 2
         return normal_density(scores) / (deviation * np.where(points > 0, points, 1.0))
 
     def mean_payoffs(self, strikes: Floats, type: str) -> Floats:
-        return black_scholes(self.forward, strikes, self.transform.sigma**2 * self.time, type)
+        return black_scholes(self.mean, strikes, self.transform.sigma**2 * self.time, type)
 
     def greeks(self, strikes: Floats, type: str) -> Greeks:
         sigma = self.transform.sigma
-        prices, deltas, gammas, vegas = black_greeks(self.forward, strikes, sigma, self.time, type)
+        prices, deltas, gammas, vegas = black_greeks(self.mean, strikes, sigma, self.time, type)
         return prices, deltas, gammas, self.vega_factor * vegas

@@ -9,12 +9,7 @@ from sdecli.analytic.chi_square import CirLaw
 from sdecli.analytic.fourier import density
 from sdecli.analytic.jumps import WithJumps
 from sdecli.analytic.square_root import SquareRoot
-from sdecli.analytic.transform import (
-    BlackTransform,
-    Transform,
-    explosion_time,
-    log_moment,
-)
+from sdecli.analytic.transform import BlackTransform, Transform, log_moment
 from tests.analytic.cases import heston
 
 HESTON = heston(0.04, 2, 0.06, 0.3, -0.7)
@@ -81,14 +76,14 @@ def test_explosion_time_matches_a_riccati_solver(kappa, rho, order):
 
     (times,) = solve_ivp(riccati, (0, 100), [0], events=lambda _, b: b[0] - 1e8, rtol=1e-9).t_events
     expected = times[0] if times.size else math.inf
-    assert explosion_time(SquareRoot(0.04, kappa, 0.04, 1, rho), order) == pytest.approx(
+    assert heston(0.04, kappa, 0.04, 1, rho).explosion_time(order) == pytest.approx(
         expected, rel=1e-5
     )
 
 
 def test_the_variance_grows_until_it_explodes():
     transform = heston(0.04, 0.5, 0.04, 1, 0)
-    time = explosion_time(transform.variance, 2)
+    time = transform.explosion_time(2)
     variances = 1e4 * np.expm1([log_moment(transform, s * time, 2) for s in (0, 0.5, 0.999, 1.001)])
     assert variances[0] == 0 < variances[1] < 1e4
     assert 1e12 < variances[2] < variances[3] == math.inf
