@@ -54,8 +54,7 @@ class FitJob(Job):
         ]
 
     def run(self, context: Context) -> Outcome:
-        from sdecli.calibration.fit import fit
-        from sdecli.calibration.misfit import why_poor
+        from sdecli.calibration.fit import fit, why_poor
         from sdecli.calibration.quotes import Quotes
 
         used, searches = self.market.used, searches_of(type(self.model))
