@@ -1,12 +1,15 @@
 """How reading stops, and the limits on size."""
 
-MOST_BYTES = 20_000_000
-MOST_UNPACKED_BYTES = 60_000_000
-MOST_QUOTES = 100_000
 MOST_LINES_ABOVE = 100
-MOST_LINES = MOST_QUOTES + MOST_LINES_ABOVE
-MOST_COLUMNS = 5_000
-MOST_CELLS = 2_500_000
+LIMITS = {
+    "bytes": 20_000_000,
+    "bytes once unpacked": 60_000_000,
+    "quotes": 100_000,
+    "lines": 100_000 + MOST_LINES_ABOVE,
+    "lines, empty or not,": 3 * (100_000 + MOST_LINES_ABOVE),
+    "columns": 5_000,
+    "cells": 2_500_000,
+}
 
 
 class Refusal(Exception):
@@ -17,8 +20,8 @@ class Refusal(Exception):
         self.line = line
 
 
-def check_size(count: int, most: int, what: str) -> None:
-    if count > most:
+def check_size(count: int, what: str) -> None:
+    if count > (most := LIMITS[what]):
         raise Refusal(f"too large: at most {most:,} {what} are read; keep only the quotes to fit")
 
 

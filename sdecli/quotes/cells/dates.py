@@ -10,7 +10,7 @@ from sdecli.quotes.cells.numbers import number
 
 _MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]{0,6}\.?"
 _DAY = r"\d{1,2}(?:st|nd|rd|th|\.)?"
-_DATE = re.compile(
+DATE = re.compile(
     r"(?<!\d)(?<!\d[.,])(?:"
     r"(?P<iso>(?:19|2[01])\d\d(?P<dash>[-/.])\d\d?(?P=dash)\d\d?"
     r"|(?:19|2[01])\d\d[01]\d[0-3]\d(?:\.0)?)"
@@ -38,20 +38,14 @@ def period(cell: str) -> float | None:
     return sum(in_years(float(n.replace(",", ".")), unit) for n, unit in _PERIOD.findall(text))
 
 
-def dates_in(text: str) -> list[re.Match[str]]:
-    return list(_DATE.finditer(text))
-
-
 @lru_cache(maxsize=4096)
 def readings(cell: str) -> dict[str, datetime.date]:
     """The dates that a cell can mean, under the orders `dmy` and `mdy`. Times of day are left."""
-    if not (found := _DATE.search(cell)):
+    if not (found := DATE.search(cell)):
         return {}
-    if found["iso"]:
-        digits = found["iso"]
-        parts = (
-            digits.split(found["dash"]) if found["dash"] else (digits[:4], digits[4:6], digits[6:8])
-        )
+    digits, dash = found["iso"], found["dash"]
+    if digits:
+        parts = digits.split(dash) if dash else (digits[:4], digits[4:6], digits[6:8])
         both = _date(*map(int, parts))
     elif found["named"]:
         both = _named_date(found["named"])
@@ -67,7 +61,7 @@ def readings(cell: str) -> dict[str, datetime.date]:
 
 def year_first(cell: str) -> datetime.date | None:
     """The date that 25-03-21 means if its year comes first; None for any other form."""
-    found = _DATE.search(cell)
+    found = DATE.search(cell)
     if not (found and found["first"] and len(found["first"]) == len(found["year"]) == 2):
         return None
     return _date(2000 + int(found["first"]), int(found["second"]), int(found["year"]))

@@ -14,14 +14,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from sdecli.decoding import decode, plain_spaces
 from sdecli.quotes.cells.numbers import doubtful_mark, is_blank, is_number
 from sdecli.quotes.cells.workbook import read_workbook
-from sdecli.quotes.refusal import (
-    MOST_BYTES,
-    MOST_CELLS,
-    MOST_COLUMNS,
-    MOST_LINES,
-    Refusal,
-    check_size,
-)
+from sdecli.quotes.refusal import LIMITS, Refusal, check_size
 
 if TYPE_CHECKING:
     import pandas
@@ -49,10 +42,10 @@ def read_cells(source: "Path | pandas.DataFrame") -> dict[str, list[Row]]:
         return {"": _rows(_frame_cells(source))}
     try:
         with source.open("rb") as file:
-            data = file.read(MOST_BYTES + 1)
+            data = file.read(LIMITS["bytes"] + 1)
     except OSError as error:
         raise Refusal(f"cannot be read: {error.strerror}") from None
-    check_size(len(data), MOST_BYTES, "bytes")
+    check_size(len(data), "bytes")
     if data.startswith(b"PK\x03\x04"):
         return {name: _sheet_rows(rows) for name, rows in read_workbook(data).items()}
     if data.startswith(b"\xd0\xcf\x11\xe0"):
@@ -75,18 +68,18 @@ def _rows(lines: Iterable[tuple[int, Sequence[str]]], are_split: bool = False) -
             cells.pop()
         if not all(map(is_blank, cells)):
             rows.append(Row(line, cells, len(written) if are_split else 0))
-    check_size(len(rows), MOST_LINES, "lines")
-    check_size(max((len(row.cells) for row in rows), default=0), MOST_COLUMNS, "columns")
+    check_size(len(rows), "lines")
+    check_size(max((len(row.cells) for row in rows), default=0), "columns")
     return rows
 
 
 def text_rows(text: str) -> list[Row]:
     """The rows of delimited text, split by whichever separator it uses."""
-    check_size(text.count("\n"), 3 * MOST_LINES, "lines, empty or not,")
+    check_size(text.count("\n"), "lines, empty or not,")
     separator = find_separator(text[:20_000])
     # Spaces pad in runs, so the words between them are counted.
-    cells = len(text.split(None, MOST_CELLS)) if separator == " " else text.count(separator)
-    check_size(cells, MOST_CELLS, "cells")
+    cells = len(text.split(None, LIMITS["cells"])) if separator == " " else text.count(separator)
+    check_size(cells, "cells")
     lines = _split(text, separator)
     if '="' in text or "'" in text:
         lines = ((line, [_unguarded(cell.strip()) for cell in cells]) for line, cells in lines)
@@ -158,7 +151,7 @@ def _json_tables(text: str) -> dict[str, list[Row]]:
     for name, records in entries.items():
         if records and isinstance(records, list) and all(isinstance(x, dict) for x in records):
             keys = _flat_keys(records)
-            check_size(len(keys) * len(records), MOST_CELLS, "cells")
+            check_size(len(keys) * len(records), "cells")
             lines = [keys, *([*map(record.get, keys)] for record in records)]
             numbered = [*above, *enumerate(lines, 1)]
             tables[name] = _rows((n, [*map(_text, line)]) for n, line in numbered)
@@ -177,8 +170,8 @@ def _flat_keys(records: list[dict[str, Any]]) -> list[str]:
 
 def _frame_cells(frame: "pandas.DataFrame") -> Iterator[tuple[int, list[str]]]:
     """Lines are numbered as `to_csv` would write them."""
-    check_size(len(frame), MOST_LINES, "lines")
-    check_size(frame.size, MOST_CELLS, "cells")
+    check_size(len(frame), "lines")
+    check_size(frame.size, "cells")
     counts_rows = frame.index.names == [None] and frame.index.dtype.kind in "iu"
     labels = [
         " ".join(map(_text, label)) if isinstance(label, tuple) else _text(label)

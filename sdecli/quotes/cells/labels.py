@@ -89,23 +89,23 @@ class Pillar(NamedTuple):
 AT_THE_MONEY = Pillar("at-the-money quote", 0.0)
 
 
-def _kind_and_size(label: str) -> tuple[str, float | None] | None:
-    """The kind is empty where the label names none."""
+def _kind_and_size(label: str) -> tuple[str, float | None]:
+    """The kind is empty, and the size None, where the label names none."""
     if (bare := number(label)) is not None:
         return "", bare
     if not (found := _LABEL.fullmatch(label.lower()[:60])):
-        return None
+        return "", None
     before, size, after = found.groups()
     word = _FILLER.sub("", before) + _FILLER.sub("", after)
     for name in (word, word.removeprefix("d"), word.removesuffix("d")):
         if name in _KINDS or not name:
             return _KINDS.get(name, ""), number(size) if size else None
-    return None
+    return "", None
 
 
 def pillar(label: str) -> Pillar | None:
     """What a label means if it is a delta. A bare one is a call's, or a put's if it is negative."""
-    kind, size = _kind_and_size(label) or ("", None)
+    kind, size = _kind_and_size(label)
     if kind == "atm":
         return AT_THE_MONEY
     if not size or abs(size) >= 100:
@@ -115,5 +115,5 @@ def pillar(label: str) -> Pillar | None:
 
 def names_delta(label: str) -> bool:
     """Whether the label is no strike or period, as 25 and 25D could be."""
-    kind, size = _kind_and_size(label) or ("", None)
+    kind, size = _kind_and_size(label)
     return bool(size) and (kind not in ("", "atm") or "delta" in label.lower() or "Δ" in label)

@@ -7,7 +7,7 @@ import zipfile
 from typing import Any
 from xml.parsers import expat
 
-from sdecli.quotes.refusal import MOST_CELLS, MOST_LINES, MOST_UNPACKED_BYTES, Refusal, check_size
+from sdecli.quotes.refusal import Refusal, check_size
 
 # By line: each value, and whether it is shown as a percentage.
 Sheet = list[tuple[int, list[tuple[Any, bool]]]]
@@ -17,8 +17,7 @@ def read_workbook(data: bytes) -> dict[str, Sheet]:
     """The visible sheets. A formula gives the value that was saved with it."""
     try:
         _check_archive(data)
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # They are about styles and extensions.
+        with warnings.catch_warnings(action="ignore"):  # They are about styles and extensions.
             return _sheets(data)
     except (Refusal, ImportError):
         raise
@@ -35,12 +34,12 @@ def _check_archive(data: bytes) -> None:
             )
         # zipfile never unpacks more than the size that a member declares.
         size = sum(member.file_size for member in archive.infolist())
-        check_size(size, MOST_UNPACKED_BYTES, "bytes once unpacked")
+        check_size(size, "bytes once unpacked")
         for name in archive.namelist():
             member = archive.read(name)
             _check_prolog(member)
             if name.startswith("xl/worksheets/"):
-                check_size(member.count(b"</row>"), MOST_LINES, "lines")
+                check_size(member.count(b"</row>"), "lines")
 
 
 def _check_prolog(member: bytes) -> None:
@@ -73,7 +72,7 @@ def _sheets(data: bytes) -> dict[str, Sheet]:
         rows = sheets[sheet.title] = []
         for line, cells in enumerate(sheet.iter_rows(), 1):
             count += max(len(cells), 1)
-            check_size(count, MOST_CELLS, "cells")
+            check_size(count, "cells")
             if cells:
                 rows.append((line, [(cell.value, _is_percent(cell)) for cell in cells]))
     return sheets

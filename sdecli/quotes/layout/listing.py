@@ -22,7 +22,7 @@ from sdecli.quotes.layout.names import (
     side_of,
 )
 from sdecli.quotes.layout.table import Column, Table
-from sdecli.quotes.refusal import MOST_CELLS, MOST_QUOTES, Refusal, check_size, counted, shown
+from sdecli.quotes.refusal import Refusal, check_size, counted, shown
 
 Fields = dict[int, Field]  # by the column's place
 Cells = list[tuple[str, ...]]  # by column, and then by line
@@ -39,10 +39,10 @@ def read_listing(rows: list[Row], index: int, named: list[Field | None]) -> Tabl
     remarks: list[Row] = []
     for row in (row for row in rows[index + 1 :] if row.cells != header.cells):
         (remarks if _is_remark(row) else body).append(row)
-    check_size(len(body), MOST_QUOTES, "quotes")
+    check_size(len(body), "quotes")
     if not body:
         raise Refusal("there are no quotes under the header", header.line)
-    check_size(len(body) * max(len(row.cells) for row in body), MOST_CELLS, "cells")
+    check_size(len(body) * max(len(row.cells) for row in body), "cells")
     titled = [*zip_longest(_aligned(header, body), *(row.cells for row in body), fillvalue="")]
     headers, cells = [column[0] for column in titled], [column[1:] for column in titled]
     fields = _placed(named, titled) if named else _header_fields(headers, cells)
@@ -52,7 +52,7 @@ def read_listing(rows: list[Row], index: int, named: list[Field | None]) -> Tabl
     sides = _places_by_side(fields)
 
     quotes = _quoted_sides(sides, cells)
-    check_size(len(quotes), MOST_QUOTES, "quotes")
+    check_size(len(quotes), "quotes")
     columns = {}
     for role in dict.fromkeys(role for at in sides.values() for role in at):
         place = {side: at[role] for side, at in sides.items() if role in at}

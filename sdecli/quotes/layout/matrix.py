@@ -18,9 +18,7 @@ from sdecli.quotes.layout.names import STRIKES, TIMES, Field, field_of, fields_o
 from sdecli.quotes.layout.preamble import read_preamble
 from sdecli.quotes.layout.table import Column, Flags, Table
 from sdecli.quotes.refusal import (
-    MOST_CELLS,
     MOST_LINES_ABOVE,
-    MOST_QUOTES,
     Refusal,
     check_size,
     counted,
@@ -121,9 +119,9 @@ def read_matrix(matrix: Matrix, named: list[Field], flags: Flags) -> Table:
             "for a matrix, --columns names what is down, what is across and what is in the cells, "
             "as in --columns strike,days,vol"
         )
-    check_size(len(down) * len(across), MOST_CELLS, "cells")
+    check_size(len(down) * len(across), "cells")
     at = [(row, place) for row in body for place in places if not is_blank(row.at(place))]
-    check_size(len(at), MOST_QUOTES, "quotes")
+    check_size(len(at), "quotes")
 
     columns = {inside.role: Column("the cells", [r.at(p) for r, p in at], inside.unit, (2,))}
     if asks and inside.role == "vol":

@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from sdecli.quotes.cells.dates import dates_in, readings
+from sdecli.quotes.cells.dates import DATE, readings
 from sdecli.quotes.cells.files import Row
 from sdecli.quotes.cells.numbers import is_number
 from sdecli.quotes.layout.names import Field, field_of
@@ -70,7 +70,7 @@ def _dates(above: Sequence[Row]) -> dict[str, Statement]:
     claims: dict[str, list[Statement]] = {"expiry": [], "date": [], "": []}
     for line, cells, _ in above:
         text = _text(cells, ", ")
-        for found in dates_in(text):
+        for found in DATE.finditer(text):
             before, entry = text[: found.start()][-40:], Statement(line, found[0])
             if not readings(found[0]):
                 continue

@@ -43,9 +43,9 @@ def read_spot_and_rates(
         forwards = parity.coin_forwards(entries) if in_coins else forwards
     if forwards:
         table.notes.append(f"forwards from {source}{_gaps(forwards, smiles)}")
-        spot = _spot_for(forwards, source, spot, r, q, table.notes)
+        spot = _spot_for(forwards, source, spot, r, q, table)
         carry = _through({t: math.log(f / spot) / t for t, f in forwards.items()}, smiles)
-        return spot, _checked(_rates_for(carry, r, q, smiles, table.notes), smiles)
+        return spot, _checked(_rates_for(carry, r, q, smiles, table), smiles)
     missing = [name for name, rate in (("r", r), ("q", q)) if rate is None]
     wanted = " and ".join(f"--{name}" for name in missing)
     if spot is None:
@@ -95,8 +95,6 @@ def _in_fractions(table: Table, role: str) -> tuple[Floats, str]:
 
 def _stated(table: Table, role: str, smiles: Smiles) -> ByTime:
     """The file's forwards or discount factors, if it has any."""
-    if role not in table:
-        return {}
     values = table.numbers(role)
     return _by_maturity(table, role, np.where(values > 0, values, np.nan), smiles)
 
@@ -119,12 +117,7 @@ def _by_maturity(table: Table, role: str, values: Floats, smiles: Smiles) -> ByT
 
 
 def _spot_for(
-    forwards: ByTime,
-    source: str,
-    spot: float | None,
-    r: Rate | None,
-    q: Rate | None,
-    notes: list[str],
+    forwards: ByTime, source: str, spot: float | None, r: Rate | None, q: Rate | None, table: Table
 ) -> float:
     """The stated spot if the forwards fit it, or else the first forward less its growth."""
     if not all(forward > 0 for forward in forwards.values()):
@@ -135,7 +128,7 @@ def _spot_for(
         if r is None or q is None:
             # The growth that the rates leave out. Forwards close in time would carry noise far.
             spot *= math.exp(-math.log(later / spot) / max(last - first, first / 4) * first)
-        notes.append(f"spot {spot:.10g} worked back from the forwards")
+        table.notes.append(f"spot {spot:.10g} worked back from the forwards")
     for time, forward in forwards.items():
         if not abs(math.log(forward) - math.log(spot)) <= 0.15 + 0.6 * time:
             raise Refusal(
@@ -145,18 +138,16 @@ def _spot_for(
     return spot
 
 
-def _rates_for(
-    carry: Rate, r: Rate | None, q: Rate | None, smiles: Smiles, notes: list[str]
-) -> Rates:
+def _rates_for(carry: Rate, r: Rate | None, q: Rate | None, smiles: Smiles, table: Table) -> Rates:
     """Sets q so that r - q is the carry, or r if that is the one unknown."""
     if r is not None:
-        notes.append(f"q {'set' if q is None else 'adjusted'} to give the forwards")
+        table.notes.append(f"q {'set' if q is None else 'adjusted'} to give the forwards")
         return Rates(r, _through({t: _zero(r, t) - _zero(carry, t) for t in smiles}, smiles))
     r = _through({t: _zero(carry, t) + _zero(q or 0.0, t) for t in smiles}, smiles)
     if q is None:
-        notes.append("q taken as 0, for want of --q" if r else "r and q taken as 0")
+        table.notes.append("q taken as 0, for want of --q" if r else "r and q taken as 0")
     if r or q is not None:
-        notes.append("r set to give the forwards")
+        table.notes.append("r set to give the forwards")
     return Rates(r, q or 0.0)
 
 

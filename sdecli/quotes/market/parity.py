@@ -21,10 +21,8 @@ def pairs_by_maturity(entries: Entries, prices: Floats) -> dict[float, Pairs]:
     found = {}
     for time, at in entries.smiles(prices > 0).items():
         sides: dict[int, dict[float, list[float]]] = defaultdict(lambda: defaultdict(list))
-        for sign, strike, price in zip(
-            entries.sign[at], entries.strike[at], prices[at], strict=True
-        ):
-            sides[sign][float(strike)].append(float(price))
+        for n in at.tolist():
+            sides[entries.sign.item(n)][entries.strike.item(n)].append(prices.item(n))
         if pairs := [
             (strike, statistics.median(calls) - statistics.median(sides[PUT][strike]))
             for strike, calls in sides[CALL].items()

@@ -7,14 +7,8 @@ import numpy as np
 from sdecli.analytic.rates import Rates
 from sdecli.compiled.jit import Floats
 from sdecli.quotes.layout.table import Flags, Table
-from sdecli.quotes.market.deltas import place_strikes, split_spreads
+from sdecli.quotes.market import deltas, screening
 from sdecli.quotes.market.forwards import read_spot_and_rates
-from sdecli.quotes.market.screening import (
-    imply_vols,
-    skip_in_the_money,
-    skip_unsound,
-    skip_wild_vols,
-)
 from sdecli.quotes.refusal import counted
 from sdecli.quotes.units.entries import CALL, PUT, Entries
 
@@ -55,25 +49,24 @@ class Market:
 def read_market(table: Table, entries: Entries, spot: float | None, flags: Flags) -> Market:
     """The market, with the quotes that it shows to be unsound left out."""
     if entries.pillars:
-        split_spreads(entries)
+        deltas.split_spreads(entries)
         entries.require_some()
     spot, rates = read_spot_and_rates(table, entries, spot, flags)
     times = np.unique(entries.maturity)
     markets = np.array([_at_maturity(spot, rates, time) for time in times.tolist()])
     r, q, entries.forward, entries.discount = markets[times.searchsorted(entries.maturity)].T
     if entries.are_prices:
-        imply_vols(entries)
-    skip_wild_vols(entries)
+        screening.imply_vols(entries)
+    screening.skip_wild_vols(entries)
     if flags.delta:
-        place_strikes(entries, spot, flags.delta)
+        deltas.place_strikes(entries, spot, flags.delta)
         table.notes.append(f"strikes by the {flags.delta} delta")
-    skip_in_the_money(entries)
+    screening.skip_in_the_money(entries)
     entries.require_some()
     if not flags.keep_all:
-        skip_unsound(entries)
+        screening.skip_unsound(entries)
 
     quotes = _quotes(entries, r, q)
-
     points = [(quote.maturity, quote.strike) for quote in quotes if not quote.skipped]
     if repeats := len(points) - len(set(points)):
         table.notes.append(f"{counted(repeats, 'repeat')} of a maturity and strike kept")
@@ -85,14 +78,9 @@ def read_market(table: Table, entries: Entries, spot: float | None, flags: Flags
 
 def _quotes(entries: Entries, r: Floats, q: Floats) -> tuple[Quote, ...]:
     """In one order whatever the file's, and with None for NaN."""
-    terms = time, strike, vol, weight = (
-        entries.maturity,
-        entries.strike,
-        entries.vol,
-        entries.weight,
-    )
+    time, strike, vol, weight = entries.maturity, entries.strike, entries.vol, entries.weight
     order = np.lexsort((weight, vol, entries.skipped, strike, time))
-    numbers = np.array([*terms, r, q, entries.forward])
+    numbers = np.array([time, strike, vol, weight, r, q, entries.forward])
     columns = [*np.where(np.isnan(numbers), np.array(None), numbers), entries.skipped, entries.line]
     return tuple(map(Quote, *(column[order].tolist() for column in columns)))
 

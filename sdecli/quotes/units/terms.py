@@ -1,6 +1,5 @@
 """Every quote's terms in plain units, and the spot that the file states."""
 
-import math
 import statistics
 
 import numpy as np
@@ -62,8 +61,6 @@ def _positive(table: Table, role: str, where: Mask) -> list[float]:
 
 def _spot(table: Table, given: float | None, where: Mask) -> float | None:
     if given is not None:
-        if not 0 < given < math.inf:
-            raise Refusal(f"--spot must be a positive number, not {given}")
         table.note_flag("spot", f"spot {given:.10g} from --spot")
         return given
     if not (spots := _positive(table, "spot", where)):

@@ -22,9 +22,7 @@ _TRENDS = {CALL: "calls, which fall with the strike", PUT: "puts, which rise wit
 def read_values(table: Table, entries: Entries, level: float | None) -> None:
     """Fills in each quote's type and value. `level` is the spot or a forward, if one is known."""
     # A matrix's cells have the role `value`, which like a bid may be of either kind.
-    roles = next((roles for roles in (*SOURCES, ("value",)) if roles[0] in table), None)
-    if roles is None:
-        raise Refusal("--columns must name the quotes: vol, call or put")
+    roles = next(roles for roles in (*SOURCES, ("value",)) if roles[0] in table)
     source = ("mids of " if len(roles) == 2 else "") + _names(table, roles)
     # A risk reversal or a butterfly is a difference of volatilities, which may be negative.
     is_spread = np.array([bool(p and p.is_spread) for p in entries.pillars] or False)
@@ -42,9 +40,7 @@ def read_values(table: Table, entries: Entries, level: float | None) -> None:
         if "type" in table:
             entries.sign[:] = [_SIGNS[option_type(cell)] for cell in table["type"].cells]
         table.notes.append(f"volatilities from {source} {unit}")
-    for is_faulty, reason in _faults(numbers, entries.are_prices, is_spread):
-        entries.skip(is_faulty, reason)
-        entries.value[is_faulty] = np.nan
+    _skip_faulty(entries, numbers, is_spread)
     _offer_single_prices(table, numbers[0])
     if not entries.are_prices:
         entries.vol = entries.value.copy()
@@ -63,21 +59,19 @@ def _fill(entries: Entries, numbers: Floats) -> None:
     entries.slack = np.maximum(ask - bid, 10.0**-digits) / 2
 
 
-def _faults(numbers: Floats, are_prices: bool, is_spread: Mask) -> list[tuple[Mask, str]]:
-    """Which quotes have each fault that a quote can have by itself."""
-    empty = (
-        np.isnan(numbers[0]) & np.isnan(numbers[-1]),
-        "no price" if are_prices else "no volatility",
-    )
-    if len(numbers) == 1:
-        return [empty, ((numbers[0] == 0) & are_prices, "zero price")]
-    lacks = np.isnan(numbers) | ((numbers <= 0) & ~is_spread)
-    return [
-        empty,
-        (lacks[0], "zero or missing bid"),
-        (lacks[1], "zero or missing ask"),
-        (numbers[0] > numbers[1], "bid above ask"),
-    ]
+def _skip_faulty(entries: Entries, numbers: Floats, is_spread: Mask) -> None:
+    """Skips the quotes with a fault that a quote can have by itself, and blanks their values."""
+    is_empty = np.isnan(numbers[0]) & np.isnan(numbers[-1])
+    faults = {"no price" if entries.are_prices else "no volatility": is_empty}
+    if len(numbers) == 2:
+        lacks = np.isnan(numbers) | ((numbers <= 0) & ~is_spread)
+        faults["zero or missing bid"], faults["zero or missing ask"] = lacks
+        faults["bid above ask"] = numbers[0] > numbers[1]
+    elif entries.are_prices:
+        faults["zero price"] = numbers[0] == 0
+    for reason, is_faulty in faults.items():
+        entries.skip(is_faulty, reason)
+        entries.value[is_faulty] = np.nan
 
 
 def _offer_single_prices(table: Table, bids: Floats) -> None:
