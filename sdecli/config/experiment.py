@@ -4,17 +4,15 @@ import math
 from dataclasses import replace
 from typing import Any
 
-from sdecli.config.boundary_shift import with_boundary_shift
 from sdecli.config.calendar import read_date, today_being, with_dates_as_times
-from sdecli.config.cases import Cases
+from sdecli.config.cases import Cases, with_boundary_shift
 from sdecli.config.equation import warn_of_unused
 from sdecli.config.greeks import read_greeks
-from sdecli.config.methods import STEPS, read_estimators, read_grids, read_schemes
+from sdecli.config.methods import STEPS, read_estimators, read_grids, read_reference, read_schemes
 from sdecli.config.models import read_models
 from sdecli.config.names import match
 from sdecli.config.payoff import read_payoffs
 from sdecli.config.published import read_published
-from sdecli.config.reference import read_reference
 from sdecli.config.section import Section, refuse
 from sdecli.config.tree import MOST_ROWS, Text, Tree
 from sdecli.config.values import Invalid, read_text

@@ -1,8 +1,8 @@
-"""Reads schemes, named or typed as formulas, and estimators and PDE grids."""
+"""Reads schemes, named or typed as formulas, a study's reference, estimators and PDE grids."""
 
 import itertools
 import math
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 
 from sdecli.config.formula import read_label, read_lines
 from sdecli.config.models import Models
@@ -10,10 +10,10 @@ from sdecli.config.names import match, unknown
 from sdecli.config.section import Section
 from sdecli.config.tree import Text, Tree, shown, spelled_out
 from sdecli.estimators.registry import BEST, ESTIMATORS
-from sdecli.experiments.spec import Method
+from sdecli.experiments.spec import GivenTruth, Method
 from sdecli.formulas.equation import Equation
 from sdecli.formulas.step import StepFormulas
-from sdecli.models.options import Choice, Number, Rule
+from sdecli.models.options import REAL, Choice, Number, Rule
 from sdecli.products.timeline import MOST_STEPS
 from sdecli.schemes.registry import SCHEMES
 
@@ -158,3 +158,30 @@ def read_typed_scheme(
         section, "update", lambda lines: StepFormulas.from_lines(lines, equation, parameters)
     )
     return None if step is None or len(section.problems) > known else (name, step)
+
+
+def read_reference(top: Section, models: Models, schemes: Sequence[Method]) -> GivenTruth:
+    """A number, a scheme's name, or `{scheme, steps}`. It may name a typed step of `schemes`."""
+    given = top.raw("reference")
+    if isinstance(given, Text) and not given[:1].isalpha():
+        return GivenTruth(mean=top.one("reference", REAL))
+    if isinstance(given, list):
+        advice = "write a number, or {scheme: milstein, steps: 4096}"
+        top.complain("reference", f"found {shown(given)}; {advice}")
+    if given is None or isinstance(given, list):
+        return GivenTruth()
+    entries = given if isinstance(given, dict) else {Text("scheme"): given}
+    section = top.child("reference", entries, ("scheme", "steps"))
+    named = section.raw("scheme")
+    found = [m for m in schemes if m.choice.formulas and m.choice.name == named]
+    if found:
+        section.resolved["scheme"] = found[0].choice.name
+    else:
+        found = read_schemes(section, models, "scheme")
+        if any(method.steps for method in found):
+            section.complain("scheme", "takes no steps of its own; put them beside it")
+    if len(found) > 1:
+        section.complain("scheme", "a study has one truth; name one scheme")
+    steps = section.one("steps", STEPS)
+    top.resolved["reference"] = section.resolved
+    return GivenTruth(found[0].choice if found else None, steps)
