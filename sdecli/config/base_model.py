@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from sdecli.config.calibration import is_calibration, read_calibration
 from sdecli.config.files import find_file, read_tree
-from sdecli.config.names import match
+from sdecli.config.names import match, values_under
 from sdecli.config.section import Section, refuse
 from sdecli.config.tree import Text, Tree, shown
 from sdecli.config.values import Invalid, read_value
@@ -50,7 +50,7 @@ def _read(tree: Text) -> Base:
     entries = read_tree(path, str(path), problems)
     if isinstance(entries, dict) and is_calibration(entries):
         return Base(str(path), _fitted(entries, path, problems))
-    if not isinstance(entries, dict) or not any(match(key, ["model"]) for key in entries):
+    if not isinstance(entries, dict) or not values_under(entries, "model"):
         raise Invalid(f"{path} names no model; give the {PARAMETERS_FILE} of `sdecli calibrate`")
     top = Section(entries, ("model", "parameters"), problems, origin=str(path))
     return Base(str(path), _stated(top))

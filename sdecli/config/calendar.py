@@ -29,7 +29,9 @@ def _day(tree: Tree) -> datetime.date:
         raise Invalid(f"{shown(tree)} is not in the calendar; write year-month-day") from None
 
 
-def read_date(tree: Tree) -> str:
+def read_today(tree: Tree) -> str:
+    if isinstance(tree, list):
+        raise Invalid("is today's alone; a contract's dates belong under payoff")
     return _day(tree).isoformat()
 
 

@@ -3,14 +3,13 @@
 import hashlib
 import logging
 from collections import Counter
-from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from sdecli.config.files import find_file
-from sdecli.config.names import match
+from sdecli.config.names import match, values_under
 from sdecli.config.section import Section, refuse
 from sdecli.config.times import as_written, read_by_rule
 from sdecli.config.tree import Frame, Text, Tree, shown
@@ -40,11 +39,11 @@ _MARKET_HINTS = {key: f"is not fitted; give it as --{key}" for key in ("spot", "
 log = logging.getLogger("sdecli")
 
 
-def is_calibration(entries: Mapping[Text, Tree]) -> bool:
+def is_calibration(entries: dict[Text, Tree]) -> bool:
     """Quotes say so, unless another experiment is named."""
-    named = (value for key, value in entries.items() if match(key, ["experiment"]))
+    named = values_under(entries, "experiment")
     kind = next((match(name, EXPERIMENTS) for name in named if isinstance(name, str)), None)
-    return kind == KIND.name if kind else any(match(key, ["quotes"]) for key in entries)
+    return kind == KIND.name if kind else bool(values_under(entries, "quotes"))
 
 
 def _rate(tree: Tree) -> Any:

@@ -8,11 +8,12 @@ from itertools import chain
 
 from sdecli.config.models import Family
 from sdecli.config.payoff import Entry
-from sdecli.config.section import Section
+from sdecli.config.section import Section, combinations
 from sdecli.experiments.spec import Case, Smile
 from sdecli.models.base import Model
 from sdecli.models.custom import Custom
 from sdecli.models.options import Flag, Time
+from sdecli.models.sets import SETS
 from sdecli.products.base import Product
 from sdecli.products.timeline import MOST_STEPS
 from sdecli.products.typed import Typed
@@ -27,7 +28,8 @@ class Cases:
         self._top, self._families, self._payoffs, self._steps = top, families, payoffs, steps
         self._maturities = top.sweep("maturity", MATURITY)
         self._step_sizes = top.sweep("dt", Time())
-        if any(family.named_set is None for family in families):
+        self.step_count = len(steps) or len(self._step_sizes)
+        if any(family.set_name is None for family in families):
             top.require("maturity", "the time to expiry in years, such as maturity: 1")
 
     @property
@@ -35,10 +37,6 @@ class Cases:
         """Of models, maturities and products together, found without building any."""
         models = sum(family.size for family in self._families) * max(len(self._maturities), 1)
         return models * max(sum(payoff.size for payoff in self._payoffs), 1)
-
-    @property
-    def step_count(self) -> int:
-        return len(self._steps) or len(self._step_sizes)
 
     def build(self, as_smiles: bool) -> list[Case]:
         """With `as_smiles`, a sweep of strikes is not multiplied out."""
@@ -54,9 +52,10 @@ class Cases:
             return tuple(chain(*(smile.products for smile in smiles))), ()
 
         for family in self._families:
-            named = family.named_set
+            named = SETS[family.set_name] if family.set_name else None
             maturities = self._maturities or ([named.maturity] if named else [])
-            for model in family.models():
+            for values in combinations(family.sweeps):
+                model = family.build(**values)
                 if faults := model.faults():
                     self._top.complain("model", faults[0])
                     break

@@ -218,7 +218,5 @@ def _bound(bounds: Section, state: str, parameters: Collection[str]) -> Bound | 
     if "upper" not in section:
         section.require("lower", "lower, upper or both")
     section.require("rule", "reflect or absorb")
-    levels: list[Expression | None] = [
-        read_level(section, key, REAL, parameters) for key in ("lower", "upper")
-    ]
-    return Bound(levels[0], levels[1], section.one("rule", OneOf(("reflect", "absorb"))))
+    lower, upper = (read_level(section, key, REAL, parameters) for key in ("lower", "upper"))
+    return Bound(lower, upper, section.one("rule", OneOf(("reflect", "absorb"))))

@@ -4,7 +4,7 @@ import math
 from dataclasses import replace
 from typing import Any
 
-from sdecli.config.calendar import read_date, today_being, with_dates_as_times
+from sdecli.config.calendar import read_today, today_being, with_dates_as_times
 from sdecli.config.cases import Cases, with_boundary_shift
 from sdecli.config.equation import warn_of_unused
 from sdecli.config.greeks import read_greeks
@@ -15,7 +15,7 @@ from sdecli.config.payoff import read_payoffs
 from sdecli.config.published import read_published
 from sdecli.config.section import Section, refuse
 from sdecli.config.tree import MOST_ROWS, Text, Tree
-from sdecli.config.values import Invalid, read_text
+from sdecli.config.values import read_text
 from sdecli.estimators.quadrature import NODES
 from sdecli.experiments.kind import LATER_COLUMNS, Kind
 from sdecli.experiments.registry import EXPERIMENTS, kind_named
@@ -77,10 +77,8 @@ def _top_section(
     hints |= dict.fromkeys(TOP_KEYS, f"does not apply to the {name} experiment; remove it")
     rest = {key: value for key, value in entries.items() if key not in named}
     if any(key.overrides for key in named):  # The file's keys for another experiment give way.
-        is_spare = [
-            k for k in rest if not k.overrides and match(k, TOP_KEYS) and not match(k, valid)
-        ]
-        rest = {key: value for key, value in rest.items() if key not in is_spare}
+        spare = [k for k in rest if not k.overrides and match(k, TOP_KEYS) and not match(k, valid)]
+        rest = {key: value for key, value in rest.items() if key not in spare}
     top = Section(rest, valid, problems, origin=label, hints=hints)
     top.resolved["experiment"] = name
     return top, kind
@@ -88,16 +86,10 @@ def _top_section(
 
 def read_experiment(entries: dict[Text, Tree], label: str, name: str, problems: list[str]) -> Spec:
     top, kind = _top_section(entries, label, problems)
-    with today_being(top.one("date", _today)):
+    with today_being(top.one("date", read_today)):
         for key in ("model", "schemes", "reference"):
             top.rewrite(key, with_dates_as_times)
         return _read_spec(top, kind, name, problems)
-
-
-def _today(tree: Tree) -> str:
-    if isinstance(tree, list):
-        raise Invalid("is today's alone; a contract's dates belong under payoff")
-    return read_date(tree)
 
 
 def _read_spec(top: Section, kind: Kind, name: str, problems: list[str]) -> Spec:
@@ -149,7 +141,8 @@ def _read_spec(top: Section, kind: Kind, name: str, problems: list[str]) -> Spec
         top.complain("replications", f"times the rows may be at most {MOST_REPLICATES:,}; cut it")
     else:
         spec = replace(spec, cases=with_boundary_shift(top, tuple(cases.build(kind.takes_smiles))))
-        spec = _with_greeks(top, spec) if spec.cases and "greeks" in top else spec
+        if spec.cases and "greeks" in top:
+            spec = replace(spec, greeks=read_greeks(top, spec.cases))
         for key, message in () if problems else kind.check(spec):
             top.complain(key, message)
     if problems:
@@ -158,12 +151,6 @@ def _read_spec(top: Section, kind: Kind, name: str, problems: list[str]) -> Spec
     return replace(
         spec, resolved={key: top.resolved[key] for key in TOP_KEYS if key in top.resolved}
     )
-
-
-def _with_greeks(top: Section, spec: Spec) -> Spec:
-    models = [case.model for case in spec.cases]
-    taken = {*models[0].parameters, *spec.cases[0].own_columns}
-    return replace(spec, greeks=tuple(read_greeks(top, models, taken)))
 
 
 def _warn_of_unused(spec: Spec) -> None:

@@ -23,7 +23,9 @@ def find_file(tree: Tree) -> Path:
     raise Invalid(f"there is no file {' or '.join(repr(str(place)[:200]) for place in places)}")
 
 
-def read_text(path: Path, label: str) -> str:
+def read_tree(path: Path, label: str, problems: list[str]) -> Tree:
+    from sdecli.config.yaml_reader import read_yaml
+
     try:
         with path.open("rb") as file:
             data = file.read(MOST_BYTES + 1)
@@ -36,11 +38,4 @@ def read_text(path: Path, label: str) -> str:
     )
     if text is None:
         raise ConfigError(f"{label}: this is a binary file, not a config; save it as YAML text")
-    return text
-
-
-def read_tree(path: Path, label: str, problems: list[str]) -> Tree:
-    from sdecli.config.yaml_reader import read_yaml
-
-    text = read_text(path, label)
     return read_yaml(text, lambda line: f"{label}, line {line}", problems, path.parent)

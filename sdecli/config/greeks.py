@@ -5,6 +5,7 @@ from collections.abc import Collection, Sequence
 from sdecli.config.names import match, unknown
 from sdecli.config.section import Section
 from sdecli.config.tree import Text, shown
+from sdecli.experiments.spec import Case
 from sdecli.greeks.names import Greek, greek_columns, greeks_of
 from sdecli.models.base import Model
 
@@ -30,9 +31,9 @@ def _fault(written: str, known: Collection[str], model: Model) -> str:
     return unknown(written, known, f"a Greek of {model.name}")
 
 
-def read_greeks(top: Section, models: Sequence[Model], taken: Collection[str]) -> list[Greek]:
-    """A list of names, or one text with commas. `taken` holds the user's own columns."""
-    model = models[0]
+def read_greeks(top: Section, cases: Sequence[Case]) -> tuple[Greek, ...]:
+    """A list of names, or one text with commas."""
+    model, models = cases[0].model, [case.model for case in cases]
     lacking = {f"d_{name}" for m in models for name, x in m.parameters.items() if x is None}
     known = {name: greek for name, greek in greeks_of(model).items() if name not in lacking}
     kinds = {m.name: greeks_of(m) for m in {m.name: m for m in models}.values()}
@@ -51,8 +52,8 @@ def read_greeks(top: Section, models: Sequence[Model], taken: Collection[str]) -
             else:
                 greeks[name] = known[name]
     for column in greek_columns(greeks.values()):
-        if column in taken:
+        if column in (*model.parameters, *cases[0].own_columns):
             top.complain("greeks", f"the column {column} clashes with your own {column}; rename it")
     if greeks:
         top.resolved["greeks"] = list(greeks)
-    return list(greeks.values())
+    return tuple(greeks.values())

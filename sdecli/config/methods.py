@@ -1,13 +1,13 @@
 """Reads schemes, named or typed as formulas, a study's reference, estimators and PDE grids."""
 
-import itertools
 import math
 from collections.abc import Collection, Mapping, Sequence
+from typing import Any
 
 from sdecli.config.formula import read_label, read_lines
 from sdecli.config.models import Models
-from sdecli.config.names import match, unknown
-from sdecli.config.section import Section
+from sdecli.config.names import match, unknown, values_under
+from sdecli.config.section import Section, combinations
 from sdecli.config.tree import Text, Tree, shown, spelled_out
 from sdecli.estimators.registry import BEST, ESTIMATORS
 from sdecli.experiments.spec import GivenTruth, Method
@@ -29,14 +29,12 @@ _ORDERS = ("strong_order", "weak_order")
 TYPED_SCHEME_KEYS = ("name", "update")
 
 
-def _combinations(section: Section, rules: Mapping[str, Rule]) -> list[dict[str, object]]:
+def _combinations(section: Section, rules: Mapping[str, Rule]) -> list[dict[str, Any]]:
     sweeps = {key: section.sweep(key, rule) for key, rule in rules.items() if key in section}
     if math.prod(map(len, sweeps.values())) > _MOST_COMBINATIONS:
         section.complain("", f"one entry may sweep at most {_MOST_COMBINATIONS:,} combinations")
         return []
-    return [
-        dict(zip(sweeps, values, strict=True)) for values in itertools.product(*sweeps.values())
-    ]
+    return [*combinations(sweeps)]
 
 
 def _read_methods(
@@ -53,7 +51,7 @@ def _read_methods(
     methods: dict[Method, None] = {}
     resolved: list[object] = []
     for item in top.items(key):
-        if models and isinstance(item, dict) and is_typed_scheme(item):
+        if models and isinstance(item, dict) and values_under(item, "update"):
             section = top.child(key, item, [*TYPED_SCHEME_KEYS, "steps", *_ORDERS])
             taken = [*known, *(method.choice.name for method in methods)]
             methods |= dict.fromkeys(_typed_scheme(section, models, taken))
@@ -61,7 +59,7 @@ def _read_methods(
             continue
         entries = spelled_out(item, "name")
         entries = entries if isinstance(entries, dict) else {}
-        names = [value for written, value in entries.items() if match(written, ["name"])]
+        names = values_under(entries, "name")
         if not names or not isinstance(names[0], Text):
             top.complain(key, f"found {shown(item)}; write a name, or {{name: ..., option: ...}}")
             continue
@@ -131,7 +129,7 @@ def read_grids(top: Section) -> list[tuple[int, int, int]]:
             section.require(axis, "its number of intervals")
         for sizes in _combinations(section, _GRID_AXES):
             if len(sizes) == 3:
-                spot, variance, time = (int(str(size)) for size in sizes.values())
+                spot, variance, time = sizes.values()
                 grids.append((spot, variance, time))
                 if spot * variance > 2_000_000:
                     section.complain("", "spot times variance may be at most 2,000,000")
@@ -140,10 +138,6 @@ def read_grids(top: Section) -> list[tuple[int, int, int]]:
     if grids:
         top.resolved["grid"] = [dict(zip(_GRID_AXES, grid, strict=True)) for grid in grids]
     return grids
-
-
-def is_typed_scheme(item: Tree) -> bool:
-    return isinstance(item, dict) and any(match(key, ["update"]) for key in item)
 
 
 def read_typed_scheme(

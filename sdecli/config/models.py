@@ -1,7 +1,6 @@
 """Reads `model` and `parameters` into families of models, one for each entry of `parameters`."""
 
 import functools
-import itertools
 import logging
 import math
 from collections.abc import Callable, Collection, Iterator
@@ -20,7 +19,7 @@ from sdecli.models.base import Model, missing_parameters
 from sdecli.models.custom import Custom
 from sdecli.models.options import NumberOrCurve, OneOf, RateOrCurve
 from sdecli.models.registry import MODELS
-from sdecli.models.sets import SETS, NamedSet
+from sdecli.models.sets import SETS
 
 _MOST_PARAMETERS = 64
 _LIKELY_PERCENTAGE = {"r": 1, "sigma": 5}  # from these values up, for an asset
@@ -34,16 +33,8 @@ class Family:
     set_name: str | None = None
 
     @property
-    def named_set(self) -> NamedSet | None:
-        return SETS[self.set_name] if self.set_name else None
-
-    @property
     def size(self) -> int:
         return math.prod(len(values) or 1 for values in self.sweeps.values())
-
-    def models(self) -> Iterator[Model]:
-        for values in itertools.product(*self.sweeps.values()):
-            yield self.build(**dict(zip(self.sweeps, values, strict=True)))
 
 
 @dataclass

@@ -6,7 +6,7 @@ import re
 import unicodedata
 from collections.abc import Collection, Mapping
 
-from sdecli.config.tree import shown
+from sdecli.config.tree import Tree, shown
 
 # Each name, and what else may stand for it where it is valid and the synonym is not.
 _SYNONYMS: Mapping[str, str] = {
@@ -65,6 +65,11 @@ def match(written: str, valid: Collection[str]) -> str | None:
         if is_plural or folded in _SYNONYMS.get(name, "").split():
             return name
     return None
+
+
+def values_under(tree: Tree, *names: str) -> list[Tree]:
+    """The values of those of a mapping's keys that match these names; none if it is no mapping."""
+    return [x for key, x in tree.items() if match(key, names)] if isinstance(tree, dict) else []
 
 
 def unknown(written: str, valid: Collection[str], what: str) -> str:

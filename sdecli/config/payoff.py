@@ -10,12 +10,11 @@ from typing import Any
 from sdecli.config import typed_payoff
 from sdecli.config.calendar import with_dates_as_times
 from sdecli.config.models import Models
-from sdecli.config.section import Section
+from sdecli.config.section import Section, combinations
 from sdecli.config.tree import MOST_ROWS, Tree, shown, spelled_out
 from sdecli.config.values import Invalid, read_value
 from sdecli.experiments.spec import Smile
 from sdecli.formulas.payoff import PayoffFormulas
-from sdecli.models.base import Model
 from sdecli.models.options import NON_NEGATIVE, POSITIVE, Level, Number, Time
 from sdecli.products.base import Product
 from sdecli.products.bond import Bond
@@ -49,6 +48,7 @@ class Entry:
         if "discount" in section and section.one("discount", _no_discount) is not None:
             self.sweeps["is_discounted"] = [False]
         self._kinds = {t: product_for([t, *self.sweeps]) for t in self.sweeps.get("type") or [None]}
+        self._has_stray_key = False  # one that some product lacks, and so cannot be given
         for kind in dict.fromkeys(self._kinds.values()):
             self._check(kind, model)
 
@@ -59,6 +59,7 @@ class Entry:
     def _check(self, kind: type[Product], model: ModelKind) -> None:
         own = {key.name for key in kind.keys}
         for name in (name for name in self.sweeps if name in self._keys and name not in own):
+            self._has_stray_key = True
             needs = "" if kind.chosen_by else self._keys[name].needs
             self.section.complain(name, needs or f"does not apply to {kind.title}; remove it")
         for name, message in kind.faults(self.sweeps, model):
@@ -83,11 +84,10 @@ class Entry:
         return None if count == "continuous" else int(count)
 
     def smiles(self, maturity: float, at_the_money: float) -> Iterator[Smile]:
-        if self.section.problems and self._is_at_fault:
+        if self._has_stray_key:
             return
         outer = {name: values for name, values in self.sweeps.items() if name != "strike"}
-        for values in itertools.product(*outer.values()):
-            terms = dict(zip(outer, values, strict=True))
+        for terms in combinations(outer):
             for name, key in self._keys.items():
                 if isinstance(key.rule, Time) and terms.get(name, 0) >= maturity:
                     late = f"{terms[name]:g} must be before the maturity, {maturity:g}"
@@ -96,22 +96,13 @@ class Entry:
             kind = self._kinds[terms.get("type")]
             yield Smile(kind.of(at_the_money, **terms), tuple(self.sweeps.get("strike", ())))
 
-    @property
-    def _is_at_fault(self) -> bool:
-        """Whether some product would be given a key that it lacks."""
-        given = self.sweeps.keys() & self._keys.keys()
-        return any(given - {key.name for key in kind.keys} for kind in self._kinds.values())
-
 
 def _typed_entry(
-    top: Section, item: Any, models: Models, columns: Collection[str], earlier: list[PayoffFormulas]
+    section: Section, models: Models, columns: Collection[str], earlier: list[PayoffFormulas]
 ) -> Entry | None:
-    section = top.child(
-        "payoff", item, [*typed_payoff.KEYS, *payoff_keys(), "discount"], hints=_HINTS
-    )
     for key in typed_payoff.KEYS[1:]:
         section.rewrite(key, with_dates_as_times)
-    sample: Model | None = models.sample
+    sample = models.sample
     found = sample and typed_payoff.read_typed_payoff(section, sample.states, models.names, columns)
     if not found:
         return None
@@ -136,25 +127,22 @@ def read_payoffs(top: Section, models: Models, columns: Collection[str]) -> list
     """
     free = [name for name, key in payoff_keys().items() if isinstance(key.rule, Level | Time)]
     columns = [name for name in columns if name not in free]
-    entries: list[Entry | None] = []
+    valid = [*payoff_keys(), "discount"]
+    entries: list[Entry] = []
     typed: list[PayoffFormulas] = []
     for item in top.items("payoff") if "payoff" in top else [{}]:
-        if typed_payoff.is_typed_payoff(item):
-            entries.append(_typed_entry(top, item, models, columns, typed))
+        if isinstance(item, dict) and typed_payoff.is_typed_payoff(item):
+            section = top.child("payoff", item, [*typed_payoff.KEYS, *valid], hints=_HINTS)
+            if entry := _typed_entry(section, models, columns, typed):
+                entries.append(entry)
         elif isinstance(keys := spelled_out(item, "type"), dict):
-            entries.append(
-                Entry(
-                    top.child("payoff", keys, [*payoff_keys(), "discount"], hints=_HINTS),
-                    models.kind,
-                    {},
-                )
-            )
+            entries.append(Entry(top.child("payoff", keys, valid, hints=_HINTS), models.kind, {}))
         else:
             top.complain("payoff", f"found {shown(item)}; write {{type: call, strike: 100}}")
-    for entry in filter(None, entries):
+    for entry in entries:
         for name in {"rebate", "paid", "fixings"} & {*models.names} & entry.sweeps.keys():
             entry.section.complain(name, f"its column clashes with your own {name}; rename that")
-    resolved = [entry.section.resolved for entry in entries if entry]
+    resolved = [entry.section.resolved for entry in entries]
     if "payoff" in top:
         top.resolved["payoff"] = resolved[0] if len(resolved) == 1 else resolved
-    return [entry for entry in entries if entry]
+    return entries

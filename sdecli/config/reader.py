@@ -8,17 +8,9 @@ from typing import Any
 
 from sdecli.config.bundled import find_config
 from sdecli.config.files import read_tree
-from sdecli.config.names import match
+from sdecli.config.names import match, values_under
 from sdecli.config.overrides import apply_override
-from sdecli.config.tree import (
-    MOST_ROWS,
-    Strikes,
-    Text,
-    Tree,
-    from_python,
-    located,
-    shown,
-)
+from sdecli.config.tree import MOST_ROWS, Strikes, Text, Tree, from_python, located, shown
 from sdecli.config.values import Invalid, read_value
 from sdecli.errors import ConfigError
 from sdecli.experiments.spec import Spec
@@ -42,10 +34,9 @@ def _combinations(tree: Tree) -> int:
 
 def _is_audit(tree: dict[Text, Tree]) -> bool:
     """An engine says so, unless another experiment is named."""
-    named = [value for key, value in tree.items() if match(key, ["experiment"])]
-    if named:
+    if named := values_under(tree, "experiment"):
         return isinstance(named[-1], str) and bool(match(named[-1], ["audit"]))
-    return any(match(key, ["engine"]) for key in tree)
+    return bool(values_under(tree, "engine"))
 
 
 def load(config: Source, overrides: Overrides = (), as_convergence: bool = False) -> Spec:

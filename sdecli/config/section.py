@@ -1,6 +1,7 @@
 """A mapping being read. It collects every problem, so that a file's errors are reported at once."""
 
-from collections.abc import Callable, Collection, Mapping
+import itertools
+from collections.abc import Callable, Collection, Iterator, Mapping
 from typing import Any
 
 from sdecli.config.names import match, unknown
@@ -22,6 +23,12 @@ def refuse(problems: list[str]) -> ConfigError:
     return ConfigError(
         "\n".join([f"the config has {count} problems", *(f"- {p}" for p in distinct)])
     )
+
+
+def combinations(sweeps: Mapping[str, list[Any]]) -> Iterator[dict[str, Any]]:
+    """Each way to take one value from every sweep. The last sweep changes fastest."""
+    for values in itertools.product(*sweeps.values()):
+        yield dict(zip(sweeps, values, strict=True))
 
 
 class Section:
@@ -153,9 +160,8 @@ class Section:
 
     def _swept(self, key: str, reader: Reader) -> list[Tree]:
         items = self.items(key)
-        if isinstance(
-            reader, DateList | Fixings
-        ):  # A list is one value, and a list of lists a sweep.
+        if isinstance(reader, DateList | Fixings):
+            # A list is one value, and a list of lists a sweep.
             return items if all(isinstance(item, list) for item in items) else [items]
         if callable(reader) or not any(map(is_range, items)):
             return items

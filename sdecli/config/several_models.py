@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from sdecli.config.base_model import Bases
-from sdecli.config.names import match
+from sdecli.config.names import match, values_under
 from sdecli.config.section import Section
 from sdecli.config.tree import Text, Tree, shown, spelled_out
 from sdecli.config.values import Invalid, read_value
@@ -32,10 +32,8 @@ class _Source(NamedTuple):
         return {k: str(k) if k in parameter_names() else match(k, kind.declared()) for k in keys}
 
     def lacking(self, kind: Kind) -> list[str]:
-        given = {
-            *filter(None, self._names(kind).values()),
-            *(self.base.parameters if self.base else ()),
-        }
+        fitted = self.base.parameters if self.base else ()
+        given = {*filter(None, self._names(kind).values()), *fitted}
         return [name for name, _ in missing_parameters(kind, given)]
 
     def serves(self, kind: Kind) -> bool:
@@ -97,11 +95,9 @@ def _shared_out(
             advice = f"add {', '.join(lacking)}" if lacking else "add a fit or a mapping of its own"
             top.complain("parameters", f"no entry serves the model {kind.name}; {advice}")
     for place in sorted({*range(len(sources))} - used):
-        base = next((x for k, x in sources[place].entries.items() if match(k, ["base"])), None)
-        which, names = (
-            shown(base) if base else f"entry {place + 1}",
-            ", ".join(k.name for k in kinds),
-        )
+        base = next(iter(values_under(sources[place].entries, "base")), None)
+        which = shown(base) if base else f"entry {place + 1}"
+        names = ", ".join(kind.name for kind in kinds)
         top.complain("parameters", f"{which} is used by none of {names}; check it, or remove it")
 
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from sdecli.analytic.rates import PERIOD_UNIT, Curve, Dividends, VolatilityCurve, in_years
 from sdecli.config.calendar import DATE, is_date, years_until
-from sdecli.config.names import match
+from sdecli.config.names import match, values_under
 from sdecli.config.tree import MOST_ROWS, Text, Tree, shown
 from sdecli.config.values import Invalid, read_value
 from sdecli.models.options import (
@@ -90,11 +90,7 @@ def _fixings(tree: Tree) -> tuple[float, ...]:
 
 def _dividends(tree: Tree, rule: Payments) -> Dividends:
     is_mapping = isinstance(tree, dict) or (isinstance(tree, str) and ":" in tree)
-    if (
-        not isinstance(tree, dict | str)
-        or not is_mapping
-        or len(pairs := [*_pairs(tree)]) > MOST_DATES
-    ):
+    if not is_mapping or len(pairs := [*_pairs(tree)]) > MOST_DATES:
         raise Invalid(f"map up to {MOST_DATES:,} times to amounts of cash: {{3m: 2, 9m: 2.5}}")
     advice = "the spot is already after that dividend, so leave it out"
     payments = []
@@ -109,15 +105,15 @@ def _dividends(tree: Tree, rule: Payments) -> Dividends:
     return dividends
 
 
-def _pairs(tree: dict[Text, Tree] | str) -> Iterator[tuple[Tree, Tree]]:
+def _pairs(tree: Tree) -> Iterator[tuple[Tree, Tree]]:
     """With no space after its colon, as on a command line, YAML leaves a pair as one text."""
-    entries = tree.items() if isinstance(tree, dict) else ((x, None) for x in tree.split(","))
+    entries = tree.items() if isinstance(tree, dict) else ((x, None) for x in str(tree).split(","))
     for key, value in entries:
         time, colon, rate = key.partition(":")
         yield (Text(time), Text(rate)) if colon and not value else (Text(key), value)
 
 
-def _curve(tree: dict[Text, Tree] | str, rule: NumberOrCurve) -> Curve | float:
+def _curve(tree: Tree, rule: NumberOrCurve) -> Curve | float:
     points = sorted((read_time(time, Time()), read_value(x, rule)) for time, x in _pairs(tree))
     if not 0 < len(points) <= MOST_DATES:
         raise Invalid(f"a curve maps 1 to {MOST_DATES:,} times to {rule.example}")
@@ -161,7 +157,7 @@ def as_written(value: Any) -> Any:
 
 
 def is_range(tree: Tree) -> bool:
-    return isinstance(tree, dict) and any(match(key, ["from"]) for key in tree)
+    return bool(values_under(tree, "from"))
 
 
 def _range(entries: dict[Text, Tree], rule: Rule) -> list[float]:

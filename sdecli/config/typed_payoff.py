@@ -5,7 +5,7 @@ from collections.abc import Collection, Sequence
 from dataclasses import replace
 
 from sdecli.config.formula import check_name, read_formula, read_label, read_level, read_lines
-from sdecli.config.names import match
+from sdecli.config.names import match, values_under
 from sdecli.config.section import Section
 from sdecli.config.tree import Tree, shown
 from sdecli.formulas.block import read_updates
@@ -21,14 +21,11 @@ KEYS = ("name", "constants", "memory", "update", "coupon", "stop", "pays", "foll
 
 
 def is_typed_payoff(item: Tree) -> bool:
-    return isinstance(item, dict) and any(match(key, KEYS[1:]) for key in item)
+    return bool(values_under(item, *KEYS[1:]))
 
 
 def read_typed_payoff(
-    section: Section,
-    states: Collection[str],
-    parameters: Collection[str],
-    columns: Collection[str] = (),
+    section: Section, states: Collection[str], parameters: Collection[str], columns: Collection[str]
 ) -> tuple[PayoffFormulas, dict[str, list[float]]] | None:
     """The formulas and each constant's sweep, or None if they are at fault.
 

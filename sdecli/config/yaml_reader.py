@@ -25,20 +25,14 @@ _DIGITS = re.compile(r"[0-9]+%?")
 _ESCAPED_PAIR = re.compile(r"\\ud[89ab][0-9a-f]{2}\\ud[c-f][0-9a-f]{2}", re.IGNORECASE)
 
 
-def tidy(text: str) -> str:
-    """Text that the YAML parser takes, from a document, a web page or JSON."""
-    text = plain_spaces(text)
-    if not text.lstrip().startswith("{"):
-        return text
-    # JSON escapes a rare character as a pair, which YAML does not take.
-    return _ESCAPED_PAIR.sub(lambda pair: json.loads(f'"{pair[0]}"'), text)
-
-
 def read_yaml(
     text: str, origin: Callable[[int], str], problems: list[str], folder: Path = Text.folder
 ) -> Tree:
     """Faults that leave the rest readable are added to `problems`; others are raised."""
-    text = tidy(text)
+    text = plain_spaces(text)
+    if text.lstrip().startswith("{"):
+        # JSON escapes a rare character as a pair, which YAML does not take.
+        text = _ESCAPED_PAIR.sub(lambda pair: json.loads(f'"{pair[0]}"'), text)
     try:
         return _Reader(text, origin, problems, folder).document()
     except yaml.MarkedYAMLError as error:
