@@ -59,6 +59,11 @@ def _option(text: str, metavar: str, *names: str) -> Any:
 Config = Annotated[
     str, typer.Argument(help="A YAML file, or a bundled name.", autocompletion=_complete_config)
 ]
+Model = Annotated[str | None, _option("The model [default: heston].", "NAME")]
+Parameters = Annotated[str | None, _option("A named set, or a parameters.yaml.", "NAME")]
+Maturity = Annotated[
+    str | None, _option("In years, or such as 30d or 6m.", "X", "--maturity", "-T")
+]
 Out = Annotated[Path | None, _option("Where to write [default: results/NAME].", "FOLDER")]
 Settings = Annotated[
     list[str] | None,
@@ -93,8 +98,7 @@ class PlotFormat(StrEnum):
 
 
 Plots = Annotated[
-    PlotFormat,
-    typer.Option("--plot-format", help="The format of the plots.", case_sensitive=False),
+    PlotFormat, typer.Option("--plot-format", help="The format of the plots.", case_sensitive=False)
 ]
 
 
@@ -211,9 +215,8 @@ class _PriceCommand(TyperCommand):
 
     def invoke(self, context: Any) -> Any:
         context.obj = dict(context.params)
-        for name in (
-            context.params.keys() - inspect.signature(self.callback or price).parameters.keys()
-        ):
+        taken = inspect.signature(self.callback or price).parameters
+        for name in context.params.keys() - taken.keys():
             del context.params[name]
         return super().invoke(context)
 
@@ -230,11 +233,9 @@ class _PriceCommand(TyperCommand):
 )
 def price(
     context: typer.Context,
-    model: Annotated[str | None, _option("The model [default: heston].", "NAME")] = None,
-    parameters: Annotated[str | None, _option("A named set, or a parameters.yaml.", "NAME")] = None,
-    maturity: Annotated[
-        str | None, _option("In years, or such as 30d or 6m.", "X", "--maturity", "-T")
-    ] = None,
+    model: Model = None,
+    parameters: Parameters = None,
+    maturity: Maturity = None,
     tolerance: Annotated[
         str | None,
         _option("The error to reach [default: 1e-4 of the spot].", "X", "--tol", "--tolerance"),
@@ -271,7 +272,7 @@ def price(
 )
 def calibrate(
     quotes: Annotated[str, typer.Argument(help="A CSV, JSON or .xlsx file, or a config.")],
-    model: Annotated[str | None, _option("The model [default: heston].", "NAME")] = None,
+    model: Model = None,
     spot: Annotated[str | None, _option("The spot.", "X", "--spot", "--s0")] = None,
     date: Annotated[str | None, _option("The day of the quotes, as 2026-01-16.", "DATE")] = None,
     r: Annotated[str | None, _option("The rate: 3%, or '{3m: 3%, 2y: 4%}'.", "X", "--r")] = None,
@@ -330,11 +331,9 @@ def audit(
     context: typer.Context,
     engine: Annotated[str, typer.Argument(help="Its prices or paths, or an audit's config.")],
     config: Annotated[str | None, _option("What it simulates, in place of flags.", "FILE")] = None,
-    model: Annotated[str | None, _option("The model [default: heston].", "NAME")] = None,
-    parameters: Annotated[str | None, _option("A named set, or a parameters.yaml.", "NAME")] = None,
-    maturity: Annotated[
-        str | None, _option("In years, or such as 30d or 6m.", "X", "--maturity", "-T")
-    ] = None,
+    model: Model = None,
+    parameters: Parameters = None,
+    maturity: Maturity = None,
     scheme: Annotated[str | None, _option("Its scheme, for a sharper test.", "NAME")] = None,
     steps: Annotated[str | None, _option("Its steps, if the file does not say.", "N")] = None,
     paths: Annotated[str | None, _option("Its paths, for prices with no error.", "N")] = None,

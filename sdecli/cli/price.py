@@ -7,7 +7,7 @@ from dataclasses import replace
 from typing import Any
 
 from sdecli.cli.feedback import feedback
-from sdecli.cli.price_flags import as_overrides
+from sdecli.cli.price_flags import SIMULATION, as_overrides
 from sdecli.config.reader import Overrides, load, read_threads
 from sdecli.decoding import printable
 from sdecli.errors import ConfigError
@@ -19,7 +19,6 @@ from sdecli.output.tables.table import duration, grid_of, to_precision
 from sdecli.runner import execute
 
 _TOP_KEYS = ("model", "parameters", "maturity", "tolerance", "seed", "budget")
-_SIMULATION = ("scheme", "estimator", "steps", "paths")
 _METHODS = {"analytic": "the closed form", "pde": "the PDE", "pricing": "simulation"}
 _ERROR_KINDS = {
     "analytic": "the formula's accuracy",
@@ -32,7 +31,7 @@ _MANY_DATES = 100
 
 
 def _read(flags: Mapping[str, Any], settings: Overrides) -> Spec:
-    overrides = as_overrides(flags, (*_TOP_KEYS, *_SIMULATION))
+    overrides = as_overrides(flags, (*_TOP_KEYS, *SIMULATION))
     given = {flag: text for flag, text in flags.items() if text is not None}
     if {"steps", "paths"} & set(given) and "scheme" not in given and not settings:
         raise ConfigError("--steps and --paths need a --scheme; `sdecli list schemes` shows them")

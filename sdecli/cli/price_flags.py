@@ -13,25 +13,13 @@ from sdecli.models.registry import MODELS
 from sdecli.products.registry import payoff_keys
 
 _OTHER_SPELLINGS = {"s0": ["--spot"], "xi": ["--vol-of-vol"], "type": ["--payoff"]}
-
-
 # Each switch, with the setting that it stands for and its help.
 SWITCHES = {
     "american": ("payoff.exercise=american", "Short for --exercise american."),
     "bermudan": ("payoff.exercise=bermudan", "Short for --exercise bermudan."),
     "dual": ("dual=true", "Simulate, and bound early exercise from above too."),
 }
-_METHOD = (
-    "tolerance",
-    "budget",
-    "simulate",
-    "scheme",
-    "estimator",
-    "steps",
-    "paths",
-    "seed",
-    "dual",
-)
+SIMULATION = ("scheme", "estimator", "steps", "paths")
 
 
 class DeclaredFlag(NamedTuple):
@@ -93,7 +81,7 @@ def by_heading(options: Iterable[Any]) -> dict[str, list[Any]]:
     headings = {
         "The model": ["model", "parameters", *under("parameters")],
         "The contract": ["maturity", "date", *under("payoff"), "american", "bermudan"],
-        "The method": [*_METHOD],
+        "The method": ["tolerance", "budget", "simulate", *SIMULATION, "seed", "dual"],
     }
     grouped = {
         head: [named.pop(n) for n in names if n in named] for head, names in headings.items()

@@ -31,9 +31,8 @@ def _print_report(run: RunData) -> None:
 
     # As bytes, since the page declares UTF-8 whatever the terminal's encoding.
     page = report_page(run, draw_plots(run)).encode()
-    while (
-        page
-    ):  # With no buffer, the write that fills a disk is short, and only the next one fails.
+    # With no buffer, the write that fills a disk is short, and only the next one fails.
+    while page:
         page = page[sys.stdout.buffer.write(page) :]
 
 

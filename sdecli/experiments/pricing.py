@@ -12,11 +12,7 @@ from sdecli.estimators.defaults import Named, pick_estimator
 from sdecli.estimators.registry import BEST, estimator_of
 from sdecli.execution.jobs import Job, Outcome, Row
 from sdecli.experiments.cautions import held_term_notes, unsaid_terms
-from sdecli.experiments.kind import (
-    Kind,
-    Results,
-    gather,
-)
+from sdecli.experiments.kind import Kind, Results, gather
 from sdecli.experiments.level_rates import add_level_rates
 from sdecli.experiments.orders import Point, order_columns
 from sdecli.experiments.pricing_job import PricingJob
@@ -122,10 +118,9 @@ def _check(spec: Spec) -> Iterator[tuple[str, str]]:
     yield from unsaid_terms(spec)
     if spec.dual and all(p.exercise == "european" for case in spec.cases for p in case.products):
         yield "dual", "bounds the value of early exercise; add exercise: bermudan or american"
-    for name in (
-        {"dual_price", "dual_se"} & spec.cases[0].model.parameters.keys() if spec.dual else ()
-    ):
-        yield "dual", f"the column {name} clashes with your own {name}; rename it"
+    if spec.dual:
+        for name in {"dual_price", "dual_se"} & spec.cases[0].model.parameters.keys():
+            yield "dual", f"the column {name} clashes with your own {name}; rename it"
 
 
 KIND = Kind(

@@ -33,7 +33,6 @@ _FIXED_RULE = Doubt(Code.FITTED_RULE, "the Greeks hold the fitted rule fixed, wh
 # About the least that a pilot or a fit takes before it first looks at the clock.
 _FIRST_PATHS, _SECONDS_A_JUMP = 4096, 2e-8
 _SECONDS_TO_FIT = 60.0  # for a row of given steps, which has no budget
-_NOTHING_NAMED = Named()
 
 
 @dataclass(frozen=True)
@@ -51,7 +50,7 @@ class PricingJob(Job):
     greeks: tuple[Greek, ...] = ()
     replications: int = 1
     dual: bool = False  # An upper bound is wanted, where there is early exercise.
-    named: Named = _NOTHING_NAMED  # A search for a tolerance may change the rest of the method.
+    named: Named = Named()  # A search for a tolerance may change the rest of the method.
 
     @property
     def problem(self) -> Problem:

@@ -67,16 +67,7 @@ def _column_order(spec: Spec, kind: Kind) -> list[str]:
     published = [f"published_{figure.column}" for figure in spec.published]
     dividends = ["cash_dividends"] * any(each.model.dividends for each in spec.cases)
     models = {each.model.name: each.model for each in spec.cases}.values()
-    first = [
-        *columns[:2],
-        *(name for model in models for name in model.parameters),
-        *dividends,
-        columns[2],
-        *case.own_columns,
-    ]
-    greeks = kind.greek_columns(spec.greeks)
-    return [
-        *dict.fromkeys(
-            [*first, *columns[3 : -len(LAST_COLUMNS)], *greeks, *published, *LAST_COLUMNS]
-        )
-    ]
+    parameters = [name for model in models for name in model.parameters]
+    first = [*columns[:2], *parameters, *dividends, columns[2], *case.own_columns]
+    rest = [*columns[3 : -len(LAST_COLUMNS)], *kind.greek_columns(spec.greeks), *published]
+    return [*dict.fromkeys([*first, *rest, *LAST_COLUMNS])]

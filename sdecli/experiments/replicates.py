@@ -87,11 +87,7 @@ def _pool(rows: Sequence[Row], greeks: Sequence[Greek]) -> Row:
 def pool_replicates(outcomes: Sequence[Outcome], greeks: Sequence[Greek]) -> Outcome:
     """One row for each contract, and a table that keeps every replicate."""
     by_contract = list(zip(*(outcome.rows for outcome in outcomes), strict=True))
-    keys = [
-        *_KEPT,
-        *(greek.name + end for greek in greeks for end in ("", "_se")),
-        *LAST_COLUMNS,
-    ]
+    keys = [*_KEPT, *(greek.name + end for greek in greeks for end in ("", "_se")), *LAST_COLUMNS]
     kept = [
         {"offset": offset, "replicate": number} | {key: row.get(key) for key in keys}
         for offset, rows in enumerate(by_contract)

@@ -54,7 +54,7 @@ class Assembly:
     starts: dict[Key, float] = field(default_factory=dict)
     public: dict[object, Collection[str]] = field(default_factory=dict)  # see `check_wiring`
     ended: list[Key | None] = field(default_factory=list)  # by observation
-    _depths: dict[Key, int] = field(default_factory=dict)
+    depths: dict[Key, int] = field(default_factory=dict)
     _uses: list[Use] = field(default_factory=list)
     _constants: list[dict[str, Any]] = field(default_factory=list)  # of each use
     is_whole = True  # Only a whole walk's wiring can be checked.
@@ -79,7 +79,7 @@ class Assembly:
         stage, rows = call.stage, keys_of(call, owner)
         for name, key in rows.items():
             depth = call.depths.get(name, stage.rows[name])
-            self._depths[key] = max(self._depths.get(key, 1), depth)
+            self.depths[key] = max(self.depths.get(key, 1), depth)
         time, before = clock.grid.time_after(run.start), clock.grid.time_after(last)
         known = {"first_time": time, "dt": time - before, "first_count": count, **call.constants}
         for name in stage.constants:
@@ -112,7 +112,7 @@ class Assembly:
         public = tuple((owner, frozenset(names)) for owner, names in self.public.items())
         outline = Outline(
             tuple(self._uses),
-            tuple(self._depths.items()),
+            tuple(self.depths.items()),
             tuple((key, bool(start)) for key, start in self.starts.items()),
             public if self.is_whole else None,
             tuple(inputs.items()),

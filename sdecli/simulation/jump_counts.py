@@ -53,7 +53,5 @@ def starting_jump_rate(model: Model) -> float:
 
 def jump_scale(model: Model) -> float:
     """About the most by which a jump moves a state."""
-    typed = model.randomness.counting_processes and largest_size(
-        model.randomness.counting_processes, _start_point(model)
-    )
-    return max(abs(model.initial), typed or 0.0)
+    typed = model.randomness.counting_processes
+    return max(abs(model.initial), largest_size(typed, _start_point(model)) if typed else 0.0)

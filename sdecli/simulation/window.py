@@ -39,10 +39,6 @@ class _Partial(Assembly):
             previous = run[before - 1] if before else last
             super().add_run(call, owner, clock, part, previous, count + before * call.times)
 
-    @property
-    def depths(self) -> dict[Key, int]:
-        return self._depths
-
 
 class Window:
     """These steps of a walk of one track, on pseudo-random noise. Step 0 is the start."""
