@@ -5,7 +5,8 @@ Switches that are found lie on the grid. Others, such as `tanh(1e4*(t - 0.8))` o
 that serves as a clock, show on a far finer grid, or when the steps move by a part of their length.
 
 And once the Feller condition fails, an Euler scheme's bias can stand still over several halvings,
-which looks just like convergence. That shows beside a scheme of far less bias.
+which looks just like convergence. That shows beside a scheme of far less bias. So can a barrier's,
+where a typed equation changes fast near it. That shows on a far finer grid.
 """
 
 import itertools
@@ -20,7 +21,7 @@ from sdecli.estimators.sampler import FIRST_PATHS, PayoffSampler
 from sdecli.formulas.expression import DT, TIME
 from sdecli.formulas.smoothness import has_jumps
 from sdecli.models.options import Choice
-from sdecli.products.timeline import Grid, Stretch
+from sdecli.products.timeline import MOST_STEPS, Grid, Stretch
 from sdecli.schemes.registry import family_of, scheme_of
 
 # How far the first and the last time move, in steps. The last grid has steps of another length,
@@ -30,6 +31,8 @@ _SHIFTS = ((-0.382, -0.382), (-0.146, -0.146), (0.236, 0.236), (-0.447, 0.414))
 # the prices spread over at least this share of the most that rounding it to a step can cost.
 _SPREAD = 0.618
 _STEPS_TO_SEE_A_PULSE = 256
+_FAR_FINER = 32  # times the steps, which cuts even a bias in the root of the step to a sixth
+_LEAST_FINE_STEPS = 1024  # A few long steps may overshoot a barrier as often as a hundred do.
 # A better scheme that watches between steps has a bias too, which fewer steps would take for a gap.
 _LEAST_OPINION_STEPS, _MOST_OPINION_STEPS = 128, 1024
 _CLEAR = 4  # standard errors. Most prices are right, and a false alarm costs a whole search.
@@ -52,7 +55,8 @@ def cross_check(problem: Problem, estimate: Estimate, goal: Goal) -> tuple[Estim
     if _may_swing(problem):
         estimate = replace(estimate, notes=[*estimate.notes, _ON_A_LATTICE])
     placement = placement_error(problem, estimate, goal)
-    if not (bias := max(placement, gap_to_better_scheme(problem, estimate, goal))):
+    gaps = (gap(problem, estimate, goal) for gap in (gap_to_better_scheme, gap_near_a_barrier))
+    if not (bias := max(placement, *gaps)):
         return estimate, 1
     error = math.hypot(bias, estimate.std_error or 0.0)
     estimate = replace(estimate, error_estimate=error)
@@ -99,10 +103,37 @@ def gap_to_better_scheme(problem: Problem, estimate: Estimate, goal: Goal) -> fl
     conditional = why_not_conditional(better, grid) is None
     design = Design(conditional=conditional, control=bool(problem.product.controls(model)))
     (opinion,) = _means(design.fitted(better, grid).sampler({grid: 1.0}), goal)
-    own_noise = estimate.std_error or 0.0
-    own_bias = math.sqrt(max((estimate.error_estimate or 0.0) ** 2 - own_noise**2, 0.0))
-    gap = Move(estimate.price - opinion.change, math.hypot(opinion.noise, own_noise))
-    return abs(gap.change) if gap.least(3) > max(own_bias, goal.bias_allowed) else 0.0
+    noise = math.hypot(opinion.noise, estimate.std_error or 0.0)
+    return _if_unstated(Move(estimate.price - opinion.change, noise), estimate, goal)
+
+
+def _if_unstated(gap: Move, estimate: Estimate, goal: Goal) -> float:
+    """A gap's size, if it is clearly beyond the bias that is stated or allowed; or 0."""
+    error, noise = estimate.error_estimate or 0.0, estimate.std_error or 0.0
+    stated = math.sqrt(max(error**2 - noise**2, 0.0))
+    return abs(gap.change) if gap.least(3) > max(stated, goal.bias_allowed) else 0.0
+
+
+def _far_finer(problem: Problem, grid: Grid, factor: int) -> PayoffSampler:
+    """A sampler of the change in the price as each step is cut into `factor`."""
+    # The search took out any bias in the root of the step, so that is no news.
+    richardson = int(problem.weak_order == 0.5)
+    design = Design(sobol=not problem.stepper(grid).by_rejection, richardson=richardson)
+    sampling = Sampling(problem.labelled("pulse"), design)
+    return sampling.sampler(sampling.move(grid, factor))
+
+
+def gap_near_a_barrier(problem: Problem, estimate: Estimate, goal: Goal) -> float:
+    """The gap to a far finer grid, where a barrier's Brownian bridge may mislead; or 0.
+
+    The bridge takes a typed equation's drift and noise as constant over a step, and sees no bound.
+    """
+    model, grid = problem.model, estimate.grid
+    if not problem.hints.has_bridge or problem.is_unbiased or family_of(model).has_proven_orders:
+        return 0.0
+    factor = min(max(_FAR_FINER, _LEAST_FINE_STEPS // grid.steps), MOST_STEPS // (2 * grid.steps))
+    (gap,) = _means(_far_finer(problem, grid, factor), goal) if factor > 1 else [Move(0.0)]
+    return _if_unstated(gap, estimate, goal)
 
 
 def shifted(grid: Grid, first: float, last: float) -> Grid:
@@ -146,12 +177,8 @@ def _stepped_over(problem: Problem, grid: Grid, goal: Goal) -> float:
     """
     if grid.steps >= _STEPS_TO_SEE_A_PULSE:
         return 0.0
-    # The search took out any bias in the root of the step, so that is no news.
-    richardson = int(problem.weak_order == 0.5)
-    design = Design(sobol=not problem.stepper(grid).by_rejection, richardson=richardson)
-    sampling = Sampling(problem.labelled("pulse"), design)
-    gap = sampling.move(grid, _STEPS_TO_SEE_A_PULSE // grid.steps + 2)
-    moments = goal.context.total(sampling.sampler(gap), FIRST_PATHS)
+    sampler = _far_finer(problem, grid, _STEPS_TO_SEE_A_PULSE // grid.steps + 2)
+    moments = goal.context.total(sampler, FIRST_PATHS)
     size = abs(moments.mean(0))
     return size if size > goal.tolerance + _CLEAR * moments.std_error(0) else 0.0
 

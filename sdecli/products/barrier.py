@@ -170,6 +170,7 @@ class Barrier(Option):
             is_timed = self._pays_at_hit and model.rates.r != 0
             return hints._replace(
                 watches_between_steps=True,
+                has_bridge=True,
                 is_bridged=model.hints.has_exact_bridge and not (self.average or is_timed),
                 weak_order_limit=min(hints.weak_order_limit, 1.0),
                 is_void=self.knock == "out" and is_breached and not self.rebate,

@@ -100,6 +100,7 @@ class ProductHints(NamedTuple):
     underlying: "Payoff"  # what it is written on
     payout: Payout = Payout.UNKNOWN
     watches_between_steps: bool = False  # Its value depends on the path between a grid's times.
+    has_bridge: bool = False  # It takes that part of the path for a Brownian bridge.
     is_bridged: bool = False  # It accounts for that part of the path exactly, given exact steps.
     weak_order_limit: float = 2.0  # of its own error on a grid; by default the trapezoid rule's
     is_discontinuous: bool = False  # A small change of a path may change its value by a jump.

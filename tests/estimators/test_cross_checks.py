@@ -1,5 +1,7 @@
 """Biases that halvings hide: sharp changes in time off the grid, and a bias that stands still."""
 
+import math
+
 import numpy as np
 import pytest
 
@@ -118,3 +120,21 @@ def test_a_check_takes_the_paths_that_it_needs_up_to_a_quarter_of_the_work(devia
     goal.spend(1.01 * work * context.planned / 4096 * 1e9)
     gap_to_better_scheme(problem, claim, goal)
     assert context.looks[-1] == (1, paths)
+
+
+@pytest.mark.parametrize(
+    ("equation", "level", "truth"),
+    [
+        # x is (0.2 + W)², and the bias of its touch rises up to about 32 steps.
+        ("dx = dt + 2*sqrt(x)*dW", {"lower": 0}, math.erfc(0.2 / math.sqrt(2))),
+        # x stops at 1, though a step overshoots that.
+        ("dx = if(x < 1, 1, 0)*dW", {"upper": 1.06}, 0.0),
+    ],
+)
+def test_a_barriers_bias_that_stands_still_on_coarse_grids_is_seen(equation, level, truth):
+    model = {"state": {"x": 0.04}, "equations": equation}
+    config = {"model": model, "maturity": 1, "payoff": {"type": "one-touch", **level}}
+    row = sdecli.run(config | {"tolerance": 0.05, "budget": 600}, threads=1).iloc[0]
+    assert row.status == "ok"
+    assert row.error_estimate <= 0.05
+    assert abs(row.price - truth) < 2 * row.error_estimate
