@@ -5,7 +5,7 @@ import numpy as np
 from sdecli.compiled.jit import Floats, Floats2
 from sdecli.pde.adi import lagrange
 from sdecli.pde.adi.grids import SpotGrid
-from sdecli.pde.problem import Conditions, Dynamics
+from sdecli.pde.problem import Dynamics
 
 
 def amounts_by_step(dynamics: Dynamics, maturity: float, times: Floats) -> dict[int, float]:
@@ -25,12 +25,13 @@ def values_at(spots: Floats, values: Floats2, lowered: Floats) -> Floats2:
     return np.einsum("ip,ipj->pj", weights, values[nodes]) + below[:, None] * slope
 
 
-def surviving_shares(conditions: Conditions, grid: SpotGrid, amount: float) -> Floats:
-    """The share of each node's cell that lies between the barriers after the dividend."""
+def shares_between(
+    lower: float | None, upper: float | None, grid: SpotGrid, amount: float
+) -> Floats:
+    """The share of each node's cell that lies between these levels after the dividend."""
     nodes = np.arange(grid.intervals + 1.0)
 
     def above(level: float) -> Floats:
         return np.clip(nodes + 0.5 - grid.position(level + amount), 0.0, 1.0)
 
-    lower, upper = conditions.lower, conditions.upper
     return (above(lower) if lower else np.ones_like(nodes)) - (above(upper) if upper else 0.0)

@@ -108,11 +108,15 @@ def _before_dividend(
     is_continuous = conditions.has_barrier and not conditions.dates
     least = (conditions.lower or 0.0) if is_continuous else 0.0
     held = dividends.values_at(mesh.spots, after, np.maximum(lowered, least))
-    if is_date and conditions.exercise == "bermudan":
+    if is_date and conditions.exercise == "bermudan" and conditions.is_digital:
+        above = dividends.shares_between(conditions.strike, None, mesh.grid, amount)
+        paying = above if conditions.sign > 0 else 1.0 - above  # Its jump lies within a cell.
+        held += paying[:, None] * np.maximum(1.0 - held, 0.0)
+    elif is_date and conditions.exercise == "bermudan":
         held = np.maximum(held, payoff(conditions, lowered)[:, None])
     if not (is_date or is_continuous):
         return held
-    shares = dividends.surviving_shares(conditions, mesh.grid, amount)
+    shares = dividends.shares_between(conditions.lower, conditions.upper, mesh.grid, amount)
     shares *= mesh.alive if is_continuous else 1.0
     return rebate + shares[:, None] * (held - rebate)
 
