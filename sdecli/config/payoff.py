@@ -71,12 +71,12 @@ class Entry:
             self.section.complain("exercise", "bermudan needs its dates; add monitoring or dates")
 
     def _schedule(self, terms: dict[str, Any], maturity: float) -> Dates:
+        count = terms.pop("monitoring", "continuous")
         if dates := terms.pop("dates", None):
             if dates[-1] > maturity * (1 + 1e-9):
                 self.section.complain("dates", f"{dates[-1]:g} is past the maturity, {maturity:g}")
             last = maturity if dates[-1] > maturity * (1 - 1e-9) else dates[-1]
             return (*(time for time in dates[:-1] if time < last), last)
-        count = terms.pop("monitoring", "continuous")
         if count in A_YEAR:
             count = max(math.floor(A_YEAR[count] * maturity + 0.5), 1)
             if count > MOST_STEPS:

@@ -134,3 +134,9 @@ def test_a_closed_form_says_why_it_leaves_out_a_greek_that_was_asked_for():
     kinked = {"parameters": parameters, "payoff": {"start": "3m"}, "greeks": "d_maturity"}
     (note,) = notes(GBM | ANALYTIC | kinked)
     assert note.startswith("no d_maturity: the formula is not smooth")
+
+
+def test_dates_beside_monitoring_are_refused():
+    payoff = {"average": "arithmetic", "monitoring": 4, "dates": [0.5, 1]}
+    with pytest.raises(sdecli.ConfigError, match="cannot stand with monitoring"):
+        load(GBM | FEW_PATHS | {"payoff": payoff})
