@@ -34,7 +34,7 @@ def expected_convergence(sampling: Sampling, grid: Grid) -> Convergence:
     equation = problem.model.equation
     is_proven = family_of(problem.model).has_proven_orders or (equation and equation.is_smooth)
     if problem.scheme.formulas or not is_proven:
-        ratio = _SECOND_ORDER_RATIO_AT_ZERO if scheme.variance_step else HALF_ORDER_RATIO
+        ratio = _SECOND_ORDER_RATIO_AT_ZERO if scheme.variance_order else HALF_ORDER_RATIO
     if variance and variance.breaks_feller:
         if scheme.feller_bound:
             order = max(variance.feller_ratio, 0.1)

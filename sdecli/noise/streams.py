@@ -13,10 +13,11 @@ import numpy as np
 
 from sdecli.compiled.intrinsics import bits_of, from_bits, word
 from sdecli.compiled.jit import Words, inline
-from sdecli.compiled.stage import Call, Constants, Rows, When, drawing_stage
+from sdecli.compiled.stage import Call, Constants, Rows, When, drawing_stage, stage
 from sdecli.compiled.tracing import FLOAT, LANES, Lanes, converted
 from sdecli.noise.single import normal_pair
 
+MOST_START_DIMENSIONS = 32  # of Sobol points; further draws are pseudo-random
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 _MIXERS = np.uint64(0xBF58476D1CE4E5B9), np.uint64(0x94D049BB133111EB)
 _ONE_BITS = np.uint64(0x3FF0000000000000)
@@ -106,3 +107,22 @@ def normal_draws(roles: Sequence[str], steps: int, *labels: object) -> list[Call
             calls.append(_draw_pair().on(**rows).at(range(1, steps + 1, 2)))
             calls.append(_copy().on(**rows).at(range(2, steps + 1, 2)))
     return calls
+
+
+def start_row(place: int) -> str:
+    """The row of a uniform behind a random start, which is the same on every grid."""
+    return f"start uniform {place}"
+
+
+@stage
+def _draw_start(row: Rows, c: Constants, count: int, from_points: int) -> None:
+    """No drawing stage, as a walk that continues its paths must not start them anew."""
+    seed = split_mix(word(bits_of(c["key", 0])), c.tile * LANES + c.lane)
+    for k in range(count):
+        row[start_row(k)] = row["points", k] if k < from_points else to_uniform(split_mix(seed, k))
+
+
+def start_draws(count: int, from_points: int, *labels: object) -> Call:
+    """The call that fills `count` rows, the first `from_points` of them from the stack `points`."""
+    key = stream_key("start", *labels).view(float)
+    return _draw_start(count, from_points).using(key=key).at(When.START)

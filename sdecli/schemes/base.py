@@ -5,6 +5,7 @@ Every step keeps two rows for products to read: `level` is the first state or it
 `conditional_variance`, the variance that this noise adds to `level`.
 """
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -20,6 +21,7 @@ from sdecli.noise.levy import LevyArea
 Fix = Callable[[Lanes], Lanes]
 JUMPED_LEVEL = "jumped_level"  # `level` after the typed jumps that are taken before a step
 THE_MODEL = "the model's Brownian motions"
+EXACT_VARIANCE = math.inf  # the `variance_order` of a scheme that draws the variance exactly
 
 
 def unchanged(x: Lanes) -> Lanes:
@@ -97,15 +99,6 @@ class Stepper:
         return bool(self.noises or self.streams or self.start_draws or self.hazards)
 
 
-class VarianceStep(NamedTuple):
-    """How a Heston scheme serves CIR: with this strong order, or as the exact step."""
-
-    strong_order: float | None
-
-
-EXACT_VARIANCE = VarianceStep(None)
-
-
 @dataclass(frozen=True)
 class Scheme:
     """A named way to take a step. For CIR and Heston, its orders need a large Feller ratio."""
@@ -119,7 +112,7 @@ class Scheme:
     exact_means: bool = False  # Every state's mean is exact at any step.
     options: Mapping[str, Rule] = field(default_factory=dict)
     feller_bound: bool = False  # its weak order is at most the Feller ratio
-    variance_step: VarianceStep | None = None
+    variance_order: float | None = None  # the strong order with which a Heston scheme serves CIR
     alias_of: str | None = None
     # The strong and weak orders for a model and any options, where they depend on its noise.
     orders_on: Callable[..., tuple[float | None, float | None]] | None = None

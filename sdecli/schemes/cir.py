@@ -100,13 +100,13 @@ def _schemes() -> Iterator[Scheme]:
     yield Scheme("milstein", _milstein, "Milstein with full truncation", 1, 1)
     yield (exact := Scheme("exact", _exact, "The exact non-central chi-square step", exact=True))
     for scheme in heston.FAMILY.members:
-        if scheme.variance_step == EXACT_VARIANCE:
+        if scheme.variance_order == EXACT_VARIANCE:
             yield replace(exact, name=scheme.name, alias_of="exact")
-        elif scheme.variance_step:
+        elif scheme.variance_order:
             yield replace(
                 scheme,
                 build=partial(_variance_step, scheme),
-                strong_order=scheme.variance_step.strong_order,
+                strong_order=scheme.variance_order,
                 options={key: rule for key, rule in scheme.options.items() if key != "space"},
             )
 

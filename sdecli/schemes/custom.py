@@ -14,7 +14,7 @@ from sdecli.formulas.solution import BROWNIAN, is_only_weak, solution_of, why_no
 from sdecli.formulas.step import StepFormulas
 from sdecli.models.base import Model
 from sdecli.models.options import Choice
-from sdecli.schemes.base import Family, Needs, Scheme, Stepper, VarianceStep, solution_reads_curve
+from sdecli.schemes.base import Family, Needs, Scheme, Stepper, solution_reads_curve
 from sdecli.schemes.formula_step import formula_stepper
 from sdecli.schemes.general import GENERAL_SCHEMES
 from sdecli.schemes.general.base import GeneralScheme, Orders
@@ -124,7 +124,7 @@ def _rivals(model: Model, needs: Needs) -> list[Choice]:
 FAMILY = Family(
     (
         *map(_from_general, GENERAL_SCHEMES.values()),
-        replace(_from_general(QE), variance_step=VarianceStep(1)),
+        replace(_from_general(QE), variance_order=1),
         Scheme("exact", _exact, "The solution given as model.exact", exact=True),
     ),
     _pick,

@@ -13,7 +13,7 @@ from sdecli.formulas.equation import Equation
 from sdecli.formulas.expression import text_of
 from sdecli.formulas.traced import traced_values
 from sdecli.models.base import Model
-from sdecli.noise.starts import start_row
+from sdecli.noise.streams import start_row
 from sdecli.schemes.base import Stepper
 from sdecli.schemes.formula_step import Named, as_constants
 

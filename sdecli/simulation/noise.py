@@ -9,8 +9,7 @@ from sdecli.noise import sobol
 from sdecli.noise.brownian import bridged, summing_increments
 from sdecli.noise.jumps import JUMP_DIMENSIONS, jump_draws
 from sdecli.noise.levy import LevyArea
-from sdecli.noise.starts import MOST_START_DIMENSIONS, start_draws
-from sdecli.noise.streams import normal_draws, seeding
+from sdecli.noise.streams import MOST_START_DIMENSIONS, normal_draws, seeding, start_draws
 from sdecli.products.timeline import Timeline
 from sdecli.simulation.assembly import Assembly
 from sdecli.simulation.clock import Clock

@@ -12,8 +12,7 @@ from sdecli.models.options import Choice
 from sdecli.noise.brownian import coarse_increments
 from sdecli.noise.jumps import JUMP_NOISE, jumping
 from sdecli.noise.levy import LevyArea
-from sdecli.noise.starts import start_row
-from sdecli.noise.streams import seeding
+from sdecli.noise.streams import seeding, start_row
 from sdecli.products.observation import CUM_LEVEL, DATE_NOISE, OPTIONAL_ROWS, Observer, Scene
 from sdecli.products.timeline import Grid
 from sdecli.schemes.base import Stepper

@@ -9,7 +9,7 @@ from sdecli.compiled.elementary import exp, log1p_positive
 from sdecli.compiled.intrinsics import sqrt
 from sdecli.compiled.stage import Constants, Rows, stage
 from sdecli.models.heston import Heston
-from sdecli.schemes.base import Scheme, Stepper, VarianceStep
+from sdecli.schemes.base import Scheme, Stepper
 from sdecli.schemes.heston.spot import heston_stepper
 from sdecli.schemes.heston.variance import step_moments
 
@@ -31,10 +31,5 @@ def _build(model: Heston, h: float) -> Stepper:
 
 
 SCHEME = Scheme(
-    "abr",
-    _build,
-    "Lognormal variance with matched moments",
-    0.5,
-    1,
-    variance_step=VarianceStep(0.5),
+    "abr", _build, "Lognormal variance with matched moments", 0.5, 1, variance_order=0.5
 )

@@ -16,7 +16,7 @@ from sdecli.compiled.intrinsics import select, sqrt
 from sdecli.compiled.stage import Constants, Rows, stage
 from sdecli.compiled.tracing import Lanes
 from sdecli.models.heston import Heston
-from sdecli.schemes.base import THE_MODEL, Scheme, Stepper, VarianceStep
+from sdecli.schemes.base import THE_MODEL, Scheme, Stepper
 from sdecli.schemes.heston.spot import advance_spot, check_quadrature, heston_stepper
 from sdecli.schemes.heston.variance import keeps_correlation, safe_to_divide, step_moments
 
@@ -79,5 +79,5 @@ SCHEME = Scheme(
     "Second order at any Feller ratio",
     strong_order=0.5,
     weak_order=2,
-    variance_step=VarianceStep(1),
+    variance_order=1,
 )

@@ -76,5 +76,5 @@ SCHEME = Scheme(
     "Exact, by Fourier inversion",
     exact=True,
     options={"tolerance": Number(1e-10, 1e-2)},
-    variance_step=EXACT_VARIANCE,
+    variance_order=EXACT_VARIANCE,
 )

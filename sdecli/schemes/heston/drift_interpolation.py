@@ -35,7 +35,7 @@ def _build(gamma1: float, model: Heston, h: float) -> Stepper:
 
 
 ALMOST_EXACT, INTERPOLATED = (
-    Scheme(name, partial(_build, gamma1), summary, weak_order=order, variance_step=EXACT_VARIANCE)
+    Scheme(name, partial(_build, gamma1), summary, weak_order=order, variance_order=EXACT_VARIANCE)
     for name, gamma1, summary, order in (
         ("almost-exact", 1.0, "Exact variance, left-point integral", 1),
         ("drift-interpolation", 0.5, "Exact variance, trapezoid integral", 2),

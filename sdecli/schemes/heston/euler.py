@@ -10,7 +10,7 @@ from sdecli.compiled.intrinsics import sqrt
 from sdecli.compiled.stage import Constants, Rows, stage
 from sdecli.models.heston import Heston
 from sdecli.models.options import OneOf
-from sdecli.schemes.base import Fix, Reading, Scheme, Stepper, VarianceStep, unchanged
+from sdecli.schemes.base import Fix, Reading, Scheme, Stepper, unchanged
 from sdecli.schemes.heston.spot import heston_stepper
 
 
@@ -50,7 +50,7 @@ def _scheme(name: str, summary: str, f1: Fix, f2: Fix, f3: Fix) -> Scheme:
         weak_order=1,
         options={"space": OneOf(("log", "price"))},
         feller_bound=(f1, f2) != (unchanged, positive_part),
-        variance_step=VarianceStep(0.5),
+        variance_order=0.5,
     )
 
 

@@ -7,7 +7,7 @@ from sdecli.compiled.elementary import positive_part
 from sdecli.compiled.intrinsics import select, sqrt
 from sdecli.compiled.stage import Constants, Rows, stage
 from sdecli.models.heston import Heston
-from sdecli.schemes.base import Scheme, Stepper, VarianceStep
+from sdecli.schemes.base import Scheme, Stepper
 from sdecli.schemes.heston.spot import heston_stepper
 
 
@@ -35,5 +35,5 @@ SCHEME = Scheme(
     "Implicit Milstein variance, IJK spot",
     strong_order=0.5,
     weak_order=1,
-    variance_step=VarianceStep(1),
+    variance_order=1,
 )

@@ -12,7 +12,7 @@ from sdecli.compiled.stage import Constants, Rows, stage
 from sdecli.models.heston import Heston
 from sdecli.noise.samplers import gamma
 from sdecli.noise.streams import next_word
-from sdecli.schemes.base import Scheme, Stepper, VarianceStep
+from sdecli.schemes.base import Scheme, Stepper
 from sdecli.schemes.heston.spot import add_spot_noise, check_quadrature, heston_stepper
 from sdecli.schemes.heston.variance import exact_law, safe_to_divide
 
@@ -69,6 +69,4 @@ def _build(model: Heston, h: float) -> Stepper:
     )
 
 
-SCHEME = Scheme(
-    "ou-sum", _build, "A sum of squared OU processes", 0.5, 1, variance_step=VarianceStep(1)
-)
+SCHEME = Scheme("ou-sum", _build, "A sum of squared OU processes", 0.5, 1, variance_order=1)

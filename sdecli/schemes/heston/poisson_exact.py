@@ -82,5 +82,5 @@ SCHEME = Scheme(
     "Exact, by a gamma series; fast",
     exact=True,
     options={"terms": Number(0, MOST_TERMS, whole=True)},
-    variance_step=EXACT_VARIANCE,
+    variance_order=EXACT_VARIANCE,
 )

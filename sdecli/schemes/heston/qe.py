@@ -17,7 +17,7 @@ from sdecli.errors import TooCoarse
 from sdecli.models.heston import Heston
 from sdecli.models.options import Number
 from sdecli.noise.single import log1p, minus_two_log
-from sdecli.schemes.base import THE_MODEL, Scheme, Stepper, VarianceStep
+from sdecli.schemes.base import THE_MODEL, Scheme, Stepper
 from sdecli.schemes.heston.spot import add_spot_noise, check_quadrature, heston_stepper
 from sdecli.schemes.heston.variance import keeps_correlation, safe_to_divide, step_moments
 
@@ -115,7 +115,7 @@ SCHEMES = [
         weak_order=2,
         exact_means=corrected,
         options={"psi_c": Number(1, 2)},
-        variance_step=VarianceStep(1),
+        variance_order=1,
     )
     for name, corrected, summary in (
         ("qe", False, "Quadratic-exponential variance"),
