@@ -28,10 +28,14 @@ def values_at(spots: Floats, values: Floats2, lowered: Floats) -> Floats2:
 def shares_between(
     lower: float | None, upper: float | None, grid: SpotGrid, amount: float
 ) -> Floats:
-    """The share of each node's cell that lies between these levels after the dividend."""
+    """The share of each node's hat function that lies between these levels after the dividend.
+
+    Unlike a cell's share, it leaves no sawtooth in the price as a level moves among the nodes.
+    """
     nodes = np.arange(grid.intervals + 1.0)
 
     def above(level: float) -> Floats:
-        return np.clip(nodes + 0.5 - grid.position(level + amount), 0.0, 1.0)
+        x: Floats = np.clip(nodes - grid.position(level + amount), -1.0, 1.0)
+        return 0.5 + x - x * np.abs(x) / 2
 
     return (above(lower) if lower else np.ones_like(nodes)) - (above(upper) if upper else 0.0)

@@ -83,13 +83,18 @@ def solve(dynamics: Dynamics, conditions: Conditions, sizes: Sizes) -> Solution:
 
 
 def _values_today(mesh: _Mesh, snapshots: Snapshots | None) -> Floats2:
-    """Today's values, by a march that stops for each dividend and for each date's rebate."""
+    """Today's values, by a march that stops for each dividend, and for some contracts' dates."""
     conditions, terms, knocked = mesh.conditions, _constraints(mesh), mesh.alive == 0
     dates = np.flatnonzero(mesh.steps.follows_date).tolist()
     start = (
         smoothed_payoff(conditions, mesh.grid, mesh.spots) if 0 in mesh.dividends else _start(mesh)
     )
-    stops = sorted({*mesh.dividends, *(dates if conditions.rebate else ()), mesh.steps.steps.size})
+    # The grid puts a barrier half way between two nodes, and so cannot do that for a strike too.
+    is_bermudan = conditions.exercise == "bermudan"
+    if averages_jump := is_bermudan and conditions.is_digital and conditions.has_barrier:
+        terms.floor_on_dates[:] = 0.0
+    watched = dates if conditions.rebate or averages_jump else ()
+    stops = sorted({*mesh.dividends, *watched, mesh.steps.steps.size})
     for done, values in zip(stops, mesh.march(terms, start, stops, snapshots), strict=True):
         if conditions.rebate:
             terms.floor_on_dates[knocked] = np.maximum(terms.floor[knocked], mesh.rebates[done])
@@ -97,6 +102,8 @@ def _values_today(mesh: _Mesh, snapshots: Snapshots | None) -> Floats2:
             is_date = done in dates if done else ends_on_a_date(conditions)
             held = _before_dividend(mesh, values, amount, is_date, mesh.rebates[done])
             np.maximum(held, terms.floor[:, None], out=values)
+        elif averages_jump and done in dates:
+            values[:] = _exercised(mesh, values)
     return values
 
 
@@ -108,17 +115,23 @@ def _before_dividend(
     is_continuous = conditions.has_barrier and not conditions.dates
     least = (conditions.lower or 0.0) if is_continuous else 0.0
     held = dividends.values_at(mesh.spots, after, np.maximum(lowered, least))
-    if is_date and conditions.exercise == "bermudan" and conditions.is_digital:
-        above = dividends.shares_between(conditions.strike, None, mesh.grid, amount)
-        paying = above if conditions.sign > 0 else 1.0 - above  # Its jump lies within a cell.
-        held += paying[:, None] * np.maximum(1.0 - held, 0.0)
-    elif is_date and conditions.exercise == "bermudan":
-        held = np.maximum(held, payoff(conditions, lowered)[:, None])
+    if is_date and conditions.exercise == "bermudan":
+        held = _exercised(mesh, held, amount)
     if not (is_date or is_continuous):
         return held
     shares = dividends.shares_between(conditions.lower, conditions.upper, mesh.grid, amount)
     shares *= mesh.alive if is_continuous else 1.0
     return rebate + shares[:, None] * (held - rebate)
+
+
+def _exercised(mesh: _Mesh, held: Floats2, dividend: float = 0.0) -> Floats2:
+    """The better of holding on and of exercise after a dividend, with a digital's jump averaged."""
+    conditions = mesh.conditions
+    if not conditions.is_digital:
+        return np.maximum(held, payoff(conditions, np.maximum(mesh.spots - dividend, 0.0))[:, None])
+    above = dividends.shares_between(conditions.strike, None, mesh.grid, dividend)
+    paying = above if conditions.sign > 0 else 1.0 - above
+    return held + paying[:, None] * np.maximum(1.0 - held, 0.0)
 
 
 def solve_knock_in(dynamics: Dynamics, conditions: Conditions, sizes: Sizes) -> Solution:
@@ -143,8 +156,8 @@ def solve_knock_in(dynamics: Dynamics, conditions: Conditions, sizes: Sizes) -> 
         terms.ends_by_variance[:] = is_watched * (1 - mesh.alive[ends, None]) * at_ends
         values = next(knock_in)
         if done < steps.steps.size and steps.follows_date[done]:
-            held = np.einsum("ip,ipj->pj", weights[:, knocked], options[nodes[:, knocked]])
-            values[knocked] = np.maximum(held, payoff(conditions, mesh.spots[knocked])[:, None])
+            held = np.einsum("ip,ipj->pj", weights, options[nodes])
+            values[knocked] = _exercised(mesh, held)[knocked]
             is_watched = True
     return replace(mesh.today(values)[0], resolution=min(mesh.resolution, vanilla.resolution))
 
