@@ -35,7 +35,7 @@ class GbmParameters(Model):
     sigma: Varying = parameter(
         VolatilityOrCurve(0, 1e6),
         "The volatility.",
-        search=SearchRange(1e-4, 10, lambda v: (v**0.5, 0.7 * v**0.5)),
+        search=SearchRange(1e-4, 10, lambda v: tuple(x * v**0.5 for x in (1, 0.7, 1, 0.7, 0.5))),
     )
     mu: float | None = parameter(REAL, "The drift.", None, rivals=("r", "q"))
     r: Rate = interest_rate()

@@ -17,17 +17,17 @@ class JumpDiffusion(PaysDividends):
     parent: ClassVar[type[Model]]
 
     jump_rate: float = parameter(
-        SIZE, "The mean number of jumps a year.", search=SearchRange(0, 50, (0.3, 1.5, 0.1, 0.5))
+        SIZE, "The mean number of jumps a year.", search=SearchRange(0, 50, (0.3, 1.5, 0.1, 0.5, 2))
     )
     jump_mean: float = parameter(
         Number(-100, 10),
         "The mean of a jump's logarithm.",
-        search=SearchRange(-2, 1, (-0.15, -0.05, -0.4, 0.1)),
+        search=SearchRange(-2, 1, (-0.15, -0.05, -0.4, 0.1, -0.1)),
     )
     jump_vol: float = parameter(
         Number(0, 10),
         "The standard deviation of a jump's logarithm.",
-        search=SearchRange(0, 2, (0.15, 0.08, 0.3, 0.1)),
+        search=SearchRange(0, 2, (0.15, 0.08, 0.3, 0.1, 0.3)),
     )
 
     @property

@@ -151,3 +151,11 @@ def test_quick_volatilities_and_their_changes_match_the_checked_ones(name):
     (vols, quick), (_, checked) = QuickSmiles(quotes).at(base), CheckedSmiles(quotes).at(base)
     assert vols == pytest.approx(quotes.vol, abs=1e-6)
     np.testing.assert_allclose(quick(moved), checked(moved), rtol=1e-3, atol=1e-10)
+
+
+@pytest.mark.parametrize(("sigma", "jump_mean"), [(0.06, -0.07), (0.16, -0.18)])
+def test_frequent_large_jumps_are_found(sigma, jump_mean):
+    truth = {"sigma": sigma, "jump_rate": 2.0, "jump_mean": jump_mean, "jump_vol": 0.3}
+    transform_of, free = MODELS["merton"]
+    found = fit(quotes_of(transform_of(**truth), (0.1, 0.25, 0.5, 1, 3), 8), transform_of, free)
+    assert found.parameters == pytest.approx(truth, rel=1e-4)
