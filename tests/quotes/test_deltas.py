@@ -172,3 +172,8 @@ def test_the_rates_of_two_currencies_are_not_both_r(read):
 def test_spot_week_is_seven_days(read):
     market = read("Tenor,ATM,25P,25C\nT/N,10,12,11\nSW,10,12,11\n", delta="spot", **FX)
     assert [quote.maturity for quote in market.used] == [7 / 365] * 3
+
+
+def test_mirrored_strikes_about_the_spot_that_are_no_usual_deltas_are_read(read):
+    market = read(",25,40,50,60,75\n3M,30,26,25,24,22\n9M,30,26,25,24,22\n", spot=50)
+    assert [quote.strike for quote in market.used[:5]] == [25, 40, 50, 60, 75]

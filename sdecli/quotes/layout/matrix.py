@@ -33,6 +33,7 @@ _ATMF = re.compile(r"atm[ _-]?(f|fwd|forward)(?![a-z])", re.IGNORECASE)
 _BY_DELTA = re.compile(r"\bby ((?:call |put )?delta)s?\b", re.IGNORECASE)
 _DELTA_SIZE = re.compile(r"[1-4]?[05] ?d?", re.IGNORECASE)
 _IF_DELTAS = f"if they hold deltas, give --delta with one of {', '.join(CONVENTIONS)}"
+_USUAL_DELTAS = {5, 10, 15, 25, 35, 50}
 _MORE_THAN_DAYS = 700  # No market's maturities cluster about so many days.
 
 
@@ -289,6 +290,8 @@ def _refuse_bare_deltas(labels: list[str], others: list[str], spot: float, colum
     is_mirrored = len(sizes) > 2 and np.allclose(abs(sizes - 0.5), abs(sizes - 0.5)[::-1])
     is_even = np.allclose(np.diff(sizes, 2), 0)
     may_be_other = is_even and (_lie_about(labels, [spot], 100) or not any(map(is_time, others)))
+    is_unusual = not {*np.round(100 * np.minimum(sizes, 1 - sizes))} <= _USUAL_DELTAS
+    may_be_other |= is_unusual and _lie_about(labels, [spot], 100)
     has_money_and_25 = AT_THE_MONEY in points and 0.25 in sizes
     if has_money_and_25 or (is_mirrored and min(sizes) <= 0.25 and not may_be_other):
         raise Refusal(
