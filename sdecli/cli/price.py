@@ -14,8 +14,9 @@ from sdecli.errors import ConfigError
 from sdecli.experiments.references import closed_forms
 from sdecli.experiments.registry import kind_named
 from sdecli.experiments.spec import Spec
-from sdecli.output.run_data import Row, input_keys, method_name
+from sdecli.output.run_data import input_keys, method_name
 from sdecli.output.tables.table import duration, grid_of, to_precision
+from sdecli.rows import Row
 from sdecli.runner import execute
 
 _TOP_KEYS = ("model", "parameters", "maturity", "tolerance", "seed", "budget")

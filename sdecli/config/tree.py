@@ -67,7 +67,7 @@ def shown(value: Any) -> str:
     """A value as a message quotes it: short, and on one line."""
     if isinstance(value, dict):
         return "a mapping"
-    if isinstance(value, list):
+    if isinstance(value, list | Strikes):
         return "a list" if value else "an empty list"
     if value is None or value == "":
         return "an empty value"

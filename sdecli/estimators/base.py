@@ -7,11 +7,11 @@ from typing import Protocol, TypeVar
 
 from sdecli.doubts import Note
 from sdecli.execution.blocks import Context, Sampler
-from sdecli.execution.jobs import Row
 from sdecli.models.base import Model
 from sdecli.models.options import Choice
 from sdecli.products.base import Product, ProductHints
 from sdecli.products.timeline import MOST_STEPS, Grid, Timeline
+from sdecli.rows import Row
 from sdecli.schemes.base import Stepper
 from sdecli.schemes.registry import scheme_of, stepper_of
 from sdecli.simulation.events import timeline_of

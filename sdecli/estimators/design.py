@@ -31,7 +31,7 @@ def why_not_conditional(problem: Problem, grid: Grid) -> str | None:
     if problem.stepper(grid).own_noise is None:
         return "conditioning needs a Heston scheme in log space, whose spot has a noise of its own"
     if (conditioning := problem.product.conditioning) is None:
-        return f"conditioning does not apply to {problem.product.title}; use sobol"
+        return f"conditioning does not apply to {problem.product.title} with these terms; use sobol"
     return conditioning.why_too_fine(grid)
 
 

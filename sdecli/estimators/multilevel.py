@@ -19,8 +19,8 @@ from sdecli.estimators.bias import expected_convergence
 from sdecli.estimators.design import Design, Sampling, require_normals
 from sdecli.estimators.sampler import FIRST_PATHS, scatter_doubts
 from sdecli.execution.blocks import Context
-from sdecli.execution.jobs import Row
 from sdecli.products.timeline import MOST_STEPS, Grid
+from sdecli.rows import Row
 
 _PILOT_PATHS = 1024  # A level's first, whose variance sets its share of the rest.
 

@@ -73,7 +73,7 @@ class PayoffSampler:
 
     def values(self, out: Floats3) -> Iterator[Floats]:
         """Each series on each path, from the walk's outputs by track, output and path."""
-        known: dict[tuple[int, int], Floats] = {}
+        known: dict[tuple[int, int], Floats] = {}  # An output has the same controls in all series.
 
         def controlled(track: int, output: int, controls: tuple[ControlTerm, ...]) -> Floats:
             if (track, output) not in known:

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -11,12 +11,11 @@ from sdecli.compiled.clock import wait_for_compiler
 from sdecli.errors import RowError, RunError
 from sdecli.execution.blocks import Context
 from sdecli.execution.pools import Pool
+from sdecli.rows import Columns, Row
 
 if TYPE_CHECKING:
     from sdecli.execution.checkpoint import Checkpoint
 
-Row = dict[str, Any]
-Columns = dict[str, list[Any]]
 # A row with this key stands for so many, and has a list for each cell in which they differ.
 ROW_COUNT = "row count"
 

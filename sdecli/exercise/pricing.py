@@ -8,9 +8,9 @@ from typing import cast
 from sdecli.doubts import Code, Doubt
 from sdecli.estimators.base import Estimate, Problem
 from sdecli.execution.blocks import Context
-from sdecli.execution.jobs import Row
 from sdecli.exercise.rule import Exercised
 from sdecli.products.timeline import Grid
+from sdecli.rows import Row
 
 # An American that gained this share of its price from four times the dates is far from its limit.
 _LARGE_GAIN = 0.01

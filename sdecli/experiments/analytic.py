@@ -9,13 +9,14 @@ from sdecli.compiled.jit import Floats
 from sdecli.doubts import remarks
 from sdecli.errors import RowError, Skipped
 from sdecli.execution.blocks import Context
-from sdecli.execution.jobs import ROW_COUNT, Job, Outcome, Row, failure
+from sdecli.execution.jobs import ROW_COUNT, Job, Outcome, failure
 from sdecli.experiments.kind import Kind, input_rows
 from sdecli.experiments.spec import Case, Smile, Spec
 from sdecli.greeks.closed import figures
 from sdecli.greeks.names import Greek, usual_greeks
 from sdecli.products.base import Product
 from sdecli.products.closed_forms import closed_form_of
+from sdecli.rows import Row
 
 _BATCH = 1000
 _NO_VOLATILITY = "no implied_vol: the price is too near its no-arbitrage bound to fix one"
@@ -74,7 +75,7 @@ class AnalyticJob(Job):
 
 
 def _add_notes(row: Row, place: int, notes: list[str]) -> None:
-    row["note"][place] = remarks(notes, {"note": row["note"][place]})["note"]
+    row["note"][place] = remarks(notes, {"note": row["note"][place]})["note"] or None
 
 
 def _not_finite(values: ArrayLike) -> list[int]:

@@ -13,12 +13,12 @@ from sdecli.analytic.rates import Curve
 from sdecli.analytic.transform import Transform
 from sdecli.errors import RowError
 from sdecli.execution.blocks import Context
-from sdecli.execution.jobs import Columns, Job, Outcome, Row, failure
+from sdecli.execution.jobs import Job, Outcome, failure
 from sdecli.experiments.kind import Kind, Results
 from sdecli.experiments.spec import Spec
 from sdecli.models.base import Model, searches_of
 from sdecli.models.options import SearchRange
-from sdecli.rows import as_columns
+from sdecli.rows import Columns, Row, as_columns
 
 # Every run loads this file, so the reader and the fit wait until they are used.
 if TYPE_CHECKING:

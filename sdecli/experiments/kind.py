@@ -4,11 +4,12 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 
 from sdecli.analytic.rates import Curve, mean_rate
-from sdecli.execution.jobs import Columns, Job, Outcome, Row
+from sdecli.execution.jobs import Job, Outcome
 from sdecli.experiments.spec import Case, Spec
 from sdecli.greeks.names import Greek
 from sdecli.models.options import Choice
 from sdecli.products.registry import payoff_keys
+from sdecli.rows import Columns, Row
 
 # Columns that a user's own name hides, as it was allowed before they came.
 LATER_COLUMNS = {

@@ -12,10 +12,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from sdecli.execution.jobs import Row
 from sdecli.experiments.kind import Results
 from sdecli.experiments.orders import Point, fit_order, usable
-from sdecli.rows import as_columns, as_rows
+from sdecli.rows import Row, as_columns, as_rows
 
 Fit = tuple[float | None, float | None, float | None]  # a figure, and its 95% interval
 _UNKNOWN: Fit = (None, None, None)

@@ -10,12 +10,13 @@ from sdecli.estimators.base import Problem
 from sdecli.estimators.design import Design
 from sdecli.estimators.quadrature import NODES, Quadrature
 from sdecli.execution.blocks import Context
-from sdecli.execution.jobs import Job, Outcome, Row
+from sdecli.execution.jobs import Job, Outcome
 from sdecli.experiments.cautions import NO_EARLY_EXERCISE
 from sdecli.experiments.kind import Kind, choice_columns, input_rows
 from sdecli.experiments.spec import Case, Spec
 from sdecli.models.options import Choice
 from sdecli.products.timeline import Grid
+from sdecli.rows import Row
 from sdecli.simulation.events import timeline_of
 
 _ROUNDING = 1e-13  # of the price

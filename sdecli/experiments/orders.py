@@ -8,7 +8,7 @@ import numpy as np
 
 from sdecli.analytic.student import chi_square_quantile
 from sdecli.estimators.base import Problem
-from sdecli.execution.jobs import Row
+from sdecli.rows import Row
 from sdecli.schemes.registry import scheme_of
 
 _NOISE = 2.0  # An error within this many standard errors of zero is left out.

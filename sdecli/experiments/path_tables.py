@@ -7,11 +7,11 @@ import numpy as np
 
 from sdecli.compiled.jit import Floats, Floats3
 from sdecli.execution.blocks import block_paths
-from sdecli.execution.jobs import Columns
 from sdecli.execution.pools import Pool
 from sdecli.models.laws import Law
 from sdecli.products.process import History
 from sdecli.products.timeline import Grid
+from sdecli.rows import Columns
 from sdecli.schemes.registry import family_of, scheme_of
 from sdecli.simulation.walk import Track, Walk
 

@@ -13,7 +13,7 @@ from sdecli.errors import RowError
 from sdecli.estimators.half_step import half_step_note, pilot_paths
 from sdecli.estimators.sampler import FEW_PATHS
 from sdecli.execution.blocks import Context
-from sdecli.execution.jobs import Job, Outcome, Row
+from sdecli.execution.jobs import Job, Outcome
 from sdecli.experiments import path_tables
 from sdecli.experiments.cautions import naming_the_cause
 from sdecli.experiments.kind import Kind, case_columns, choice_columns
@@ -23,7 +23,7 @@ from sdecli.models.laws import Law
 from sdecli.models.options import Choice
 from sdecli.products.process import History
 from sdecli.products.timeline import MOST_STEPS, Grid, Timeline
-from sdecli.rows import as_columns
+from sdecli.rows import Row, as_columns
 from sdecli.schemes.registry import scheme_of
 from sdecli.simulation.events import timeline_of
 from sdecli.simulation.moments import Moments

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from sdecli.doubts import Code, Doubt, remarks
 from sdecli.errors import RowError, Skipped
 from sdecli.execution.blocks import Context
-from sdecli.execution.jobs import Job, Outcome, Row
+from sdecli.execution.jobs import Job, Outcome
 from sdecli.experiments.kind import Kind, input_rows
 from sdecli.experiments.references import closed_forms
 from sdecli.experiments.spec import Case, Spec
@@ -16,7 +16,7 @@ from sdecli.greeks.scenario import Scenario, direction_of
 from sdecli.greeks.solved import solved_greeks
 from sdecli.pde import pricing as pde
 from sdecli.pde.problem import PdeValue, Refined, Sizes
-from sdecli.rows import as_columns
+from sdecli.rows import Row, as_columns
 
 _SIZES = ("spot_steps", "variance_steps", "time_steps")
 _NO_COARSER_GRID = "a grid of half this size cannot be solved on, so use a finer one"

@@ -11,12 +11,12 @@ from sdecli.compiled.clock import compiling
 from sdecli.compiled.jit import Floats
 from sdecli.errors import Skipped
 from sdecli.execution.blocks import Context
-from sdecli.execution.jobs import Job, Outcome, Row
+from sdecli.execution.jobs import Job, Outcome
 from sdecli.experiments.kind import Kind, Results, case_columns, gather
 from sdecli.experiments.spec import Case, Spec
 from sdecli.pde.uniform import METHODS
 from sdecli.pde.uniform.grid import UniformGrid
-from sdecli.rows import as_columns
+from sdecli.rows import Row, as_columns
 
 _LINES = (3.0, 4.0)  # the spots, and the variances, along which the solution is kept
 _PLOTTED_STEP = 0.1

@@ -10,7 +10,7 @@ from typing import Any
 from sdecli.estimators.base import Problem
 from sdecli.estimators.defaults import Named, pick_estimator
 from sdecli.estimators.registry import BEST, estimator_of
-from sdecli.execution.jobs import Job, Outcome, Row
+from sdecli.execution.jobs import Job, Outcome
 from sdecli.experiments.cautions import held_term_notes, unsaid_terms
 from sdecli.experiments.kind import Kind, Results, gather
 from sdecli.experiments.level_rates import add_level_rates
@@ -21,6 +21,7 @@ from sdecli.experiments.replicates import pool_replicates
 from sdecli.experiments.spec import Case, Spec
 from sdecli.greeks.names import greek_columns
 from sdecli.models.options import Choice
+from sdecli.rows import Row
 from sdecli.schemes.registry import scheme_of
 
 _MOST_SHARING = 256  # Products on one simulation. More repeat it, so that a block stays short.

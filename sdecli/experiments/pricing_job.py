@@ -12,7 +12,7 @@ from sdecli.estimators.race import race
 from sdecli.estimators.registry import estimator_of
 from sdecli.estimators.tails import tail_warning
 from sdecli.execution.blocks import Context
-from sdecli.execution.jobs import Job, Outcome, Row
+from sdecli.execution.jobs import Job, Outcome
 from sdecli.exercise import pricing as exercise
 from sdecli.experiments.cautions import naming_the_cause
 from sdecli.experiments.kind import choice_columns, input_rows
@@ -25,7 +25,7 @@ from sdecli.greeks.names import Greek
 from sdecli.models.options import Choice
 from sdecli.products.base import Payoffs, Product
 from sdecli.products.timeline import Grid
-from sdecli.rows import as_columns
+from sdecli.rows import Row, as_columns
 from sdecli.simulation.jump_counts import starting_jump_rate
 from sdecli.simulation.walk import Track
 

@@ -4,10 +4,9 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
-from sdecli.execution.jobs import Row
 from sdecli.experiments.kind import Results
 from sdecli.experiments.spec import Figure
-from sdecli.rows import as_columns, as_rows
+from sdecli.rows import Row, as_columns, as_rows
 
 _STANDARD_ERRORS = {
     "price": "std_error",

@@ -5,10 +5,11 @@ import itertools
 import math
 from collections.abc import Iterable, Sequence
 
-from sdecli.execution.jobs import ROW_COUNT, Columns, Job, Outcome, Row
+from sdecli.execution.jobs import ROW_COUNT, Job, Outcome
 from sdecli.experiments.kind import LAST_COLUMNS, Kind, Results
 from sdecli.experiments.published import add_published
 from sdecli.experiments.spec import Spec
+from sdecli.rows import Columns, Row
 
 EXPERIMENTS = (
     *("pricing", "analytic", "convergence", "paths", "stability", "mixed-differences"),

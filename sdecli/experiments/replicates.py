@@ -6,10 +6,10 @@ from collections.abc import Sequence
 
 from sdecli.analytic.student import t_quantile
 from sdecli.doubts import remarks
-from sdecli.execution.jobs import Outcome, Row
+from sdecli.execution.jobs import Outcome
 from sdecli.experiments.kind import LAST_COLUMNS
 from sdecli.greeks.names import Greek
-from sdecli.rows import as_columns
+from sdecli.rows import Row, as_columns
 
 _KEPT = ("steps", "paths", "price", "std_error", "reference", "bias")
 _METHOD = ("scheme", "scheme_options", "estimator", "estimator_options", "weak_theory")

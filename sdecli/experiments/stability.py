@@ -17,7 +17,7 @@ from sdecli.accuracy.extrapolation import Move
 from sdecli.compiled.jit import Floats
 from sdecli.errors import Skipped
 from sdecli.execution.blocks import Context
-from sdecli.execution.jobs import Job, Outcome, Row
+from sdecli.execution.jobs import Job, Outcome
 from sdecli.experiments.kind import Kind, Results, case_columns, choice_columns, gather
 from sdecli.experiments.path_tables import spread_over
 from sdecli.experiments.spec import Case, Spec
@@ -31,6 +31,7 @@ from sdecli.models.base import Model
 from sdecli.models.options import Choice
 from sdecli.products.process import History
 from sdecli.products.timeline import Timeline
+from sdecli.rows import Row
 from sdecli.simulation.moments import Moments
 from sdecli.simulation.walk import Track, Walk
 

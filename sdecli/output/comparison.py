@@ -6,7 +6,6 @@ from collections.abc import Iterable, Sequence
 from sdecli.doubts import is_trusted
 from sdecli.output.run_data import (
     SCHEME,
-    Row,
     RunData,
     figure_keys,
     grouped,
@@ -14,6 +13,7 @@ from sdecli.output.run_data import (
     problems,
     varying,
 )
+from sdecli.rows import Row
 
 _UNKNOWN_ORDER = 0.5  # of a typed scheme, which must not pass for an exact one
 

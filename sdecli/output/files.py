@@ -11,8 +11,8 @@ from typing import Any
 
 from sdecli.doubts import Code
 from sdecli.errors import ConfigError
-from sdecli.output.run_data import Row, RunData
-from sdecli.rows import as_columns
+from sdecli.output.run_data import RunData
+from sdecli.rows import Row, as_columns
 
 FORMAT = 1
 RESULTS, RECORD, REPORT = "results.csv", "run.json", "report.html"

@@ -9,7 +9,7 @@ import numpy as np
 import pandas
 
 from sdecli.output.files import defused, table_text
-from sdecli.output.run_data import Columns
+from sdecli.rows import Columns
 
 # From 3.1 on pandas reads floats exactly by default, and warns of the option.
 _READS_EXACTLY = tuple(map(int, pandas.__version__.split(".")[:2])) >= (3, 1)

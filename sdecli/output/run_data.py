@@ -6,10 +6,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from sdecli.rows import as_rows
-
-Row = dict[str, Any]
-Columns = dict[str, list[Any]]
+from sdecli.rows import Columns, Row, as_rows
 
 _NAMES = ("model", "parameter_set", "payoff", "scheme", "estimator", "method", "boundary")
 SCHEME = ("scheme", "scheme_options")

@@ -7,6 +7,7 @@ import pytest
 import sdecli
 from sdecli.config.reader import load
 from sdecli.output.tables.table import to_precision
+from sdecli.runner import execute
 
 GBM = {"model": "gbm", "parameters": {"s0": 100, "sigma": 0.2, "r": 0.05}, "maturity": 1}
 ANALYTIC = {"experiment": "analytic"}
@@ -140,3 +141,8 @@ def test_dates_beside_monitoring_are_refused():
     payoff = {"average": "arithmetic", "monitoring": 4, "dates": [0.5, 1]}
     with pytest.raises(sdecli.ConfigError, match="cannot stand with monitoring"):
         load(GBM | FEW_PATHS | {"payoff": payoff})
+
+
+def test_a_closed_form_with_nothing_to_say_has_no_note():
+    (row,) = execute(load(GBM | ANALYTIC | {"payoff": {"lower": 80}}), None).rows
+    assert row["note"] is None

@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from sdecli.execution.jobs import Job, Outcome, Row
+from sdecli.execution.jobs import Job, Outcome
 from sdecli.experiments.kind import Kind, Results
 from sdecli.experiments.spec import Spec
-from sdecli.rows import as_rows
+from sdecli.rows import Row, as_rows
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)

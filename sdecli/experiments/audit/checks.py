@@ -3,8 +3,8 @@
 from dataclasses import dataclass, field
 from statistics import NormalDist
 
-from sdecli.execution.jobs import Columns, Outcome, Row
-from sdecli.rows import as_columns
+from sdecli.execution.jobs import Outcome
+from sdecli.rows import Columns, Row, as_columns
 
 # Of a right engine, over all checks. Half of the 1% that we state is kept for tails that are not
 # quite normal, and for standard errors that are themselves estimates.

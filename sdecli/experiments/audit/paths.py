@@ -12,7 +12,7 @@ import numpy as np
 from sdecli.compiled.tracing import LANES
 from sdecli.errors import RowError
 from sdecli.execution.blocks import Context, block_paths
-from sdecli.execution.jobs import Columns, Job, Outcome, Row
+from sdecli.execution.jobs import Job, Outcome
 from sdecli.experiments.audit import path_findings, slips
 from sdecli.experiments.audit.checks import Check, limit_for, listed, outcome_of
 from sdecli.experiments.audit.engine import TheirPaths, built_in, label_of, variants
@@ -28,7 +28,7 @@ from sdecli.experiments.audit.stored import (
 from sdecli.experiments.kind import case_columns
 from sdecli.experiments.spec import Case
 from sdecli.models.options import Choice
-from sdecli.rows import as_columns
+from sdecli.rows import Columns, Row, as_columns
 from sdecli.schemes.base import Needs
 from sdecli.schemes.registry import family_of, scheme_of
 from sdecli.simulation.moments import Moments

@@ -15,7 +15,7 @@ from sdecli.errors import RowError
 from sdecli.estimators.registry import BEST
 from sdecli.estimators.tails import tail_warning
 from sdecli.execution.blocks import Context
-from sdecli.execution.jobs import Job, Outcome, Row
+from sdecli.execution.jobs import Job, Outcome
 from sdecli.experiments import pricing
 from sdecli.experiments.audit import slips
 from sdecli.experiments.audit.checks import Check, limit_for, listed, outcome_of
@@ -27,7 +27,7 @@ from sdecli.experiments.references import PDE_WORK, closed_forms, references
 from sdecli.experiments.spec import Case, Method, Spec
 from sdecli.models.options import Choice
 from sdecli.products.base import discount_factor
-from sdecli.rows import as_columns
+from sdecli.rows import Row, as_columns
 from sdecli.schemes.base import Needs
 from sdecli.schemes.registry import family_of, stepper_of
 

@@ -12,7 +12,7 @@ from dataclasses import dataclass, replace
 
 from sdecli.errors import RowError, RunError
 from sdecli.execution.blocks import Context
-from sdecli.execution.jobs import Job, Outcome, Row, failure
+from sdecli.execution.jobs import Job, Outcome, failure
 from sdecli.experiments.cautions import unsaid_terms
 from sdecli.experiments.convergence.runs import Runs
 from sdecli.experiments.convergence.scheme_rows import SchemeRows
@@ -29,6 +29,7 @@ from sdecli.experiments.paths import check_states, chosen_states
 from sdecli.experiments.spec import Case, Spec
 from sdecli.products.base import Product
 from sdecli.products.timeline import Timeline
+from sdecli.rows import Row
 from sdecli.simulation.events import timeline_of
 
 _MOST_GRIDS = 24

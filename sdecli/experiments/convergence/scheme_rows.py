@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from sdecli.doubts import Code, Doubt, Note, remarks
 from sdecli.errors import Diverged, RowError, Skipped
 from sdecli.estimators.tails import INFINITE_VARIANCE
-from sdecli.execution.jobs import Outcome, Row, failure
+from sdecli.execution.jobs import Outcome, failure
 from sdecli.experiments.cautions import NO_EARLY_EXERCISE
 from sdecli.experiments.convergence.errors import Comparison, Errors
 from sdecli.experiments.convergence.gaps import Gaps, GapSampler
@@ -22,7 +22,7 @@ from sdecli.experiments.orders import order_columns, why_no_order
 from sdecli.models.options import Choice
 from sdecli.products.option import asset_tail
 from sdecli.products.timeline import Grid
-from sdecli.rows import as_columns
+from sdecli.rows import Row, as_columns
 from sdecli.schemes.registry import family_of, scheme_of, stepper_of
 
 ByKind = dict[str, Errors]  # "weak", and "strong" where there is one

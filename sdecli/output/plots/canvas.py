@@ -5,7 +5,8 @@ import textwrap
 from collections.abc import Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING, Any, TypeAlias
 
-from sdecli.output.run_data import Row, RunData, describe, grouped, problem_keys, title, varying
+from sdecli.output.run_data import RunData, describe, grouped, problem_keys, title, varying
+from sdecli.rows import Row
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -20,7 +20,6 @@ from sdecli.output.plots.canvas import (
 )
 from sdecli.output.run_data import (
     SCHEME,
-    Row,
     RunData,
     describe,
     grouped,
@@ -33,6 +32,7 @@ from sdecli.output.run_data import (
     varying,
 )
 from sdecli.output.tables.convergence import KINDS, error_bar
+from sdecli.rows import Row
 
 _MOST_PROBLEMS = 3
 _MOST_SCHEMES = 18  # panels, over all problems

@@ -25,7 +25,6 @@ from sdecli.output.plots.canvas import (
 from sdecli.output.run_data import (
     METHOD,
     SCHEME,
-    Row,
     RunData,
     describe,
     grouped,
@@ -34,6 +33,7 @@ from sdecli.output.run_data import (
     title,
     varying,
 )
+from sdecli.rows import Row
 
 _BINS = 30
 

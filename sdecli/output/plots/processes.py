@@ -11,7 +11,6 @@ from sdecli.output.plots.canvas import (
 )
 from sdecli.output.run_data import (
     SCHEME,
-    Row,
     RunData,
     describe,
     grouped,
@@ -20,6 +19,7 @@ from sdecli.output.run_data import (
     state_keys,
     title,
 )
+from sdecli.rows import Row
 
 _MOST_FIGURES = 8
 _SIZE = ("scheme", "steps", "paths")

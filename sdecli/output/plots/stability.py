@@ -12,7 +12,8 @@ from sdecli.output.plots.canvas import (
     problem_panels,
     rows_with,
 )
-from sdecli.output.run_data import Row, RunData, grouped
+from sdecli.output.run_data import RunData, grouped
+from sdecli.rows import Row
 
 _DECADES = 30  # shown either side of the start
 _DASHES = ("solid", "dashed", "dashdot")

@@ -16,7 +16,6 @@ from sdecli.output.plots.canvas import (
     rows_with,
 )
 from sdecli.output.run_data import (
-    Row,
     RunData,
     by_product,
     describe,
@@ -29,6 +28,7 @@ from sdecli.output.run_data import (
     varying,
 )
 from sdecli.output.tables.calibration import by_maturity, fitted_quotes
+from sdecli.rows import Row
 
 _LEAST_POINTS = 4  # Fewer are read better from the table.
 _MOST_SMILES = 12

@@ -1,7 +1,8 @@
 """The tables of an audit's checks."""
 
-from sdecli.output.run_data import Row, RunData, short, title
+from sdecli.output.run_data import RunData, short, title
 from sdecli.output.tables.table import Table, to_precision
+from sdecli.rows import Row
 
 _MOST_SHOWN = 16
 _HEADERS = ["check", "theirs", "expected", "z", "detectable", ""]

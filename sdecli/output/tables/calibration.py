@@ -4,8 +4,9 @@ import math
 from collections import Counter
 from collections.abc import Sequence
 
-from sdecli.output.run_data import Row, RunData, grouped, short
+from sdecli.output.run_data import RunData, grouped, short
 from sdecli.output.tables.table import Table, to_precision
+from sdecli.rows import Row
 
 _MOST_MATURITIES = 20
 _MOST_REASONS = 8

@@ -7,7 +7,6 @@ from collections.abc import Iterator
 from sdecli.doubts import Code, has_doubt, is_trusted
 from sdecli.output.run_data import (
     SCHEME,
-    Row,
     RunData,
     describe,
     grouped,
@@ -28,6 +27,7 @@ from sdecli.output.tables.table import (
     without_notes,
 )
 from sdecli.output.verdicts.wording import listed
+from sdecli.rows import Row
 
 KINDS = ("strong", "weak")  # of error
 _ROUNDING = 1e-12

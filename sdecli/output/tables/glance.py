@@ -3,7 +3,7 @@
 import math
 
 from sdecli.output.comparison import compared, is_noise, method_keys, own_error, with_options
-from sdecli.output.run_data import Row, RunData, describe, grouped, method_name, problems
+from sdecli.output.run_data import RunData, describe, grouped, method_name, problems
 from sdecli.output.tables.pricing import (
     NOISE,
     further_tables,
@@ -13,6 +13,7 @@ from sdecli.output.tables.pricing import (
     reference_text,
 )
 from sdecli.output.tables.table import WIDTH, Column, Table, by_problem, duration, heading_of, label
+from sdecli.rows import Row
 
 _MOST_PLAIN_ROWS = 24  # A run of no more rows fits a screen as it is.
 _STEP_COUNTS = range(3, 9)

@@ -1,7 +1,8 @@
 """The table of a multilevel estimate's fitted rates."""
 
-from sdecli.output.run_data import METHOD, Row, RunData, by_product, grouped, problem_keys
+from sdecli.output.run_data import METHOD, RunData, by_product, grouped, problem_keys
 from sdecli.output.tables.table import Column, Table, label, tabulate, without_notes
+from sdecli.rows import Row
 
 _RATES = "(rates)"  # No user's name has brackets.
 _NOTES = (

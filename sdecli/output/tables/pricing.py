@@ -6,7 +6,6 @@ from collections.abc import Callable
 from sdecli.output.comparison import compared, greek_keys, in_place_of_price, is_noise, own_error
 from sdecli.output.run_data import (
     METHOD,
-    Row,
     RunData,
     describe,
     figure_keys,
@@ -28,6 +27,7 @@ from sdecli.output.tables.table import (
     without_notes,
 )
 from sdecli.output.verdicts.wording import counted
+from sdecli.rows import Row
 
 _METHOD = [label("scheme"), label("estimator")]
 _SIZES = [*_METHOD, label("tolerance", "tol"), label("steps"), label("paths")]

@@ -1,7 +1,8 @@
 """Published figures beside ours."""
 
-from sdecli.output.run_data import Row, RunData, grouped, short
+from sdecli.output.run_data import RunData, grouped, short
 from sdecli.output.tables.table import Table, duration
+from sdecli.rows import Row
 
 
 def _figure(line: Row, key: str) -> str:

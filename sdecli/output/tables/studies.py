@@ -2,7 +2,6 @@
 
 from sdecli.output.run_data import (
     SCHEME,
-    Row,
     RunData,
     by_product,
     figure_keys,
@@ -26,6 +25,7 @@ from sdecli.output.tables.table import (
     to_precision,
     without_notes,
 )
+from sdecli.rows import Row
 
 _GREEKS = [figure(name, name, ".5g") for name in ("delta", "gamma", "vega")]
 _SHOWN_TIMES = 4

@@ -5,7 +5,6 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 
 from sdecli.output.run_data import (
-    Row,
     by_product,
     describe,
     grouped,
@@ -18,6 +17,7 @@ from sdecli.output.run_data import (
     title,
     varying,
 )
+from sdecli.rows import Row
 
 WIDTH = 80  # of the screen that tables and verdicts are laid out for
 _MOST_TABLES = 12

@@ -5,7 +5,6 @@ from collections.abc import Iterator
 from sdecli.doubts import Code, has_doubt, is_trusted
 from sdecli.output.run_data import (
     SCHEME,
-    Row,
     RunData,
     describe,
     figure_keys,
@@ -19,6 +18,7 @@ from sdecli.output.run_data import (
 from sdecli.output.tables.convergence import KINDS, error_bar
 from sdecli.output.tables.table import order_column
 from sdecli.output.verdicts.wording import Spare, counted, listed
+from sdecli.rows import Row
 
 _WHERE = "(where)"  # A fit's problem and state, in words. No user's name has brackets.
 _BELOW, _MATCHING, _ABOVE, _NO_THEORY, _UNCLEAR = range(5)

@@ -1,18 +1,10 @@
 """Verdicts on figures that carry no sampling noise."""
 
-from sdecli.output.run_data import (
-    SCHEME,
-    Row,
-    RunData,
-    describe,
-    grouped,
-    method_name,
-    problems,
-    short,
-)
+from sdecli.output.run_data import SCHEME, RunData, describe, grouped, method_name, problems, short
 from sdecli.output.tables.calibration import doubtful_parameters, fitted_quotes, worst_quote
 from sdecli.output.tables.table import duration, grid_of
 from sdecli.output.verdicts.wording import Spare, counted, give_or_take, listed, place, spanning
+from sdecli.rows import Row
 
 _SAME_ERROR = 1.05
 _STALLED_ORDER = 0.5

@@ -16,7 +16,6 @@ from sdecli.output.comparison import (
 )
 from sdecli.output.run_data import (
     SCHEME,
-    Row,
     RunData,
     figure_keys,
     grouped,
@@ -38,6 +37,7 @@ from sdecli.output.verdicts.wording import (
     spanning,
     tying,
 )
+from sdecli.rows import Row
 
 Namer = Callable[[Row], str]
 _SAME_EFFICIENCY = 1.5  # in variance times time

@@ -5,9 +5,10 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 from sdecli.output.comparison import margin
-from sdecli.output.run_data import Row, grouped, method_name, problems
+from sdecli.output.run_data import grouped, method_name, problems
 from sdecli.output.tables.table import count, duration
 from sdecli.output.verdicts.wording import Spare, counted, give_or_take, listed, spanning, tying
+from sdecli.rows import Row
 
 _SAME_TIME = 1.25  # Each time is measured once, so ratios below this are ties.
 _SAME_SECONDS = 5e-4

@@ -4,7 +4,6 @@ from collections.abc import Iterator
 
 from sdecli.doubts import Code, has_doubt, is_trusted
 from sdecli.output.run_data import (
-    Row,
     RunData,
     describe,
     method_name,
@@ -14,6 +13,7 @@ from sdecli.output.run_data import (
     varying,
 )
 from sdecli.output.verdicts.wording import give_or_take, place, spanning
+from sdecli.rows import Row
 
 _CLEAR = 3  # standard errors; two would cry wolf, as many moments are compared at once
 

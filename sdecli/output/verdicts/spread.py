@@ -6,7 +6,6 @@ from collections.abc import Sequence
 from sdecli.doubts import is_trusted
 from sdecli.output.comparison import bar, compared, most_accurate
 from sdecli.output.run_data import (
-    Row,
     RunData,
     describe,
     grouped,
@@ -17,6 +16,7 @@ from sdecli.output.run_data import (
 )
 from sdecli.output.tables.table import to_precision
 from sdecli.output.verdicts.wording import give_or_take, listed
+from sdecli.rows import Row
 
 _ROUNDING = 1e-9  # of a price in closed form
 _MARKET = ("s0", "r", "q", "cash_dividends")

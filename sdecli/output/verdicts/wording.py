@@ -7,8 +7,9 @@ from collections.abc import Iterable, Sequence
 
 from sdecli.doubts import is_trusted
 from sdecli.output.comparison import greek_keys
-from sdecli.output.run_data import Row, RunData, describe, problem_keys
+from sdecli.output.run_data import RunData, describe, problem_keys
 from sdecli.output.tables.table import WIDTH, to_precision
+from sdecli.rows import Row
 
 MOST_LINES = 5
 _SPARED_LINES = 2  # One long sentence is cut so as to leave this many for the others.
