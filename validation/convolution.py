@@ -47,12 +47,14 @@ def _in_log_spot(p: Config, maturity: float, payoff: Config, reach: float) -> li
 
     is_call, inside = "call" in payoff["type"], above("lower", 1) - above("upper", 0)
     gain = 1.0 if "digital" in payoff["type"] else np.abs(p["s0"] * np.exp(x) - payoff["strike"])
-    pays = gain * (above("strike", 0) if is_call else 1 - above("strike", 0)) + 0 * x
+    in_the_money = above("strike", 0) if is_call else 1 - above("strike", 0)
+    pays = gain * in_the_money + 0 * x
     dates, values = {share * maturity for share in payoff["shares"]}, pays
     times = sorted({0.0, maturity, *dates}, reverse=True)
     for end, start in pairwise(times):
         if end in dates:
-            values = inside * (np.maximum(values, pays) if "exercise" in payoff else values)
+            exercised = in_the_money * np.maximum(gain - values, 0) * ("exercise" in payoff)
+            values = inside * (values + exercised * (end < maturity))
         r, q = (_area(p[name], end) - _area(p[name], start) for name in "rq")
         spectrum = np.fft.rfft(values) * np.exp(exponent * (end - start) + z * (r - q) - r)
         values = np.fft.irfft(spectrum)
