@@ -24,6 +24,7 @@ from sdecli.simulation.walk import Track, Walk
 _PILOT_SIZES = (2048, 16_384, 65_536)
 _LEAST_RATIO = 8  # of a price's paths to its pilot's, so that the pilot adds little time
 _ROUNDING = 1e-10  # Scatter under this share of a value is rounding, and no slope is fitted to it.
+_FAINT, _FAINT_IF_RARE = 1e-3, 0.1  # A control with under this share of the scatter is left out.
 
 
 def pilot_size(paths: float) -> int:
@@ -81,10 +82,15 @@ def fit_controls(
     out = np.hstack([pilot.run(first, block)[0] for first in range(0, size, block)])
     Moments.of(size, out).require_finite()
     terms, leave_rare = [], []
-    for values, parity, controls in zip(out, parities, fitted, strict=False):
+    for product, values, parity, controls in zip(products, out, parities, fitted, strict=False):
         fixed = [ControlTerm(output[parity.payoff], 1.0, parity.mean)] if parity else []
-        free = [ControlTerm(output[control.payoff], 0.0, control.mean) for control in controls]
         left = values - sum(out[term.output] for term in fixed)
+        scatter = left.std() / _scale(product, model)
+        free = [
+            ControlTerm(output[c.payoff], 0.0, c.mean)
+            for c in controls
+            if not _is_faint(out[output[c.payoff]] / _scale(c.payoff, model), scatter)
+        ]
         slopes = _slopes(left, out[[term.output for term in free]]) if free else []
         terms.append((*fixed, *(replace(t, slope=s) for t, s in zip(free, slopes, strict=True))))
         residual = values - sum(term.slope * out[term.output] for term in terms[-1])
@@ -94,6 +100,20 @@ def fit_controls(
     return Controls(
         tuple(payoffs), tuple(terms), bounded, tuple(leave_rare), are_forwards, grid, size
     )
+
+
+def _scale(payoff: Payoff, model: Model) -> float:
+    return payoff.hints(model).scale if isinstance(payoff, Product) else 1.0
+
+
+def _is_faint(control: Floats, payoff_scatter: float) -> bool:
+    """Whether a control scatters too little beside the payoff, each as a share of its scale.
+
+    Its slope would be huge, and would magnify the rounding of its mean, or the part of that mean
+    which comes from paths too rare for the sample.
+    """
+    is_rare = rests_on_few(Moments.of_rows(control[None]), 0)
+    return bool(control.std() < (_FAINT_IF_RARE if is_rare else _FAINT) * payoff_scatter)
 
 
 def _is_rare(residual: Floats, values: Floats) -> bool:
