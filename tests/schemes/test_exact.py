@@ -122,3 +122,10 @@ def test_the_default_terms_remove_the_bias_that_four_leave(variance, maturity):
     four = sdecli.run(config | {"schemes": {"name": "poisson-exact", "terms": 4}})
     assert (four.bias.abs() > 4 * four.std_error).any()
     assert_within_noise(sdecli.run(config | {"schemes": "poisson-exact"}), cap=1e-4, slack=1e-4)
+
+
+def test_a_long_step_at_a_tiny_xi_magnifies_no_error_of_the_series():
+    parameters = {"base": "set3", "kappa": 30, "xi": [1e-7, 1e-6]}
+    config = {"parameters": parameters, "maturity": 10, "payoff": "put", "schemes": "poisson-exact"}
+    rows = sdecli.run(config | {"estimators": "conditional", "steps": 1, "paths": 2**17})
+    assert_within_noise(rows, cap=0.05)

@@ -55,8 +55,10 @@ def tail_moments(model: Heston, h: float, skipped: int) -> TailMoments:
     """
     last = skipped + 2000 + math.ceil(min(model.kappa * h, 1e5))
     fractions, masses = _gauss_legendre()
-    indices = np.append(np.arange(skipped + 1.0, last + 1), (last + 0.5) / fractions)
+    indices = np.append(np.arange(skipped + 1.0, last + 2), (last + 0.5) / fractions)
     weights = np.ones_like(indices)
+    # Euler and Maclaurin's first correction. Without it 1e-10 is left, which 1/xi can magnify.
+    weights[last - skipped - 1 : last - skipped + 1] = 23 / 24, 1 / 24
     weights[-len(fractions) :] = masses * (last + 0.5) / fractions**2
     rates, scales = series_terms(model, h, indices)
     terms = (rates * scales, scales, 2 * rates * scales**2, scales**2)
