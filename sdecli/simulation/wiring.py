@@ -10,24 +10,6 @@ These are refused:
 - such a row of an observer, or a start that no stage uses, if its name is close to a real one;
 - a step's own row that has no start, if its name is close to a real one, or if the step leaves one
   of the model's states unmoved, as when `row.var` stands for `row.v` throughout.
-
-An observer shares these rows with its track. Any other row that it names is its own.
-
-- `level`: the first state or its logarithm, which `scene.reading.first(row)` turns into the state.
-  With a random start, read it at the start, since `model.initial` is only a typical value.
-- `v`, or `state1`, `state2`...: later states. They are unclipped: use `scene.reading.states(row)`.
-- `step_variance`: the variance of `level` over this step, for a barrier's Brownian bridge.
-- `conditional_variance`: the variance so far of the spot's own noise, given the variance's path.
-- `log_discount`: minus the integral of the rate, where the rate depends on the path.
-- `count`: the Poisson count behind an exact CIR step.
-- `z`, or `z_v`, `z_s`...: this step's standard normal for each role in the scheme's `noises`.
-- `z z1 area`...: the Lévy area of two of those, for each of the scheme's `levy_areas`.
-- `z_dates`: the normal that stands in for the spot's own noise in a conditioned payoff.
-- `cum_level`: `level` before a cash dividend at this step's end; see `scene.across_dividends`.
-- `jumped_level`: the first state after the typed jumps that are taken before the step.
-- `dN hazard`: the integral so far of the rate of a typed equation's `dN`.
-- `jumps_left`, `log_left`, `time_left`, `jump_stream`: the number of jumps to come, the sum of
-  their logarithms, the time from the next one to maturity, and their seed.
 """
 
 import difflib
