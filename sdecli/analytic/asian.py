@@ -37,7 +37,7 @@ def lognormal_geometric(
     """The prices under GBM, where the average is lognormal (Kemna and Vorst, 1990)."""
     mean_time, shared_time = maturity / 2, maturity / 3
     if dates:
-        periods, exposures = returns_of(dates, share)
+        periods, exposures = _returns(dates, share)
         mean_time, shared_time = (periods * exposures).sum(), (periods * exposures**2).sum()
     convexity = sigma**2 * (shared_time - mean_time) / 2
     forward = _mean_forward(forward_at, maturity, dates) * math.exp(convexity)
@@ -59,11 +59,11 @@ def geometric(
     if transform.is_certain:
         return black_scholes(level, strikes, 0.0, type)
     if dates:
-        return _weighted_returns(transform, level, *returns_of(dates, share), strikes, type)
+        return _weighted_returns(transform, level, *_returns(dates, share), strikes, type)
     return _continuous_limit(transform, level, maturity, strikes, type)
 
 
-def returns_of(dates: tuple[float, ...], share: float) -> tuple[Floats, Floats]:
+def _returns(dates: tuple[float, ...], share: float) -> tuple[Floats, Floats]:
     """The periods between the dates, and the weight of each one's log return in the log average."""
     return np.diff(dates, prepend=0.0), share * np.arange(len(dates), 0, -1) / len(dates)
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from sdecli.analytic.asian import geometric, lognormal_geometric, returns_of
+from sdecli.analytic.asian import geometric, lognormal_geometric
 from sdecli.compiled.elementary import carry_nan, exp, log
 from sdecli.compiled.intrinsics import select
 from sdecli.compiled.jit import Floats
@@ -257,7 +257,9 @@ class Asian(Option):
         times = self.timeline.times or tuple(
             self.maturity * (n + 0.5) / _MIDPOINTS for n in range(_MIDPOINTS)
         )
-        logarithm = model.transform(np.ones(1, complex), *returns_of(times, self._share))[0][0].real
+        # Not from analytic/asian.py: a search may enter no code that knows the option's price.
+        exposures = self._share * np.arange(len(times), 0, -1) / len(times)
+        logarithm = model.transform(np.ones(1, complex), np.diff([0, *times]), exposures)[0][0].real
         return math.exp(logarithm + np.mean(np.log([self._forward(model, t) for t in times])))
 
     def underlying_mean(self, model: Model) -> float | None:
