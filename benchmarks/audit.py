@@ -8,9 +8,9 @@ from pathlib import Path
 import numpy as np
 
 import sdecli
-from benchmarks.harness import Finding, WrongPrice, ours, race
+from benchmarks.harness import Finding, WrongPrice, race
+from benchmarks.release import unit_seconds
 
-_UNIT = {"parameters": "set4", "schemes": "qe-m", "steps": 64, "paths": 1e6}
 _MODEL = {"parameters": "set3", "schemes": "qe"}
 
 
@@ -21,7 +21,7 @@ def run() -> Iterator[Finding]:
         np.savez(file := Path(folder, "paths.npz"), allow_pickle=False, **paths)
         del paths
         named, unnamed = _MODEL | {"engine": file}, {"parameters": "set3", "engine": file}
-        unit = min(ours(_UNIT)().seconds for _ in range(3))
+        unit = unit_seconds()
         tracemalloc.start()
         sdecli.run(named, threads=1)
         peak = tracemalloc.get_traced_memory()[1]

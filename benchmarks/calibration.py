@@ -1,7 +1,5 @@
 """Whole fits to the DAX quotes, against QuantLib's Levenberg–Marquardt from one good start."""
 
-import subprocess
-import sys
 import tempfile
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -13,8 +11,7 @@ import pandas
 import QuantLib as ql
 
 import sdecli
-from benchmarks.commands import _MEASURE
-from benchmarks.harness import Finding, Timed, check, race
+from benchmarks.harness import Finding, Timed, check, peak_megabytes, race
 
 _DAX = Path(__file__).parents[1] / "configs/quotes_dax.csv"
 _MATURITY, _STRIKE, _VOL, _R, _SPOT = np.loadtxt(_DAX, delimiter=",", skiprows=1, unpack=True)
@@ -76,9 +73,8 @@ def _large_fit(name: str, small: Timed, folder: Path) -> Iterator[Finding]:
     check(f"the large {name} fit", np.sqrt((large.answer.error**2).mean()), _NOISE, 1e-4)
     ratio = (large.seconds / len(large.answer)) / (small.seconds / len(small.answer))
     yield Finding("  time a quote, 20,000 vs 104", ratio, f"{large.seconds:.2g} s", at_most=1)
-    command = [sys.executable, "-c", _MEASURE, "calibrate", path.name, "--model", name]
-    peak = int(subprocess.check_output(command, cwd=folder))
-    megabytes = peak / 1e6 * (1 if sys.platform == "darwin" else 1024)
+    command = "-m", "sdecli", "calibrate", path.name, "--model", name
+    megabytes = peak_megabytes(*command, folder=folder)
     yield Finding("  memory at 20,000 quotes", megabytes, "peak", " MB", at_most=500)
 
 

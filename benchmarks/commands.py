@@ -6,14 +6,8 @@ import tempfile
 from collections.abc import Iterator
 from functools import partial
 
-from benchmarks.harness import Finding, race
+from benchmarks.harness import Finding, peak_megabytes, race
 
-# A small parent, since a child's peak memory starts from that of the process that forked it.
-_MEASURE = """
-import resource, subprocess, sys
-subprocess.run([sys.executable, "-m", "sdecli", *sys.argv[1:]], check=True, capture_output=True)
-print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
-"""
 _FLOOR = "import numpy, typer, rich.table, yaml, llvmlite.binding"
 _STARTS = {
     "price --parameters set3": 1.6,
@@ -50,7 +44,6 @@ def run() -> Iterator[Finding]:
             yield Finding(command, timed.seconds / floor.seconds, detail, at_most=limit)
         (whole,) = race(partial(python, "-m", "sdecli", "run", "heston_set3"), rounds=2)
         yield Finding("run heston_set3", whole.seconds, "with plots", " s", at_most=10)
-        per_megabyte = 1e6 if sys.platform == "darwin" else 1e6 / 1024
         for name, command in _MEMORY.items():
-            peak = int(python("-c", _MEASURE, *command.split())) / per_megabyte
+            peak = peak_megabytes("-m", "sdecli", *command.split(), folder=folder)
             yield Finding(f"Memory at {name}", peak, "peak", " MB", at_most=500)

@@ -1,13 +1,11 @@
 """Longstaff and Schwartz's first put against QuantLib's MCAmericanEngine, at one standard error."""
 
 import math
-import subprocess
-import sys
 from collections.abc import Iterator
 
 import QuantLib as ql
 
-from benchmarks.harness import Finding, check, ours, race
+from benchmarks.harness import Finding, check, ours, peak_megabytes, race
 
 _TRUTH = 4.477811  # by Fourier backward induction, and QuantLib's finite differences
 _ERROR = 0.004
@@ -20,9 +18,6 @@ _PUT = {
     "steps": 50,
     "paths": 1024,
 }
-_PEAK = """import resource, sdecli
-sdecli.run({config!r}, threads=1)
-print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e6)"""
 
 
 def _quantlib(pairs: int) -> tuple[float, float]:
@@ -54,6 +49,6 @@ def run() -> Iterator[Finding]:
 
     # An American on many steps and paths fills the cap on the fit's memory.
     largest = _PUT | {"payoff": {"type": "put", "strike": 40, "exercise": "american"}}
-    script = _PEAK.format(config=largest | {"steps": 256, "paths": 1_000_000})
-    peak = float(subprocess.check_output([sys.executable, "-c", script], text=True))
+    largest |= {"steps": 256, "paths": 1_000_000}
+    peak = peak_megabytes("-c", f"import sdecli; sdecli.run({largest!r}, threads=1)")
     yield Finding("memory with the largest fit", peak, "the whole process", " MB", at_most=500)

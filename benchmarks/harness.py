@@ -1,12 +1,22 @@
 """What a benchmark reports, and how it times and checks."""
 
 import math
+import subprocess
+import sys
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import sdecli
+
+# A small parent, since a child's peak memory starts from that of the process that forked it.
+_MEASURE = """
+import resource, subprocess, sys
+subprocess.run([sys.executable, *sys.argv[1:]], check=True, capture_output=True)
+print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+"""
 
 
 class WrongPrice(Exception):
@@ -41,6 +51,12 @@ def race(*contestants: Callable[[], Any], rounds: int = 5, warm_up: bool = True)
             if round_number >= 0 and seconds < best[place].seconds:
                 best[place] = Timed(seconds, answer)
     return best
+
+
+def peak_megabytes(*arguments: str, folder: str | Path | None = None) -> float:
+    """The most memory that Python takes with these arguments."""
+    peak = int(subprocess.check_output([sys.executable, "-c", _MEASURE, *arguments], cwd=folder))
+    return peak / 1e6 * (1 if sys.platform == "darwin" else 1024)
 
 
 def ours(config: dict[str, Any], threads: int = 1) -> Callable[[], Any]:
