@@ -65,7 +65,7 @@ def main() -> None:
                     )
     print(_line("all", everything))
     judged = [d for d in everything if d is not None and d == d]
-    sys.exit(any(d > 5 for d in judged) or sum(d > 3 for d in judged) > 0.01 * len(judged))
+    sys.exit(int(any(d > 5 for d in judged) or sum(d > 3 for d in judged) > 0.01 * len(judged)))
 
 
 if __name__ == "__main__":
