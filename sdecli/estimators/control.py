@@ -120,7 +120,7 @@ def _is_rare(residual: Floats, values: Floats) -> bool:
     """Whether the controls cancel all but a few paths, which a later sample may miss."""
     if residual.std() <= _ROUNDING * np.abs(values).max():
         return True
-    return rests_on_few(Moments.of(len(residual), [residual]), 0)
+    return rests_on_few(Moments.of_rows(residual[None]), 0)
 
 
 def _slopes(values: Floats, controls: Floats2) -> list[float]:

@@ -5,8 +5,10 @@ Switches that are found lie on the grid. Others, such as `tanh(1e4*(t - 0.8))` o
 that serves as a clock, show on a far finer grid, or when the steps move by a part of their length.
 
 And once the Feller condition fails, an Euler scheme's bias can stand still over several halvings,
-which looks just like convergence. That shows beside a scheme of far less bias. So can a barrier's,
-where a typed equation changes fast near it. That shows on a far finer grid.
+which looks just like convergence. That shows beside a scheme of far less bias.
+
+A barrier's bias can stand still too, where a typed equation changes fast near the barrier. That
+shows on a far finer grid.
 """
 
 import itertools

@@ -5,6 +5,7 @@ import itertools
 import math
 from collections.abc import Iterable, Sequence
 
+from sdecli.doubts import remarks
 from sdecli.execution.jobs import ROW_COUNT, Job, Outcome
 from sdecli.experiments.kind import LAST_COLUMNS, Kind, Results
 from sdecli.experiments.published import add_published
@@ -58,8 +59,8 @@ def _blank_not_finite(columns: Columns, key: str) -> None:
         if isinstance(cell, float) and not math.isfinite(cell):
             cells[place] = None
             if columns["status"][place] == "ok":
-                notes = filter(None, [f"{key} is not finite", columns["note"][place]])
-                columns["status"][place], columns["note"][place] = "failed", "; ".join(notes)
+                said = remarks([f"{key} is not finite"], {"note": columns["note"][place]})
+                columns["status"][place], columns["note"][place] = "failed", said["note"]
 
 
 def _column_order(spec: Spec, kind: Kind) -> list[str]:

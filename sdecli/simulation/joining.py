@@ -7,14 +7,14 @@ from sdecli.compiled.stage import Call, Constants, Rows, Traced, traced
 from sdecli.simulation.wiring import Entry, Key
 
 _MOST_INSTRUCTIONS = 400  # Each new group is compiled anew, and a longer one gains little.
-_LOOK_BACK = 8  # groups; an entry is joined to none that is further back
+LOOK_BACK = 8  # groups; an entry is joined to none that is further back
 
 
 def joined(entries: Iterable[Entry], outputs: set[Key]) -> list[Entry]:
     """The entries, with each run of short stages that are due together replaced by one stage."""
     groups: list[list[Entry]] = []
     for entry in entries:
-        latest = (g for g in reversed(groups[-_LOOK_BACK:]) if _overlap(g[0].steps, entry.steps))
+        latest = (g for g in reversed(groups[-LOOK_BACK:]) if _overlap(g[0].steps, entry.steps))
         group: list[Entry] = next(latest, [])
         if group and _can_join([*group, entry]):
             group.append(entry)

@@ -13,10 +13,10 @@ from sdecli.noise.streams import MOST_START_DIMENSIONS, normal_draws, seeding, s
 from sdecli.products.timeline import Timeline
 from sdecli.simulation.assembly import Assembly
 from sdecli.simulation.clock import Clock
+from sdecli.simulation.joining import LOOK_BACK
 from sdecli.simulation.wiring import Key
 
 MOST_SEGMENTS = 64  # Finer moves gain nothing from Sobol points, and are drawn pseudo-randomly.
-_MOST_JOINED_RUNS = 8  # Joining looks no further back.
 
 
 def noise_row(name: str) -> Key:
@@ -44,7 +44,7 @@ class Noise(NamedTuple):
     def add_to(self, assembly: Assembly) -> None:
         finest = Clock(Timeline(1.0).grid(self.steps))
         # Draws join a step's loop only if they are due together, so they are cut where it is.
-        may_cut = 1 < len(self.runs) <= _MOST_JOINED_RUNS
+        may_cut = 1 < len(self.runs) <= LOOK_BACK
         for call in self._calls():
             if may_cut and call.draws and call.when is When.STEPS and call.times == 1:
                 for run in self.runs:
